@@ -1,0 +1,171 @@
+"""Checks on what a node is declared with. Their messages are completed by the node's name."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from nodes.backend import NUMPY, Shape
+from nodes.errors import ModelError, first_offender
+from nodes.expr import Constant, Expr, as_expr, subexpressions, to_floats
+from nodes.family import Family
+from nodes.plate import Labels
+from nodes.support import Support
+
+
+@contextmanager
+def blaming(culprit: str) -> Iterator[None]:
+    """Put `culprit` in front of any refusal raised inside."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except ModelError as error:
+        raise ModelError(f"{culprit}: {error}") from error.__cause__
+
+
+def check_parameter(keyword: str, value: Expr, allowed: Support) -> None:
+    """Refuse a parameter that holds a NaN, or has an element that can never be allowed."""
+    for part in subexpressions(value):
+        if isinstance(part, Constant) and np.isnan(part.value).any():
+            raise ModelError(
+                f"{keyword} holds a missing or undefined constant: {first_offender(part.value, np.isnan(part.value))}"
+                " (NaN). Drop or fill it, or declare that covariate as a node with observed=."
+            )
+    low, high = (end[..., 0] for end in value.range)
+    fixed = low == high
+    bad = fixed & ~allowed.contains(NUMPY, low)
+    if bad.any():
+        raise ModelError(
+            f"{keyword} must be {allowed.description}, but {first_offender(low, bad)}. Correct it."
+        )
+    bad = ~fixed & ((high <= allowed.lower) | (low >= allowed.upper))
+    if bad.any():
+        suspects = [
+            p.value for p in subexpressions(value) if isinstance(p, Constant) and p.shape == bad.shape
+        ]
+        found = next(
+            (f"in a constant in it, {first_offender(v, bad)}" for v in suspects if (v[bad] < 0).all()), ""
+        )
+        raise ModelError(
+            f"{keyword} must be {allowed.description}, but can never be: "
+            f"{found or first_offender(high, bad) + ' at most'}. Correct the sign of its constants."
+        )
+
+
+def _read_size(size: Any) -> Shape:
+    lengths = np.atleast_1d(to_floats(size))
+    if lengths.ndim > 1 or not ((lengths >= 1) & (lengths == np.floor(lengths))).all():
+        raise ModelError(f"size must be a positive whole number or a tuple of them, but got {size!r}.")
+    return tuple(int(n) for n in lengths)
+
+
+def infer_shape(
+    family: Family, params: Mapping[str, Expr], size: Any, observed: np.ndarray | None, labels: Labels
+) -> Shape:
+    """The shape of a node: that of its data, else its size, else what its parameters and labels imply."""
+    event = family.event_shape(**{name: value.shape for name, value in params.items()})
+    plates = {}
+    for name, value in params.items():
+        ndim = family.parameter_ndim.get(name, 0)
+        if value.ndim < ndim:
+            raise ModelError(f"{name} needs at least {ndim} axes, but has shape {value.shape}.")
+        plates[name] = value.shape[: value.ndim - ndim]
+    shape = None if size is None else _read_size(size)
+    if shape is not None and event and shape[-len(event) :] != event:
+        shape = (*shape, *event)
+    if observed is not None:
+        if observed.size == 0:
+            raise ModelError("observed is empty. Check the filter that made it.")
+        if shape not in (None, observed.shape):
+            raise ModelError(f"size is {shape} but observed has shape {observed.shape}. Leave size out.")
+        shape = observed.shape
+    if shape is None:
+        return _implied_shape(plates, event, labels)
+    holder = "its size is" if observed is None else "observed has shape"
+    for name, plate in plates.items():
+        if not _fits((*plate, *event), shape):
+            raise ModelError(
+                f"{holder} {shape} but {name} has shape {params[name].shape}, and parameters never enlarge a "
+                "node. Flatten a column of shape (n, 1) with .ravel(), or index a plate by its groups (a[group])."
+            )
+    return shape
+
+
+def _fits(small: Shape, large: Shape) -> bool:
+    return len(small) <= len(large) and all(
+        n in (1, m) for n, m in zip(small[::-1], large[::-1], strict=False)
+    )
+
+
+def _implied_shape(plates: dict[str, Shape], event: Shape, labels: Labels) -> Shape:
+    found = ", ".join(f"{name} has shape {shape}" for name, shape in plates.items())
+    try:
+        shape = (*np.broadcast_shapes(*plates.values()), *event)
+    except ValueError:
+        raise ModelError(f"its parameters do not broadcast: {found}. Give them matching shapes.") from None
+    if any(len(s) == 1 and s[0] > 1 and (s[0], 1) in plates.values() for s in plates.values()):
+        raise ModelError(
+            f"{found}, which would make a square plate. Flatten the column with .ravel(), or give size={shape}."
+        )
+    labelled = tuple(len(axis) for axis in labels if axis is not None)
+    return labelled if len(labelled) == len(labels) > len(shape) and _fits(shape, labelled) else shape
+
+
+def check_bounds(family: Family, params: Mapping[str, Expr]) -> tuple[np.ndarray, np.ndarray]:
+    """The widest that the support can be, with the batch axis. An empty support is refused."""
+    lower, upper = (as_expr(end) for end in family.bounds(**params))
+    low, high = lower.range[0], upper.range[1]
+    empty = (np.ceil(low) > high if family.support.discrete else low >= high)[..., 0]
+    if empty.any():
+        raise ModelError(
+            f"lower must be below upper, but for lower {first_offender(low[..., 0], empty)} and for upper "
+            f"{first_offender(high[..., 0], empty)}. Swap or widen them."
+        )
+    return low, high
+
+
+def check_data(
+    data: np.ndarray, family: Family, low: np.ndarray, high: np.ndarray, what: str = "observed"
+) -> None:
+    """Refuse values outside the support. NaN stands for missing and passes."""
+    bad = ~np.isnan(data) & ~family.support.contains(NUMPY, data)
+    if bad.any():
+        raise ModelError(
+            f"{what} must be {family.support.description}, but {first_offender(data, bad)}. "
+            "Correct it, mark it as missing with NaN, or choose another distribution."
+        )
+    for bad, limit, side in ((data < low, low, "below its lower"), (data > high, high, "above its upper")):
+        if bad.any():
+            raise ModelError(
+                f"in {what}, {first_offender(data, bad)}, {side} limit of "
+                f"{np.broadcast_to(limit, bad.shape)[bad][0]:g}. Correct the value or the limit."
+            )
+
+
+def read_censoring(left: Any, right: Any, observed: np.ndarray | None) -> np.ndarray | None:
+    """-1 where the data are left-censored, +1 where right-censored, else 0; None if none are."""
+    if left is None and right is None:
+        return None
+    if observed is None:
+        raise ModelError("only data can be censored. Give the recorded limits as observed=.")
+    masks = []
+    for keyword, given in (("left_censored", left), ("right_censored", right)):
+        mask = to_floats(False if given is None else given)
+        if mask.shape not in ((), observed.shape):
+            raise ModelError(f"{keyword} has shape {mask.shape} but observed has shape {observed.shape}.")
+        if (bad := (mask != 0) & (mask != 1)).any():
+            raise ModelError(
+                f"{keyword} must be True or False, but {first_offender(mask, bad)}. Give a mask."
+            )
+        if (bad := (mask == 1) & np.isnan(observed)).any():
+            raise ModelError(
+                f"a censored value needs its limit, but in observed {first_offender(observed, bad)}. Put it there."
+            )
+        masks.append(np.broadcast_to(mask, observed.shape))
+    if (bad := masks[0] + masks[1] > 1).any():
+        raise ModelError(f"{first_offender(observed, bad)}, and is censored on both sides. Choose one.")
+    side = np.asarray(masks[1] - masks[0])
+    return side if side.any() else None

@@ -1,0 +1,44 @@
+"""The normal distribution."""
+
+import numpy as np
+from scipy import special
+
+from nodes.backend import Array, Backend, Shape
+from nodes.family import Family, Tails
+from nodes.node import Node
+from nodes.support import POSITIVE, REAL
+
+SPREADS = {"sd": {"var": lambda var: var**0.5, "precision": lambda precision: precision**-0.5}}
+LOG_ROOT_TWO_PI = 0.5 * float(np.log(2 * np.pi))
+
+
+def normal_score(log_cdf: Array, log_sf: Array) -> Array:
+    """The standard normal quantile, from whichever log tail is smaller."""
+    z = special.ndtri_exp(np.minimum(log_cdf, log_sf))
+    return np.where(log_cdf < log_sf, z, -z)
+
+
+class NormalFamily(Family):
+    name = "Normal"
+    parameters = {"mean": REAL, "sd": POSITIVE}
+    location, scale = "mean", "sd"
+
+    def log_kernel(self, xp: Backend, x: Array, mean: Array, sd: Array) -> Array:
+        return (x - mean) ** 2 * (-0.5 / sd**2) - (xp.log(sd) + LOG_ROOT_TWO_PI)
+
+    def log_tails(self, xp: Backend, x: Array, mean: Array, sd: Array) -> Tails:
+        z = (x - mean) / sd
+        return xp.log_ndtr(z), xp.log_ndtr(-z)
+
+    def quantile(self, log_cdf: Array, log_sf: Array, mean: Array, sd: Array) -> Array:
+        return mean + sd * normal_score(log_cdf, log_sf)
+
+    def draw(self, rng: np.random.Generator, shape: Shape, mean: Array, sd: Array) -> Array:
+        return mean + sd * rng.standard_normal(shape)
+
+
+class Normal(Node):
+    """`Normal(name, mean=, sd= | var= | precision=)`."""
+
+    family = NormalFamily()
+    alternatives = SPREADS

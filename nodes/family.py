@@ -1,0 +1,149 @@
+"""The mathematics of a distribution, apart from any node that has it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from nodes.backend import NUMPY, Array, Backend, Shape
+from nodes.expr import Expr
+from nodes.support import REAL, Support
+
+Tails = tuple[Array, Array]
+"""Log CDF and log survival. Both are carried, because 1 - p loses whichever tail matters."""
+
+
+class Family:
+    """A distribution in its canonical parameters.
+
+    A subclass declares its support and parameter limits and writes `log_kernel`, `log_tails` and
+    `quantile`. Values and parameters are arrays that broadcast, with the batch axis last. Methods that
+    take `xp` run under any backend; the rest are NumPy's. Callers silence floating-point warnings.
+    """
+
+    name = ""
+    support: Support = REAL
+    """The natural domain, whatever the parameters."""
+    parameters: Mapping[str, Support] = {}
+    proper = True
+
+    location: str | None = None
+    scale: str | None = None
+    """Parameters for which (x - location) / scale has a distribution free of both."""
+    base_parameters: tuple[str, ...] = ()
+    """The parameters that `log_base` takes."""
+    bound_parameters: tuple[str, ...] = ()
+    """The parameters that `bounds` reads."""
+
+    event_ndim = 0
+    """How many last axes of a node form one joint draw. They are summed out of the log density."""
+    parameter_ndim: Mapping[str, int] = {}
+    """How many last axes of a parameter belong to one draw, where that is not none."""
+    sliceable = True
+    """Whether the density can be evaluated on any subset of a node's elements."""
+
+    def log_kernel(self, xp: Backend, x: Array, *args: Any, **params: Any) -> Array:
+        """The log density less `log_base`, for valid values and parameters."""
+        raise NotImplementedError
+
+    def log_base(self, xp: Backend, x: Array, *args: Any, **params: Any) -> Array:
+        """A costly part of the log density that involves only `x` and `base_parameters`."""
+        return 0.0
+
+    def log_tails(self, xp: Backend, x: Array, *args: Any, **params: Any) -> Tails:
+        """log Pr(X <= x) and log Pr(X > x), for any real or infinite `x`."""
+        raise NotImplementedError
+
+    def quantile(self, log_cdf: Array, log_sf: Array, *args: Any, **params: Any) -> Array:
+        """The smallest value whose CDF reaches the level given by its two log tails."""
+        raise NotImplementedError
+
+    def draw(self, rng: np.random.Generator, shape: Shape, *args: Any, **params: Any) -> Array:
+        """Random values of `shape`, which includes the batch axis."""
+        return self.quantile(*uniform_tails(rng, shape), **params)
+
+    def bounds(self, *args: Any, **params: Any) -> tuple[Any, Any]:
+        """The ends of the support, from parameters that are arrays or expressions."""
+        return self.support.lower, self.support.upper
+
+    def event_shape(self, **shapes: Shape) -> Shape:
+        """The shape of one joint draw, from the shapes of the parameters."""
+        return ()
+
+    def valid_parameter(self, xp: Backend, name: str, value: Array) -> Array:
+        """Whether each draw's share of a parameter is allowed."""
+        valid = self.parameters[name].contains(xp, value)
+        return _all_of_event(valid, self.parameter_ndim.get(name, 0))
+
+    def valid_value(self, xp: Backend, x: Array, **params: Array) -> Array:
+        """Whether each draw lies in the support."""
+        valid = self.support.contains(xp, x)
+        if self.bound_parameters:
+            lower, upper = self.bounds(**params)
+            valid = valid & (x >= lower) & (x <= upper)
+        return _all_of_event(valid, self.event_ndim)
+
+    def log_density(self, xp: Backend, x: Array, **params: Array) -> Array:
+        """The log density; minus infinity where the value or a parameter is not allowed."""
+        valid = self.valid_value(xp, x, **params)
+        for name, value in params.items():
+            valid = valid & self.valid_parameter(xp, name, value)
+        base = self.log_base(xp, x, **{name: params[name] for name in self.base_parameters})
+        return xp.where(valid, self.log_kernel(xp, x, **params) + base, -np.inf)
+
+    def pivot(self, rng: np.random.Generator, x: Array, **params: Array) -> Tails:
+        """Log tails of one uniform per element, independent of each other when `x` has this distribution.
+
+        A discrete value is placed at random within its jump. A joint family whitens its elements, and
+        gives NaN for those that its constraints use up.
+        """
+        at = self.log_tails(NUMPY, x, **params)
+        if not self.support.discrete:
+            return at
+        return tails_between(rng, self.log_tails(NUMPY, x - 1, **params), at)
+
+    def local_prior(self, x: Expr, **params: Expr) -> tuple[Family, dict[str, Expr]]:
+        """The univariate distribution of each element given the others, with expressions as parameters."""
+        return self, params
+
+    def standardise(self, x: Expr, **params: Expr) -> Expr:
+        """`x` with location and scale removed."""
+        centred = x - params[self.location] if self.location else x
+        return centred / params[self.scale] if self.scale else centred
+
+    def restore(self, z: Expr, **params: Expr) -> Expr:
+        """The inverse of `standardise`."""
+        scaled = z * params[self.scale] if self.scale else z
+        return scaled + params[self.location] if self.location else scaled
+
+
+def _all_of_event(valid: Array, ndim: int) -> Array:
+    return valid.all(axis=tuple(range(-1 - ndim, -1))) if ndim else valid
+
+
+def uniform_tails(rng: np.random.Generator, shape: Shape) -> Tails:
+    """log u and log(1 - u) for uniform u."""
+    u = np.maximum(rng.random(shape), 2.0**-54)
+    return np.log(u), np.log1p(-u)
+
+
+def tails_at(level: Tails, low: Tails, high: Tails) -> Tails:
+    """The point at fraction `level` of the way from probability `low` to probability `high`."""
+    log_u, log_rest = level
+    cdf, sf = (np.logaddexp(log_rest + a, log_u + b) for a, b in zip(low, high, strict=True))
+    return np.minimum(cdf, 0.0), np.minimum(sf, 0.0)
+
+
+def tails_between(rng: np.random.Generator, low: Tails, high: Tails) -> Tails:
+    """A uniform point between two probabilities."""
+    shape = np.broadcast_shapes(np.shape(low[0]), np.shape(high[0]))
+    return tails_at(uniform_tails(rng, shape), low, high)
+
+
+def log_mass_between(xp: Backend, low: Tails, high: Tails) -> Array:
+    """The log of `high` minus `low`, taken in whichever tail keeps its digits."""
+    left = high[0] < low[1]
+    larger, smaller = xp.where(left, high[0], low[1]), xp.where(left, low[0], high[1])
+    return xp.where(larger == -np.inf, -np.inf, larger + xp.log1mexp(smaller - larger))

@@ -1,0 +1,256 @@
+"""Stochastic and deterministic nodes."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from nodes import declaration
+from nodes.backend import NUMPY, Array, Backend
+from nodes.errors import ModelError, first_offender
+from nodes.expr import Constant, Expr, Op, Range, Variable, as_expr, substitute, to_floats
+from nodes.family import Family
+from nodes.plate import Plate, checked_name, fit_labels, read_labels
+from nodes.restricted import Truncated
+from nodes.support import UNIT
+
+_SHARED = "size, labels, observed, lower, upper, left_censored and right_censored"
+
+
+class Node(Plate, Variable):
+    """A random variable, or a whole plate of them. Declare one through a distribution such as `Normal`.
+
+    The name comes first and every parameter is a keyword. All distributions also take:
+
+    - `size`: an int or a tuple. Otherwise the shape follows from the data, parameters or labels.
+    - `labels`: a label per element of the first axis, or one such sequence per axis.
+    - `observed`: the data. NaN or masked entries are missing.
+    - `lower`, `upper`: truncation bounds, inclusive.
+    - `left_censored`, `right_censored`: masks of data known only to be at most, or at least, the value given.
+    """
+
+    family: Family
+    """The distribution, in canonical form. A subclass sets it, or chooses it in `resolve`."""
+    alternatives: ClassVar[Mapping[str, Mapping[str, Callable[[Expr], Expr]]]] = {}
+    """For a canonical parameter, other keywords with the same limits, and how each converts to it."""
+
+    params: dict[str, Expr]
+    """The canonical parameters."""
+    declared: dict[str, Expr]
+    """The parameters as they were written."""
+    observed: np.ndarray | None
+    censoring: np.ndarray | None
+    """-1 where the data are left-censored, +1 where right-censored, else 0."""
+
+    def __init__(
+        self,
+        name: str,
+        *positional: Any,
+        size: Any = None,
+        labels: Any = None,
+        observed: Any = None,
+        left_censored: Any = None,
+        right_censored: Any = None,
+        **keywords: Any,
+    ) -> None:
+        self.name = checked_name(name, type(self).__name__)
+        with declaration.blaming(f"{type(self).__name__} {name!r}"):
+            if positional:
+                raise ModelError(
+                    "parameters cannot be passed by position, because other packages disagree on whether a "
+                    f"spread is an sd, a variance or a precision. Name each by keyword: {self._usage()}."
+                )
+            self.declared = {}
+            unread = {key: value for key, value in keywords.items() if value is not None}
+            self.family, self.params = self.resolve(unread)
+            self._truncate(unread)
+            if unread:
+                raise ModelError(
+                    f"it has no parameter {next(iter(unread))!r}. It takes {self._usage()}; {_SHARED}."
+                )
+            with declaration.blaming("observed"):
+                self.observed = None if observed is None else to_floats(observed)
+            axes = read_labels(labels)
+            self.shape = declaration.infer_shape(self.family, self.params, size, self.observed, axes)
+            self.labels = fit_labels(axes, self.shape)
+            self.whole = self.family.support.discrete
+            self._limits = declaration.check_bounds(self.family, self.params)
+            self.censoring = declaration.read_censoring(left_censored, right_censored, self.observed)
+            if self.censoring is not None and (self.family.event_ndim or not self.family.proper):
+                raise ModelError("only a proper univariate distribution can be censored. Drop the masks.")
+            if self.observed is not None:
+                self.observed.flags.writeable = False
+                self.check_values(self.observed)
+
+    def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
+        """Choose the family and its parameters, removing from `keywords` those that are used."""
+        return self.family, self.read_parameters(self.family, keywords)
+
+    def read_parameters(self, family: Family, keywords: dict[str, Any]) -> dict[str, Expr]:
+        """Take each parameter of `family` from `keywords`, checked and in canonical form."""
+        params = {}
+        for name in family.parameters:
+            conversions = self.alternatives.get(name, {})
+            keyword = self.one_of(keywords, name, *conversions)
+            value = self._read(keywords, keyword, family, name)
+            params[name] = conversions[keyword](value) if keyword in conversions else value
+        return params
+
+    def one_of(self, keywords: dict[str, Any], *options: str) -> str:
+        """Which of `options` was given. None of them, or several, is refused."""
+        given = [option for option in options if option in keywords]
+        if len(given) > 1:
+            raise ModelError(f"{' and '.join(given)} say the same thing twice. Give exactly one of them.")
+        if not given:
+            strays = [key for key in keywords if key not in self._usage().replace(",", " ").split()]
+            instead = f" (it has no parameter {strays[0]!r})" if set(strays) - {"lower", "upper"} else ""
+            raise ModelError(
+                f"{' or '.join(options)} is missing{instead}. Give it by keyword: {self._usage()}."
+            )
+        return given[0]
+
+    def _read(self, keywords: dict[str, Any], keyword: str, family: Family, name: str) -> Expr:
+        with declaration.blaming(keyword):
+            value = self.declared[keyword] = as_expr(keywords.pop(keyword))
+        if any(isinstance(variable, Replicate) for variable in value.variables):
+            raise ModelError(
+                f"{keyword} uses a replicate, which belongs in checks only. Declare a node instead."
+            )
+        declaration.check_parameter(keyword, value, family.parameters[name])
+        return value
+
+    def _truncate(self, keywords: dict[str, Any]) -> None:
+        sides = tuple(side for side in ("lower", "upper") if side in keywords)
+        if not sides:
+            return
+        if self.family.event_ndim:
+            raise ModelError(f"only a univariate distribution can be truncated. Drop {sides[0]}=.")
+        if not self.family.proper and len(sides) == 2:
+            raise ModelError(
+                "with both bounds it is a proper distribution. Use Uniform, on the log scale if need be."
+            )
+        self.family = Truncated(self.family, sides)
+        self.params |= {side: self._read(keywords, side, self.family, side) for side in sides}
+
+    def _usage(self) -> str:
+        names = getattr(getattr(type(self), "family", None), "parameters", ())
+        return ", ".join(" or ".join([name, *self.alternatives.get(name, ())]) for name in names) or "none"
+
+    def check_values(self, values: np.ndarray, what: str = "observed") -> None:
+        """Refuse values outside the support. Their last axes are the node's; NaN passes."""
+        low, high = (end[..., 0] for end in self.range)
+        declaration.check_data(values, self.family, low, high, what)
+
+    def __repr__(self) -> str:
+        observed = "" if self.observed is None else ", observed"
+        return f"<{type(self).__name__} {self.name!r}, shape {self.shape}{observed}>"
+
+    @property
+    def missing(self) -> np.ndarray:
+        """Which elements have no observed value. All of a latent node's have none."""
+        return np.ones(self.shape, dtype=bool) if self.observed is None else np.isnan(self.observed)
+
+    def replicate(self) -> Expr:
+        """Fresh values of this node given its parents, for use in a check."""
+        return Replicate(self)
+
+    def rebuilt(self, done: dict[Expr, Expr], **changes: Any) -> Self:
+        """A copy whose parameters have the substitutions `done` made, and whose attributes have `changes`."""
+        clone = copy.copy(self)
+        vars(clone).update(changes)
+        clone.params = {name: substitute(value, done) for name, value in clone.params.items()}
+        clone.declared = {name: substitute(value, done) for name, value in clone.declared.items()}
+        clone._range, clone._limits = None, declaration.check_bounds(clone.family, clone.params)
+        return clone
+
+    def log_density(self, x: Any) -> np.ndarray:
+        """The log density or mass at `x`. This and the next four methods need constant parameters."""
+        return self._at(lambda x, **params: self.family.log_density(NUMPY, x, **params), x)
+
+    def log_cdf(self, x: Any) -> np.ndarray:
+        """log Pr(X <= x)."""
+        return self._at(lambda x, **params: self._univariate().log_tails(NUMPY, x, **params)[0], x)
+
+    def log_sf(self, x: Any) -> np.ndarray:
+        """log Pr(X > x)."""
+        return self._at(lambda x, **params: self._univariate().log_tails(NUMPY, x, **params)[1], x)
+
+    def quantile(self, p: Any) -> np.ndarray:
+        """The smallest value whose CDF reaches `p`."""
+        p = to_floats(p)
+        if (bad := ~UNIT.contains(NUMPY, p)).any():
+            raise ModelError(
+                f"{self.title}: a probability lies between 0 and 1, but {first_offender(p, bad)}."
+            )
+        return self._at(lambda p, **params: self._univariate().quantile(np.log(p), np.log1p(-p), **params), p)
+
+    def draw(self, draws: int | None = None, *, seed: Any = None) -> np.ndarray:
+        """One random value of the node, or `draws` of them along a new first axis."""
+        self.require_proper()
+        with np.errstate(all="ignore"):
+            values = self.family.draw(
+                np.random.default_rng(seed), (*self.shape, draws or 1), **self._constants()
+            )
+        return values[..., 0] if draws is None else np.moveaxis(values, -1, 0)
+
+    def require_proper(self) -> None:
+        """Refuse an improper node."""
+        if not self.family.proper:
+            raise ModelError(f"{self.title} is improper, so it has no draws or CDF. Give it a proper prior.")
+
+    def _univariate(self) -> Family:
+        self.require_proper()
+        if self.family.event_ndim:
+            raise ModelError(f"{self.title} is multivariate, so it has no CDF. Use critique.local on a fit.")
+        return self.family
+
+    def _at(self, function: Callable[..., Array], x: Any) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return function(to_floats(x)[..., None], **self._constants())[..., 0]
+
+    def _constants(self) -> dict[str, np.ndarray]:
+        constants = {
+            name: value.batched for name, value in self.params.items() if isinstance(value, Constant)
+        }
+        for name in self.params.keys() - constants.keys():
+            raise ModelError(f"{self.title}: {name} depends on other nodes. Use Model.simulate, or a fit.")
+        return constants
+
+
+class Replicate(Variable):
+    """Fresh values of `node` given its parents, drawn whenever the expression is evaluated."""
+
+    def __init__(self, node: Node) -> None:
+        node.require_proper()
+        super().__init__(f"{node.name}.replicate()", node.shape, *node.range)
+        self.node, self.whole = node, node.whole
+
+
+class Deterministic(Plate, Op):
+    """A named expression. It appears in the graph, in the posterior and in its summary."""
+
+    def __init__(self, name: str, expression: Any, *, labels: Any = None) -> None:
+        self.name = checked_name(name, "Deterministic")
+        with declaration.blaming(f"Deterministic {name!r}"):
+            value = as_expr(expression)
+            Op.__init__(self, [value], value.shape)
+            self.labels, self.whole = fit_labels(read_labels(labels), value.shape), value.whole
+
+    def compute(self, xp: Backend, *values: Array) -> Array:
+        return values[0]
+
+    def limits(self, *ranges: Range) -> tuple[Array, Array]:
+        return ranges[0]
+
+    def folded(self) -> Expr:
+        return self
+
+
+def unnamed(expr: Expr) -> Expr:
+    """`expr` without the `Deterministic` names around it."""
+    while isinstance(expr, Deterministic):
+        expr = expr.args[0]
+    return expr
