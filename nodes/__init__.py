@@ -1,17 +1,57 @@
 """Say what the model is: nodes, the expressions that link them, and their distributions."""
 
+from nodes.distributions.beta import Beta
+from nodes.distributions.binomial import Bernoulli, Binomial
+from nodes.distributions.categorical import Categorical
+from nodes.distributions.cauchy import Cauchy
+from nodes.distributions.exponential import Exponential
+from nodes.distributions.flat import Flat, LogFlat
+from nodes.distributions.gamma import Gamma
+from nodes.distributions.gumbel import Gumbel
+from nodes.distributions.half_cauchy import HalfCauchy
+from nodes.distributions.half_normal import HalfNormal
+from nodes.distributions.inverse_gamma import InverseGamma
+from nodes.distributions.laplace import Laplace
+from nodes.distributions.log_normal import LogNormal
+from nodes.distributions.logistic import Logistic
+from nodes.distributions.negative_binomial import NegativeBinomial
 from nodes.distributions.normal import Normal
+from nodes.distributions.poisson import Poisson
+from nodes.distributions.student_t import StudentT
+from nodes.distributions.uniform import Uniform
+from nodes.distributions.weibull import Weibull
 from nodes.errors import ModelError
 from nodes.expr import Expr
 from nodes.functions import abs, apply, exp, expit, log, logit, max, mean, min, sqrt, stack, sum, where
 from nodes.node import Deterministic, Node
 
 __all__ = [
+    "Bernoulli",
+    "Beta",
+    "Binomial",
+    "Categorical",
+    "Cauchy",
     "Deterministic",
+    "Exponential",
     "Expr",
+    "Flat",
+    "Gamma",
+    "Gumbel",
+    "HalfCauchy",
+    "HalfNormal",
+    "InverseGamma",
+    "Laplace",
+    "LogFlat",
+    "LogNormal",
+    "Logistic",
     "ModelError",
+    "NegativeBinomial",
     "Node",
     "Normal",
+    "Poisson",
+    "StudentT",
+    "Uniform",
+    "Weibull",
     "abs",
     "apply",
     "exp",

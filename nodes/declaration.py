@@ -127,16 +127,18 @@ def check_bounds(family: Family, params: Mapping[str, Expr]) -> tuple[np.ndarray
     return low, high
 
 
+def check_support(data: np.ndarray, support: Support, what: str, remedy: str) -> None:
+    """Refuse values outside `support`. NaN stands for missing and passes."""
+    if (bad := ~np.isnan(data) & ~support.contains(NUMPY, data)).any():
+        raise ModelError(f"{what} must be {support.description}, but {first_offender(data, bad)}. {remedy}")
+
+
 def check_data(
     data: np.ndarray, family: Family, low: np.ndarray, high: np.ndarray, what: str = "observed"
 ) -> None:
     """Refuse values outside the support. NaN stands for missing and passes."""
-    bad = ~np.isnan(data) & ~family.support.contains(NUMPY, data)
-    if bad.any():
-        raise ModelError(
-            f"{what} must be {family.support.description}, but {first_offender(data, bad)}. "
-            "Correct it, mark it as missing with NaN, or choose another distribution."
-        )
+    remedy = "Correct it, mark it as missing with NaN, or choose another distribution."
+    check_support(data, family.support, what, remedy)
     for bad, limit, side in ((data < low, low, "below its lower"), (data > high, high, "above its upper")):
         if bad.any():
             raise ModelError(

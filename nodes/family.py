@@ -60,9 +60,9 @@ class Family:
         """The smallest value whose CDF reaches the level given by its two log tails."""
         raise NotImplementedError
 
-    def draw(self, rng: np.random.Generator, shape: Shape, *args: Any, **params: Any) -> Array:
-        """Random values of `shape`, which includes the batch axis."""
-        return self.quantile(*uniform_tails(rng, shape), **params)
+    def draw(self, rng: np.random.Generator, size: Shape, /, *args: Any, **params: Any) -> Array:
+        """Random values of shape `size`, which includes the batch axis."""
+        return self.quantile(*uniform_tails(rng, size), **params)
 
     def bounds(self, *args: Any, **params: Any) -> tuple[Any, Any]:
         """The ends of the support, from parameters that are arrays or expressions."""

@@ -185,7 +185,7 @@ class Node(Plate, Variable):
             raise ModelError(
                 f"{self.title}: a probability lies between 0 and 1, but {first_offender(p, bad)}."
             )
-        return self._at(lambda p, **params: self._univariate().quantile(np.log(p), np.log1p(-p), **params), p)
+        return self._at(lambda u, **params: self._univariate().quantile(np.log(u), np.log1p(-u), **params), p)
 
     def draw(self, draws: int | None = None, *, seed: Any = None) -> np.ndarray:
         """One random value of the node, or `draws` of them along a new first axis."""

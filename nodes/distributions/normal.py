@@ -33,12 +33,12 @@ class NormalFamily(Family):
     def quantile(self, log_cdf: Array, log_sf: Array, mean: Array, sd: Array) -> Array:
         return mean + sd * normal_score(log_cdf, log_sf)
 
-    def draw(self, rng: np.random.Generator, shape: Shape, mean: Array, sd: Array) -> Array:
-        return mean + sd * rng.standard_normal(shape)
+    def draw(self, rng: np.random.Generator, size: Shape, /, mean: Array, sd: Array) -> Array:
+        return mean + sd * rng.standard_normal(size)
 
 
 class Normal(Node):
-    """`Normal(name, mean=, sd= | var= | precision=)`."""
+    """`Normal(name, mean=, sd= | var= | precision=)`: density proportional to exp(-(x - mean)² / (2 sd²))."""
 
     family = NormalFamily()
     alternatives = SPREADS

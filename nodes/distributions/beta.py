@@ -1,0 +1,35 @@
+"""The beta distribution."""
+
+import numpy as np
+from scipy import special
+
+from nodes.backend import Array, Backend, Shape
+from nodes.distributions.shared import BELOW_ONE, TINY, inside
+from nodes.family import Family, Tails
+from nodes.node import Node
+from nodes.support import OPEN_UNIT, POSITIVE
+from nodes.tails import beta_logit_quantile
+
+
+class BetaFamily(Family):
+    name = "Beta"
+    support = OPEN_UNIT
+    parameters = {"a": POSITIVE, "b": POSITIVE}
+
+    def log_kernel(self, xp: Backend, x: Array, a: Array, b: Array) -> Array:
+        return (a - 1) * xp.log(x) + (b - 1) * xp.log1p(-x) - xp.betaln(a, b)
+
+    def log_tails(self, xp: Backend, x: Array, a: Array, b: Array) -> Tails:
+        return xp.log_beta_tails(a, b, x, 1 - x)
+
+    def quantile(self, log_cdf: Array, log_sf: Array, a: Array, b: Array) -> Array:
+        return inside(special.expit(beta_logit_quantile(a, b, log_cdf, log_sf)), log_cdf, log_sf, BELOW_ONE)
+
+    def draw(self, rng: np.random.Generator, size: Shape, /, a: Array, b: Array) -> Array:
+        return np.minimum(np.maximum(rng.beta(a, b, size), TINY), BELOW_ONE)
+
+
+class Beta(Node):
+    """`Beta(name, a=, b=)`: density proportional to x^(a - 1) (1 - x)^(b - 1)."""
+
+    family = BetaFamily()

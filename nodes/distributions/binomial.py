@@ -1,0 +1,145 @@
+"""The binomial and Bernoulli distributions, by probability or by log odds."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from nodes import declaration, ops
+from nodes.backend import NUMPY, Array, Backend, Shape
+from nodes.distributions.shared import (
+    LARGEST_EXACT_COUNT,
+    count_quantile,
+    count_tails,
+    logit_beta_tails,
+    poisson_draw,
+)
+from nodes.errors import ModelError
+from nodes.expr import Expr, subexpressions
+from nodes.family import Family, Tails
+from nodes.links import logit_of
+from nodes.node import Node
+from nodes.support import BINARY, COUNT, EXTENDED, UNIT
+
+_CERTAIN = 1e280
+"""Stands in for infinite log odds, so that a count of 0 can multiply them."""
+
+
+def _draw(rng: np.random.Generator, size: Shape, n: Array, rarer: Array, flipped: Array) -> Array:
+    """Count the rarer outcome, whose probability is `rarer`. It is failure where `flipped`."""
+    valid = COUNT.contains(NUMPY, n) & (rarer >= 0)
+    usual = valid & (n <= LARGEST_EXACT_COUNT)
+    count = rng.binomial(np.where(usual, n, 0).astype(np.int64), np.where(usual, rarer, 0.0), size).astype(
+        float
+    )
+    if not np.all(usual):
+        mean = n * rarer
+        normal = np.round(mean + np.sqrt(mean * (1 - rarer)) * rng.standard_normal(size))
+        approximate = np.where(rarer < 1e-7, poisson_draw(rng, size, mean), normal)
+        count = np.where(usual, count, np.where(valid, approximate, np.nan))
+    return np.where(flipped, n - count, count)
+
+
+class _Trials(Family):
+    name = "Binomial"
+    support = COUNT
+    base_parameters = bound_parameters = ("n",)
+
+    def log_base(self, xp: Backend, x: Array, n: Array) -> Array:
+        return xp.gammaln(n + 1) - xp.gammaln(x + 1) - xp.gammaln(n - x + 1)
+
+    def bounds(self, n: Any, **params: Any) -> tuple[Any, Any]:
+        return 0.0, n
+
+
+class BinomialFamily(_Trials):
+    parameters = {"n": COUNT, "p": UNIT}
+
+    def log_kernel(self, xp: Backend, x: Array, n: Array, p: Array) -> Array:
+        return x * xp.log(p + (x == 0)) + (n - x) * xp.log1p((x == n) - p)
+
+    def log_tails(self, xp: Backend, x: Array, n: Array, p: Array) -> Tails:
+        return count_tails(xp, x, n, lambda k: xp.log_beta_tails(xp.maximum(n - k, 1.0), k + 1, 1 - p, p))
+
+    def quantile(self, log_cdf: Array, log_sf: Array, n: Array, p: Array) -> Array:
+        top = np.where(p == 0, 0.0, n)
+        return count_quantile(self.log_tails, (log_cdf, log_sf), n * p, n * p * (1 - p), top, n, p)
+
+    def draw(self, rng: np.random.Generator, size: Shape, /, n: Array, p: Array) -> Array:
+        return _draw(rng, size, n, np.minimum(p, 1 - p), p > 0.5)
+
+
+class LogitBinomialFamily(_Trials):
+    parameters = {"n": COUNT, "logit": EXTENDED}
+
+    def log_kernel(self, xp: Backend, x: Array, n: Array, logit: Array) -> Array:
+        finite = xp.clip(logit, -_CERTAIN, _CERTAIN)
+        return x * finite - n * xp.softplus(finite)
+
+    def log_tails(self, xp: Backend, x: Array, n: Array, logit: Array) -> Tails:
+        return count_tails(xp, x, n, lambda k: logit_beta_tails(xp, xp.maximum(n - k, 1.0), k + 1, -logit))
+
+    def quantile(self, log_cdf: Array, log_sf: Array, n: Array, logit: Array) -> Array:
+        mean, top = n * special.expit(logit), np.where(logit == -np.inf, 0.0, n)
+        return count_quantile(
+            self.log_tails, (log_cdf, log_sf), mean, mean * special.expit(-logit), top, n, logit
+        )
+
+    def draw(self, rng: np.random.Generator, size: Shape, /, n: Array, logit: Array) -> Array:
+        return _draw(rng, size, n, special.expit(-np.abs(logit)), logit > 0)
+
+    def valid_value(self, xp: Backend, x: Array, **params: Array) -> Array:
+        impossible = ((params["logit"] == -np.inf) & (x > 0)) | (
+            (params["logit"] == np.inf) & (x < params["n"])
+        )
+        return super().valid_value(xp, x, **params) & ~impossible
+
+
+_BY_P, _BY_LOGIT = BinomialFamily(), LogitBinomialFamily()
+
+
+def _resolve(node: Node, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
+    if node.one_of(keywords, "p", "logit") == "logit":
+        return _BY_LOGIT, node.read_parameters(_BY_LOGIT, keywords)
+    params = node.read_parameters(_BY_P, keywords)
+    logit = logit_of(params["p"])
+    return (_BY_P, params) if logit is None else (_BY_LOGIT, {"n": params["n"], "logit": logit})
+
+
+class Binomial(Node):
+    """`Binomial(name, n=, p= | logit=)`: mass C(n, x) p^x (1 - p)^(n - x).
+
+    A probability written as `expit(eta)` is evaluated on the logit scale.
+    """
+
+    def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
+        family, params = _resolve(self, keywords)
+        n = params["n"]
+        if not n.whole and not any(isinstance(part, ops.Call) for part in subexpressions(n)):
+            raise ModelError(
+                f"n must be a whole number, but {n.title} takes real values. Give counts or a discrete node."
+            )
+        return family, params
+
+    def _usage(self) -> str:
+        return "n, p or logit"
+
+
+class Bernoulli(Node):
+    """`Bernoulli(name, p= | logit=)`: 1 with probability p, else 0. It is a binomial with n = 1."""
+
+    def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
+        if "n" in keywords:
+            raise ModelError("it has no parameter 'n'. For several trials use Binomial.")
+        self.one_of(keywords, "p", "logit")
+        keywords["n"] = 1
+        resolved = _resolve(self, keywords)
+        del self.declared["n"]
+        return resolved
+
+    def check_values(self, values: np.ndarray, what: str = "observed") -> None:
+        declaration.check_support(values, BINARY, what, "Recode it, or use Binomial for several trials.")
+        super().check_values(values, what)
+
+    def _usage(self) -> str:
+        return "p or logit"

@@ -1,0 +1,92 @@
+"""The categorical distribution."""
+
+from typing import Any
+
+import numpy as np
+
+from nodes import declaration
+from nodes.backend import NUMPY, Array, Backend, Shape
+from nodes.distributions.shared import count_tails, from_smaller, reaches
+from nodes.errors import ModelError, first_offender
+from nodes.expr import Expr
+from nodes.family import Family, Tails
+from nodes.node import Node
+from nodes.support import UNIT, Support
+
+_SLACK = 1e-6
+"""How far probabilities may sum from 1."""
+
+
+def _pick(xp: Backend, table: Array, k: Array) -> Array:
+    """Entry `k` along the category axis of `table`."""
+    index = xp.clip(xp.nan_to_num(xp.atleast_1d(k)), 0, table.shape[-2] - 1).astype(int)[..., None, :]
+    ndim = max(index.ndim, table.ndim)
+    table, index = table[(None,) * (ndim - table.ndim)], index[(None,) * (ndim - index.ndim)]
+    return xp.take_along_axis(table, index, axis=-2)[..., 0, :]
+
+
+class CategoricalFamily(Family):
+    name = "Categorical"
+    parameters = {"p": UNIT}
+    parameter_ndim = {"p": 1}
+
+    def __init__(self, categories: int) -> None:
+        self.categories = categories
+        top = categories - 1
+        self.support = Support(f"a whole number from 0 to {top}", 0.0, float(top), closed=True, discrete=True)
+
+    def valid_parameter(self, xp: Backend, name: str, value: Array) -> Array:
+        return super().valid_parameter(xp, name, value) & (xp.abs(value.sum(axis=-2) - 1) <= _SLACK)
+
+    def log_kernel(self, xp: Backend, x: Array, p: Array) -> Array:
+        return xp.log(_pick(xp, p, x))
+
+    def log_tails(self, xp: Backend, x: Array, p: Array) -> Tails:
+        at_most, at_least = xp.cumsum(p, axis=-2), xp.flip(xp.cumsum(xp.flip(p, -2), axis=-2), -2)
+
+        def tails(k: Array) -> Tails:
+            cdf, sf = _pick(xp, at_most, k), _pick(xp, at_least, k + 1)
+            return from_smaller(xp, xp.log(xp.minimum(cdf, sf) / (cdf + sf)) + 0 * k, cdf < sf)
+
+        return count_tails(xp, x, self.support.upper, tails)
+
+    def quantile(self, log_cdf: Array, log_sf: Array, p: Array) -> Array:
+        at = self.log_tails(NUMPY, np.arange(float(self.categories))[:, None], p[..., None, :, :])
+        level = (np.atleast_1d(tail)[..., None, :] for tail in (log_cdf, log_sf))
+        return np.where(np.isnan(log_cdf + p.sum(axis=-2)), np.nan, (~reaches(at, *level)).sum(axis=-2))
+
+    def draw(self, rng: np.random.Generator, size: Shape, /, p: Array) -> Array:
+        at_most = np.cumsum(p, axis=-2)
+        u = rng.random(size) * at_most[..., -1, :]
+        count = (at_most[..., :-1, :] <= u[..., None, :]).sum(axis=-2)
+        return np.where(self.valid_parameter(NUMPY, "p", p), count, np.nan)
+
+
+class Categorical(Node):
+    """`Categorical(name, p=)`: the value k, from 0 to K - 1, has probability `p[..., k]`."""
+
+    def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
+        params = self.read_parameters(CategoricalFamily(1), keywords)
+        p = params["p"]
+        if not p.shape or p.shape[-1] < 2:
+            raise ModelError(
+                f"p needs a probability for each category along its last axis, but has shape {p.shape}. "
+                "Give at least two, or use Bernoulli."
+            )
+        low, high = (end[..., 0].sum(axis=-1) for end in p.range)
+        for total, bad in ((low, low > 1 + _SLACK), (high, high < 1 - _SLACK)):
+            if bad.any():
+                raise ModelError(
+                    f"p must sum to 1 along its last axis, but of that sum {first_offender(total, bad)}. "
+                    "Divide p by its sum."
+                )
+        return CategoricalFamily(p.shape[-1]), params
+
+    def check_values(self, values: np.ndarray, what: str = "observed") -> None:
+        known = values[~np.isnan(values)]
+        if known.size and known.min() >= 1 and known.max() == self.family.support.upper + 1:
+            declaration.check_support(values, self.family.support, what, "It looks 1-based: subtract 1.")
+        super().check_values(values, what)
+
+    def _usage(self) -> str:
+        return "p"

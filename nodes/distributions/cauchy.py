@@ -1,0 +1,35 @@
+"""The Cauchy distribution."""
+
+import numpy as np
+
+from nodes.backend import Array, Backend, Shape
+from nodes.distributions.shared import from_smaller, mirrored
+from nodes.family import Family, Tails
+from nodes.node import Node
+from nodes.support import POSITIVE, REAL
+
+
+class CauchyFamily(Family):
+    name = "Cauchy"
+    parameters = {"loc": REAL, "scale": POSITIVE}
+    location, scale = "loc", "scale"
+
+    def log_kernel(self, xp: Backend, x: Array, loc: Array, scale: Array) -> Array:
+        return -xp.log(np.pi * scale) - xp.log1p(((x - loc) / scale) ** 2)
+
+    def log_tails(self, xp: Backend, x: Array, loc: Array, scale: Array) -> Tails:
+        return from_smaller(xp, xp.log(xp.arctan2(scale, xp.abs(x - loc)) / np.pi), x < loc)
+
+    def quantile(self, log_cdf: Array, log_sf: Array, loc: Array, scale: Array) -> Array:
+        tail = np.exp(np.minimum(log_cdf, log_sf))
+        distance = np.where(tail < 0.25, 1 / np.tan(np.pi * tail), np.tan(np.pi * (0.5 - tail)))
+        return loc + scale * mirrored(distance, log_cdf, log_sf)
+
+    def draw(self, rng: np.random.Generator, size: Shape, /, loc: Array, scale: Array) -> Array:
+        return loc + scale * rng.standard_cauchy(size)
+
+
+class Cauchy(Node):
+    """`Cauchy(name, loc=, scale=)`: density 1 / (π scale (1 + z²)), where z = (x - loc) / scale."""
+
+    family = CauchyFamily()

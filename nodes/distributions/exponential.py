@@ -1,0 +1,35 @@
+"""The exponential distribution."""
+
+import numpy as np
+
+from nodes.backend import NUMPY, Array, Backend, Shape
+from nodes.distributions.shared import inside, positive
+from nodes.family import Family, Tails
+from nodes.node import Node
+from nodes.support import POSITIVE
+
+
+class ExponentialFamily(Family):
+    name = "Exponential"
+    support = POSITIVE
+    parameters = {"rate": POSITIVE}
+
+    def log_kernel(self, xp: Backend, x: Array, rate: Array) -> Array:
+        return xp.log(rate) - rate * x
+
+    def log_tails(self, xp: Backend, x: Array, rate: Array) -> Tails:
+        log_sf = -rate * xp.maximum(x, 0.0)
+        return xp.log1mexp(log_sf), log_sf
+
+    def quantile(self, log_cdf: Array, log_sf: Array, rate: Array) -> Array:
+        hazard = -np.where(log_cdf < log_sf, NUMPY.log1mexp(log_cdf), log_sf)
+        return inside(hazard / rate, log_cdf, log_sf)
+
+    def draw(self, rng: np.random.Generator, size: Shape, /, rate: Array) -> Array:
+        return positive(rng.standard_exponential(size) / rate)
+
+
+class Exponential(Node):
+    """`Exponential(name, rate=)`: density rate exp(-rate x)."""
+
+    family = ExponentialFamily()

@@ -1,0 +1,35 @@
+"""The gamma distribution."""
+
+import numpy as np
+
+from nodes.backend import Array, Backend, Shape
+from nodes.distributions.shared import inside, positive
+from nodes.family import Family, Tails
+from nodes.node import Node
+from nodes.support import POSITIVE
+from nodes.tails import gamma_quantile
+
+
+class GammaFamily(Family):
+    name = "Gamma"
+    support = POSITIVE
+    parameters = {"shape": POSITIVE, "rate": POSITIVE}
+
+    def log_kernel(self, xp: Backend, x: Array, shape: Array, rate: Array) -> Array:
+        return (shape - 1) * xp.log(x) - rate * x + (shape * xp.log(rate) - xp.gammaln(shape))
+
+    def log_tails(self, xp: Backend, x: Array, shape: Array, rate: Array) -> Tails:
+        return xp.log_gamma_tails(shape, rate * x)
+
+    def quantile(self, log_cdf: Array, log_sf: Array, shape: Array, rate: Array) -> Array:
+        return inside(gamma_quantile(shape, log_cdf, log_sf) / rate, log_cdf, log_sf)
+
+    def draw(self, rng: np.random.Generator, size: Shape, /, shape: Array, rate: Array) -> Array:
+        return positive(rng.standard_gamma(shape, size) / rate)
+
+
+class Gamma(Node):
+    """`Gamma(name, shape=, rate= | scale=)`: density proportional to x^(shape - 1) exp(-rate x)."""
+
+    family = GammaFamily()
+    alternatives = {"rate": {"scale": lambda scale: scale**-1}}

@@ -1,0 +1,35 @@
+"""The Gumbel distribution of maxima."""
+
+import numpy as np
+
+from nodes.backend import Array, Backend, Shape
+from nodes.distributions.shared import hazard_tails, log_hazard_at
+from nodes.family import Family, Tails
+from nodes.node import Node
+from nodes.support import POSITIVE, REAL
+
+
+class GumbelFamily(Family):
+    name = "Gumbel"
+    parameters = {"loc": REAL, "scale": POSITIVE}
+    location, scale = "loc", "scale"
+
+    def log_kernel(self, xp: Backend, x: Array, loc: Array, scale: Array) -> Array:
+        z = (loc - x) / scale
+        return z - xp.exp(z) - xp.log(scale)
+
+    def log_tails(self, xp: Backend, x: Array, loc: Array, scale: Array) -> Tails:
+        log_sf, log_cdf = hazard_tails(xp, (loc - x) / scale)
+        return log_cdf, log_sf
+
+    def quantile(self, log_cdf: Array, log_sf: Array, loc: Array, scale: Array) -> Array:
+        return loc - scale * log_hazard_at(log_sf, log_cdf)
+
+    def draw(self, rng: np.random.Generator, size: Shape, /, loc: Array, scale: Array) -> Array:
+        return loc + scale * rng.gumbel(size=size)
+
+
+class Gumbel(Node):
+    """`Gumbel(name, loc=, scale=)`: CDF exp(-exp(-(x - loc) / scale)), with its long tail on the right."""
+
+    family = GumbelFamily()

@@ -1,0 +1,40 @@
+"""The half-normal distribution."""
+
+import numpy as np
+from scipy import special
+
+from nodes.backend import Array, Backend, Shape
+from nodes.distributions.normal import LOG_ROOT_TWO_PI
+from nodes.distributions.shared import LOG_TWO, from_smaller, inside, positive
+from nodes.family import Family, Tails
+from nodes.node import Node
+from nodes.support import POSITIVE
+
+
+class HalfNormalFamily(Family):
+    name = "HalfNormal"
+    support = POSITIVE
+    parameters = {"sd": POSITIVE}
+    scale = "sd"
+
+    def log_kernel(self, xp: Backend, x: Array, sd: Array) -> Array:
+        return x**2 * (-0.5 / sd**2) - (xp.log(sd) + (LOG_ROOT_TWO_PI - LOG_TWO))
+
+    def log_tails(self, xp: Backend, x: Array, sd: Array) -> Tails:
+        z = xp.maximum(x, 0.0) / sd
+        return from_smaller(
+            xp, xp.where(z < 0.7, xp.log(xp.erf(z * 0.5**0.5)), LOG_TWO + xp.log_ndtr(-z)), z < 0.7
+        )
+
+    def quantile(self, log_cdf: Array, log_sf: Array, sd: Array) -> Array:
+        low, high = 2**0.5 * special.erfinv(np.exp(log_cdf)), -special.ndtri_exp(log_sf - LOG_TWO)
+        return inside(sd * np.where(log_cdf < log_sf, low, high), log_cdf, log_sf)
+
+    def draw(self, rng: np.random.Generator, size: Shape, /, sd: Array) -> Array:
+        return positive(sd * np.abs(rng.standard_normal(size)))
+
+
+class HalfNormal(Node):
+    """`HalfNormal(name, sd=)`: the absolute value of a normal with mean 0 and that sd."""
+
+    family = HalfNormalFamily()

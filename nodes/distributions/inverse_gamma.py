@@ -1,0 +1,36 @@
+"""The inverse gamma distribution."""
+
+import numpy as np
+
+from nodes.backend import Array, Backend, Shape
+from nodes.distributions.shared import inside, positive
+from nodes.family import Family, Tails
+from nodes.node import Node
+from nodes.support import POSITIVE
+from nodes.tails import gamma_quantile
+
+
+class InverseGammaFamily(Family):
+    name = "InverseGamma"
+    support = POSITIVE
+    parameters = {"shape": POSITIVE, "scale": POSITIVE}
+    scale = "scale"
+
+    def log_kernel(self, xp: Backend, x: Array, shape: Array, scale: Array) -> Array:
+        return (shape * xp.log(scale) - xp.gammaln(shape)) - (shape + 1) * xp.log(x) - scale / x
+
+    def log_tails(self, xp: Backend, x: Array, shape: Array, scale: Array) -> Tails:
+        log_sf, log_cdf = xp.log_gamma_tails(shape, xp.where(x <= 0, np.inf, scale / x))
+        return log_cdf, log_sf
+
+    def quantile(self, log_cdf: Array, log_sf: Array, shape: Array, scale: Array) -> Array:
+        return inside(scale / gamma_quantile(shape, log_sf, log_cdf), log_cdf, log_sf)
+
+    def draw(self, rng: np.random.Generator, size: Shape, /, shape: Array, scale: Array) -> Array:
+        return positive(scale / rng.standard_gamma(shape, size))
+
+
+class InverseGamma(Node):
+    """`InverseGamma(name, shape=, scale=)`: density proportional to x^(-shape - 1) exp(-scale / x)."""
+
+    family = InverseGammaFamily()

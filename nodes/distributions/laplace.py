@@ -1,0 +1,33 @@
+"""The Laplace, or double exponential, distribution."""
+
+import numpy as np
+
+from nodes.backend import Array, Backend, Shape
+from nodes.distributions.shared import LOG_TWO, from_smaller, mirrored
+from nodes.family import Family, Tails
+from nodes.node import Node
+from nodes.support import POSITIVE, REAL
+
+
+class LaplaceFamily(Family):
+    name = "Laplace"
+    parameters = {"loc": REAL, "scale": POSITIVE}
+    location, scale = "loc", "scale"
+
+    def log_kernel(self, xp: Backend, x: Array, loc: Array, scale: Array) -> Array:
+        return -xp.log(2 * scale) - xp.abs(x - loc) / scale
+
+    def log_tails(self, xp: Backend, x: Array, loc: Array, scale: Array) -> Tails:
+        return from_smaller(xp, -LOG_TWO - xp.abs(x - loc) / scale, x < loc)
+
+    def quantile(self, log_cdf: Array, log_sf: Array, loc: Array, scale: Array) -> Array:
+        return loc + scale * mirrored(-LOG_TWO - np.minimum(log_cdf, log_sf), log_cdf, log_sf)
+
+    def draw(self, rng: np.random.Generator, size: Shape, /, loc: Array, scale: Array) -> Array:
+        return loc + scale * rng.laplace(size=size)
+
+
+class Laplace(Node):
+    """`Laplace(name, loc=, scale=)`: density exp(-|x - loc| / scale) / (2 scale)."""
+
+    family = LaplaceFamily()

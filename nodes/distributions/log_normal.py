@@ -1,0 +1,47 @@
+"""The log-normal distribution."""
+
+import numpy as np
+
+from nodes import functions
+from nodes.backend import Array, Backend, Shape
+from nodes.distributions.normal import SPREADS, NormalFamily
+from nodes.distributions.shared import inside, positive
+from nodes.expr import Expr
+from nodes.family import Family, Tails
+from nodes.node import Node
+from nodes.support import POSITIVE, REAL
+
+_NORMAL = NormalFamily()
+
+
+class LogNormalFamily(Family):
+    name = "LogNormal"
+    support = POSITIVE
+    parameters = {"mu": REAL, "sd": POSITIVE}
+    location, scale = "mu", "sd"
+
+    def log_kernel(self, xp: Backend, x: Array, mu: Array, sd: Array) -> Array:
+        log_x = xp.log(x)
+        return _NORMAL.log_kernel(xp, log_x, mu, sd) - log_x
+
+    def log_tails(self, xp: Backend, x: Array, mu: Array, sd: Array) -> Tails:
+        return _NORMAL.log_tails(xp, xp.log(xp.maximum(x, 0.0)), mu, sd)
+
+    def quantile(self, log_cdf: Array, log_sf: Array, mu: Array, sd: Array) -> Array:
+        return inside(np.exp(_NORMAL.quantile(log_cdf, log_sf, mu, sd)), log_cdf, log_sf)
+
+    def draw(self, rng: np.random.Generator, size: Shape, /, mu: Array, sd: Array) -> Array:
+        return positive(np.exp(_NORMAL.draw(rng, size, mu, sd)))
+
+    def standardise(self, x: Expr, **params: Expr) -> Expr:
+        return super().standardise(functions.log(x), **params)
+
+    def restore(self, z: Expr, **params: Expr) -> Expr:
+        return functions.exp(super().restore(z, **params))
+
+
+class LogNormal(Node):
+    """`LogNormal(name, mu=, sd= | var= | precision=)`: log x is normal with mean mu and that spread."""
+
+    family = LogNormalFamily()
+    alternatives = SPREADS

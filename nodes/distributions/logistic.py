@@ -1,0 +1,34 @@
+"""The logistic distribution."""
+
+import numpy as np
+
+from nodes.backend import Array, Backend, Shape
+from nodes.family import Family, Tails
+from nodes.node import Node
+from nodes.support import POSITIVE, REAL
+
+
+class LogisticFamily(Family):
+    name = "Logistic"
+    parameters = {"loc": REAL, "scale": POSITIVE}
+    location, scale = "loc", "scale"
+
+    def log_kernel(self, xp: Backend, x: Array, loc: Array, scale: Array) -> Array:
+        z = xp.abs(x - loc) / -scale
+        return z - 2 * xp.log1p(xp.exp(z)) - xp.log(scale)
+
+    def log_tails(self, xp: Backend, x: Array, loc: Array, scale: Array) -> Tails:
+        z = (x - loc) / scale
+        return -xp.softplus(-z), -xp.softplus(z)
+
+    def quantile(self, log_cdf: Array, log_sf: Array, loc: Array, scale: Array) -> Array:
+        return loc + scale * (log_cdf - log_sf)
+
+    def draw(self, rng: np.random.Generator, size: Shape, /, loc: Array, scale: Array) -> Array:
+        return loc + scale * rng.logistic(size=size)
+
+
+class Logistic(Node):
+    """`Logistic(name, loc=, scale=)`: CDF expit((x - loc) / scale)."""
+
+    family = LogisticFamily()

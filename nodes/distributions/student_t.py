@@ -1,0 +1,41 @@
+"""Student's t distribution."""
+
+import numpy as np
+
+from nodes.backend import NUMPY, Array, Backend, Shape
+from nodes.distributions.shared import HUGE, LOG_TWO, from_smaller, logit_beta_tails, mirrored
+from nodes.family import Family, Tails
+from nodes.node import Node
+from nodes.support import POSITIVE, REAL
+from nodes.tails import beta_logit_quantile
+
+
+class StudentTFamily(Family):
+    name = "StudentT"
+    parameters = {"df": POSITIVE, "loc": REAL, "scale": POSITIVE}
+    location, scale = "loc", "scale"
+
+    def log_kernel(self, xp: Backend, x: Array, df: Array, loc: Array, scale: Array) -> Array:
+        constant = xp.betaln(df / 2, 0.5) + 0.5 * xp.log(df) + xp.log(scale)
+        return xp.log1p((x - loc) ** 2 / (df * scale**2)) * (-0.5 * (df + 1)) - constant
+
+    def log_tails(self, xp: Backend, x: Array, df: Array, loc: Array, scale: Array) -> Tails:
+        logit = xp.log(df) + 2 * (xp.log(scale) - xp.log(xp.abs(x - loc)))
+        return from_smaller(xp, logit_beta_tails(xp, df / 2, 0.5, logit)[0] - LOG_TWO, x < loc)
+
+    def quantile(self, log_cdf: Array, log_sf: Array, df: Array, loc: Array, scale: Array) -> Array:
+        outside = np.minimum(np.minimum(log_cdf, log_sf) + LOG_TWO, 0.0)
+        logit = beta_logit_quantile(df / 2, 0.5, outside, NUMPY.log1mexp(outside))
+        return loc + scale * mirrored(np.exp((np.log(df) - logit) / 2), log_cdf, log_sf)
+
+    def draw(self, rng: np.random.Generator, size: Shape, /, df: Array, loc: Array, scale: Array) -> Array:
+        return np.clip(loc + scale * rng.standard_t(df, size), -HUGE, HUGE)
+
+
+class StudentT(Node):
+    """`StudentT(name, df=, loc=, scale=)`: density proportional to (1 + z² / df)^(-(df + 1) / 2).
+
+    Here z = (x - loc) / scale.
+    """
+
+    family = StudentTFamily()

@@ -1,0 +1,55 @@
+"""The uniform distribution."""
+
+from typing import Any
+
+import numpy as np
+
+from nodes.backend import Array, Backend, Shape
+from nodes.declaration import blaming
+from nodes.distributions.shared import from_smaller
+from nodes.errors import ModelError, first_offender
+from nodes.expr import Constant, Expr, as_expr
+from nodes.family import Family, Tails
+from nodes.node import Node
+from nodes.support import REAL
+
+
+class UniformFamily(Family):
+    name = "Uniform"
+    parameters = {"lower": REAL, "upper": REAL}
+    bound_parameters = ("lower", "upper")
+
+    def log_kernel(self, xp: Backend, x: Array, lower: Array, upper: Array) -> Array:
+        return xp.zeros_like(x) - xp.log(xp.where(upper > lower, upper - lower, np.inf))
+
+    def log_tails(self, xp: Backend, x: Array, lower: Array, upper: Array) -> Tails:
+        below, above = x - lower, upper - x
+        share = xp.maximum(xp.minimum(below, above), 0.0) / (upper - lower)
+        return from_smaller(xp, xp.log(share), below < above)
+
+    def quantile(self, log_cdf: Array, log_sf: Array, lower: Array, upper: Array) -> Array:
+        inset = (upper - lower) * np.exp(np.minimum(log_cdf, log_sf))
+        return np.where(log_cdf < log_sf, lower + inset, upper - inset)
+
+    def draw(self, rng: np.random.Generator, size: Shape, /, lower: Array, upper: Array) -> Array:
+        return np.where(upper > lower, lower + (upper - lower) * rng.random(size), np.nan)
+
+    def bounds(self, lower: Any, upper: Any) -> tuple[Any, Any]:
+        return lower, upper
+
+
+class Uniform(Node):
+    """`Uniform(name, lower=, upper=)`: density 1 / (upper - lower) between finite bounds."""
+
+    family = UniformFamily()
+
+    def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
+        for side in self.family.parameters:
+            with blaming(side):
+                bound = as_expr(keywords.get(side, 0.0))
+            if isinstance(bound, Constant) and (bad := np.isinf(bound.value)).any():
+                raise ModelError(
+                    f"{side} must be finite, but {first_offender(bound.value, bad)}. "
+                    "For an unbounded range use Flat, which takes lower= or upper=."
+                )
+        return super().resolve(keywords)
