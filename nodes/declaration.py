@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from nodes import ops
 from nodes.backend import NUMPY, Shape
 from nodes.errors import ModelError, first_offender
 from nodes.expr import Constant, Expr, as_expr, subexpressions, to_floats
 from nodes.family import Family
 from nodes.plate import Labels
-from nodes.support import Support
+from nodes.support import COUNT, Support
 
 
 @contextmanager
@@ -34,30 +35,46 @@ def check_parameter(keyword: str, value: Expr, allowed: Support) -> None:
                 f"{keyword} holds a missing or undefined constant: {first_offender(part.value, np.isnan(part.value))}"
                 " (NaN). Drop or fill it, or declare that covariate as a node with observed=."
             )
+        if isinstance(part, ops.Elementwise) and part.function == "multiply":
+            for factor in part.args:
+                if isinstance(factor, Constant) and (bad := np.isinf(factor.value)).any():
+                    raise ModelError(
+                        f"{keyword} has an infinite factor: {first_offender(factor.value, bad)}. "
+                        "Look for a division by zero or the log of zero."
+                    )
     low, high = (end[..., 0] for end in value.range)
     fixed = low == high
     bad = fixed & ~allowed.contains(NUMPY, low)
     if bad.any():
+        finite = " and finite" if low[bad][0] == np.inf and allowed.description.endswith("positive") else ""
         raise ModelError(
-            f"{keyword} must be {allowed.description}, but {first_offender(low, bad)}. Correct it."
+            f"{keyword} must be {allowed.description}{finite}, but {first_offender(low, bad)}. Correct it."
         )
     bad = ~fixed & ((high <= allowed.lower) | (low >= allowed.upper))
     if bad.any():
         suspects = [
             p.value for p in subexpressions(value) if isinstance(p, Constant) and p.shape == bad.shape
         ]
+        too_low = high[bad][0] <= allowed.lower
+        beyond = f"{first_offender(high, bad)} at most" if too_low else f"{first_offender(low, bad)} at least"
         found = next(
-            (f"in a constant in it, {first_offender(v, bad)}" for v in suspects if (v[bad] < 0).all()), ""
+            (
+                f"in a constant in it, {first_offender(v, bad)}"
+                for v in suspects
+                if v.ndim and (v[bad] < 0).all()
+            ),
+            "",
         )
         raise ModelError(
             f"{keyword} must be {allowed.description}, but can never be: "
-            f"{found or first_offender(high, bad) + ' at most'}. Correct the sign of its constants."
+            f"{found or beyond}. Correct its sign or its constants."
         )
 
 
 def _read_size(size: Any) -> Shape:
-    lengths = np.atleast_1d(to_floats(size))
-    if lengths.ndim > 1 or not ((lengths >= 1) & (lengths == np.floor(lengths))).all():
+    with blaming("size"):
+        lengths = np.atleast_1d(to_floats(size))
+    if lengths.ndim > 1 or not ((lengths >= 1) & COUNT.contains(NUMPY, lengths)).all():
         raise ModelError(f"size must be a positive whole number or a tuple of them, but got {size!r}.")
     return tuple(int(n) for n in lengths)
 
@@ -119,6 +136,16 @@ def check_bounds(family: Family, params: Mapping[str, Expr]) -> tuple[np.ndarray
     lower, upper = (as_expr(end) for end in family.bounds(**params))
     low, high = lower.range[0], upper.range[1]
     empty = (np.ceil(low) > high if family.support.discrete else low >= high)[..., 0]
+    if (unreached := empty & (low <= high)[..., 0] & family.support.discrete).any():
+        raise ModelError(
+            f"no whole number lies between lower and upper: for lower {first_offender(low[..., 0], unreached)}. "
+            "Widen them."
+        )
+    if empty.any() and "lower" not in params:
+        raise ModelError(
+            f"upper must be above {low.min():g}, where the distribution starts, but "
+            f"{first_offender(high[..., 0], empty)}. Raise it."
+        )
     if empty.any():
         raise ModelError(
             f"lower must be below upper, but for lower {first_offender(low[..., 0], empty)} and for upper "
@@ -145,6 +172,26 @@ def check_data(
                 f"in {what}, {first_offender(data, bad)}, {side} limit of "
                 f"{np.broadcast_to(limit, bad.shape)[bad][0]:g}. Correct the value or the limit."
             )
+
+
+def check_possible(
+    data: np.ndarray, family: Family, params: Mapping[str, Expr], censoring: np.ndarray | None
+) -> None:
+    """Refuse a count that fixed parameters rule out, such as 2 events at an exposure of 0."""
+    if not family.support.discrete or family.event_ndim or not family.sliceable:
+        return
+    known = ~np.isnan(data) if censoring is None else ~np.isnan(data) & (censoring == 0)
+    for name, value in params.items():
+        low, high = value.range
+        known = known & (low == high).all(axis=tuple(range(-1 - family.parameter_ndim.get(name, 0), 0)))
+    if not known.any():
+        return
+    density = family.log_density(NUMPY, data[..., None], **{name: v.range[0] for name, v in params.items()})
+    if (bad := known & (density[..., 0] == -np.inf)).any():
+        raise ModelError(
+            f"in observed, {first_offender(data, bad)}, which its parameters make impossible. "
+            "Correct the value, or the zero exposure or certain probability that goes with it."
+        )
 
 
 def read_censoring(left: Any, right: Any, observed: np.ndarray | None) -> np.ndarray | None:

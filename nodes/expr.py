@@ -89,12 +89,19 @@ class Expr:
     def __array__(self, *args: Any, **kwargs: Any) -> np.ndarray:
         raise ModelError(
             f"{self.title} has no value before sampling, so NumPy cannot use it. Use the functions of "
-            "nodes (exp, sum, stack, apply, ...); to index an array by a node, write nodes.stack(array)[node]."
+            "nodes (exp, sum, stack, apply, ...); to index an array by a node, write nodes.stack(array)[node]; "
+            "on the left of an operator, write frame.to_numpy() @ node or masked.filled() * node."
         )
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if method == "reduce":
+            raise ModelError(f"NumPy cannot reduce {self.title}. Use nodes.sum, mean, max or min.")
         if method != "__call__" or options:
-            return NotImplemented
+            raise ModelError(
+                f"NumPy cannot write {self.title} into an array. In place of `array += node`, write `array + node`."
+                if "out" in options
+                else f"Only a plain call of {ufunc.__name__} works on {self.title}. Use nodes.apply."
+            )
         return ops.from_ufunc(ufunc, *inputs)
 
     def __iter__(self) -> Iterator[Expr]:
@@ -107,7 +114,10 @@ class Expr:
 
     def reshape(self, *shape: Any) -> Expr:
         """The same elements in a new shape."""
-        return ops.take(self, ops.positions(self.shape).reshape(*shape))
+        try:
+            return ops.take(self, ops.positions(self.shape).reshape(*shape))
+        except ValueError as error:
+            raise ModelError(f"{self.title} has shape {self.shape}: {error}.") from None
 
     @property
     def T(self) -> Expr:
@@ -151,6 +161,11 @@ class Expr:
 
     def __rpow__(self, other: Any) -> Expr:
         return ops.power(other, self)
+
+    def __xor__(self, other: Any) -> Expr:
+        raise ModelError(f"^ is not a power in Python. Raise {self.title} to a power with **.")
+
+    __rxor__ = __xor__
 
     def __matmul__(self, other: Any) -> Expr:
         return ops.matmul(self, other)
@@ -251,12 +266,18 @@ def to_floats(value: Any) -> np.ndarray:
         if isinstance(value, np.ma.MaskedArray):
             return np.ma.filled(value.astype(float), np.nan)
         if hasattr(value, "isna"):
+            if getattr(getattr(value, "dtype", None), "kind", None) in ("M", "m"):
+                raise TypeError("found dates or durations, whose unit is not known")
             return value.to_numpy(dtype=float, na_value=np.nan, copy=True)
         if hasattr(value, "toarray"):
             value = value.toarray()
-        if np.asarray(value).dtype.kind in "biufO":
-            return np.array(value, dtype=float)
-        problem = f"found {np.asarray(value).ravel()[0].item()!r}"
+        array = np.asarray(value)
+        if array.dtype.kind == "O":
+            gaps = [item is np.ma.masked or type(item).__name__ == "NAType" for item in array.flat]
+            array = np.where(np.array(gaps, dtype=bool).reshape(array.shape), np.nan, array)
+        if array.dtype.kind in "biufO":
+            return np.array(array, dtype=float)
+        problem = f"found {array.ravel()[0].item()!r}"
     except ModelError:
         raise
     except (TypeError, ValueError) as error:
@@ -272,6 +293,8 @@ def as_expr(value: Any) -> Expr:
     """An expression for a node, a number, an array, a pandas column or a list of any of these."""
     if isinstance(value, Expr):
         return value
+    if value is None:
+        raise ModelError("expected a number, an array or a node, but got None. Check where it came from.")
     return ops.stack(value) if _holds_expr(value) else Constant(to_floats(value))
 
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from nodes.backend import NUMPY, Array, Backend, Shape
 from nodes.expr import Expr
@@ -43,6 +45,10 @@ class Family:
     """How many last axes of a parameter belong to one draw, where that is not none."""
     sliceable = True
     """Whether the density can be evaluated on any subset of a node's elements."""
+    constrained = False
+    """Whether a constraint ties the elements of a joint draw, so that none can move alone."""
+    has_quantile = True
+    has_draws = True
 
     def log_kernel(self, xp: Backend, x: Array, *args: Any, **params: Any) -> Array:
         """The log density less `log_base`, for valid values and parameters."""
@@ -66,7 +72,7 @@ class Family:
 
     def bounds(self, *args: Any, **params: Any) -> tuple[Any, Any]:
         """The ends of the support, from parameters that are arrays or expressions."""
-        return self.support.lower, self.support.upper
+        return self.support.ends
 
     def event_shape(self, **shapes: Shape) -> Shape:
         """The shape of one joint draw, from the shapes of the parameters."""
@@ -108,6 +114,19 @@ class Family:
         """The univariate distribution of each element given the others, with expressions as parameters."""
         return self, params
 
+    def neighbours(self, shape: Shape) -> Any:
+        """The sparse adjacency of the flat elements of a joint node: by default, all those of one draw."""
+        event = math.prod(shape[len(shape) - self.event_ndim :])
+        return sparse.kron(sparse.eye_array(math.prod(shape) // event), np.ones((event, event)))
+
+    def components(self) -> list[np.ndarray] | None:
+        """For a field, the elements of each connected part of its graph."""
+        return None
+
+    def start(self, rng: np.random.Generator, noise: Array, **params: Array) -> Array:
+        """A starting value for a joint node, scattered by `noise`, which has the shape wanted."""
+        return self.draw(rng, noise.shape, **params)
+
     def standardise(self, x: Expr, **params: Expr) -> Expr:
         """`x` with location and scale removed."""
         centred = x - params[self.location] if self.location else x
@@ -129,11 +148,17 @@ def uniform_tails(rng: np.random.Generator, shape: Shape) -> Tails:
     return np.log(u), np.log1p(-u)
 
 
+def from_smaller(xp: Backend, log_tail: Array, is_lower: Array) -> Tails:
+    """Both log tails from the smaller one."""
+    other = xp.log1p(-xp.exp(log_tail))
+    return xp.where(is_lower, log_tail, other), xp.where(is_lower, other, log_tail)
+
+
 def tails_at(level: Tails, low: Tails, high: Tails) -> Tails:
     """The point at fraction `level` of the way from probability `low` to probability `high`."""
     log_u, log_rest = level
     cdf, sf = (np.logaddexp(log_rest + a, log_u + b) for a, b in zip(low, high, strict=True))
-    return np.minimum(cdf, 0.0), np.minimum(sf, 0.0)
+    return from_smaller(NUMPY, np.minimum(cdf, sf), cdf < sf)
 
 
 def tails_between(rng: np.random.Generator, low: Tails, high: Tails) -> Tails:

@@ -34,7 +34,7 @@ def index(source: Expr, key: Any) -> Expr:
         if latent:
             return _select(source, tuple(parts), latent)
         picked = np.asarray(ops.positions(source.shape)[tuple(parts)])
-    except IndexError as error:
+    except (IndexError, TypeError) as error:
         raise ModelError(f"Cannot index {source.title} of shape {source.shape}: {error}.") from None
     if picked.size == 0:
         raise ModelError(f"This index picks no element of {source.title}. Check the slice or the mask.")
@@ -42,6 +42,8 @@ def index(source: Expr, key: Any) -> Expr:
 
 
 def _plain(source: Expr, part: Any) -> Any:
+    if isinstance(part, list) and any(isinstance(item, Expr) for item in part):
+        part = as_expr(part)
     if isinstance(part, Constant):
         return part.value
     if part is None or part is Ellipsis or isinstance(part, slice | Expr):
@@ -67,6 +69,7 @@ def _checked_positions(source: Expr, values: np.ndarray, length: int) -> np.ndar
     lowest = -length if values.ndim == 0 else 0
     one_based = values.min(initial=np.inf) >= 1 and values.max(initial=0) == length
     problems = (
+        (np.isnan(values), "present", "Drop or fill the rows whose group is missing."),
         (values != np.floor(values), "a whole number", "Use integer codes, or labels= with .at(labels)."),
         (
             values < lowest,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import itertools
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
 
@@ -17,7 +18,14 @@ from nodes.plate import Plate, checked_name, fit_labels, read_labels
 from nodes.restricted import Truncated
 from nodes.support import UNIT
 
+_REPLICATES = itertools.count()
 _SHARED = "size, labels, observed, lower, upper, left_censored and right_censored"
+_HINTS = {
+    **dict.fromkeys(("shape", "dims"), "The number of elements is size=."),
+    **dict.fromkeys(("obs", "data", "value"), "Data go in observed=."),
+    **dict.fromkeys(("censored", "censor"), "Say which side: left_censored= or right_censored=."),
+}
+"""Keywords from other packages."""
 
 
 class Node(Plate, Variable):
@@ -47,7 +55,7 @@ class Node(Plate, Variable):
 
     def __init__(
         self,
-        name: str,
+        name: str = "",
         *positional: Any,
         size: Any = None,
         labels: Any = None,
@@ -58,6 +66,8 @@ class Node(Plate, Variable):
     ) -> None:
         self.name = checked_name(name, type(self).__name__)
         with declaration.blaming(f"{type(self).__name__} {name!r}"):
+            if positional and self._usage() == "none":
+                raise ModelError("it has no parameters. Give only its name, and anything else by keyword.")
             if positional:
                 raise ModelError(
                     "parameters cannot be passed by position, because other packages disagree on whether a "
@@ -67,9 +77,13 @@ class Node(Plate, Variable):
             unread = {key: value for key, value in keywords.items() if value is not None}
             self.family, self.params = self.resolve(unread)
             self._truncate(unread)
-            if unread:
+            for stray in unread:
+                own = "only" if self._usage() == "none" else f"{self._usage()}; also"
+                advice = _HINTS.get(stray, f"It takes {own} {_SHARED}.")
+                raise ModelError(f"it has no parameter {stray!r}. {advice}")
+            if isinstance(observed, Expr):
                 raise ModelError(
-                    f"it has no parameter {next(iter(unread))!r}. It takes {self._usage()}; {_SHARED}."
+                    f"observed takes data, but got {observed.title}. Link nodes through parameters."
                 )
             with declaration.blaming("observed"):
                 self.observed = None if observed is None else to_floats(observed)
@@ -84,6 +98,7 @@ class Node(Plate, Variable):
             if self.observed is not None:
                 self.observed.flags.writeable = False
                 self.check_values(self.observed)
+                declaration.check_possible(self.observed, self.family, self.params, self.censoring)
 
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         """Choose the family and its parameters, removing from `keywords` those that are used."""
@@ -106,7 +121,8 @@ class Node(Plate, Variable):
             raise ModelError(f"{' and '.join(given)} say the same thing twice. Give exactly one of them.")
         if not given:
             strays = [key for key in keywords if key not in self._usage().replace(",", " ").split()]
-            instead = f" (it has no parameter {strays[0]!r})" if set(strays) - {"lower", "upper"} else ""
+            strays = [key for key in strays if key not in ("lower", "upper")]
+            instead = f" (it has no parameter {strays[0]!r})" if strays else ""
             raise ModelError(
                 f"{' or '.join(options)} is missing{instead}. Give it by keyword: {self._usage()}."
             )
@@ -192,7 +208,7 @@ class Node(Plate, Variable):
         self.require_proper()
         with np.errstate(all="ignore"):
             values = self.family.draw(
-                np.random.default_rng(seed), (*self.shape, draws or 1), **self._constants()
+                np.random.default_rng(seed), (*self.shape, 1 if draws is None else draws), **self._constants()
             )
         return values[..., 0] if draws is None else np.moveaxis(values, -1, 0)
 
@@ -227,6 +243,8 @@ class Replicate(Variable):
         node.require_proper()
         super().__init__(f"{node.name}.replicate()", node.shape, *node.range)
         self.node, self.whole = node, node.whole
+        self.serial = next(_REPLICATES)
+        """Replicates are drawn in the order in which they were made, so that a seed fixes them."""
 
 
 class Deterministic(Plate, Op):

@@ -13,6 +13,12 @@ from nodes.errors import ModelError
 from nodes.expr import Constant, Expr, Op, Range, as_expr
 
 
+def _sum_range(a: Range, b: Range) -> Range:
+    """A term that is always infinite, such as the log of a zero exposure, decides the sum."""
+    low = np.where((a[0] == np.inf) | (b[0] == np.inf), np.inf, a[0] + b[0])
+    return low, np.where((a[1] == -np.inf) | (b[1] == -np.inf), -np.inf, a[1] + b[1])
+
+
 def _product_range(a: Range, b: Range) -> Range:
     corners = np.array([np.where((x == 0) | (y == 0), 0.0, x * y) for x in a for y in b])
     return corners.min(axis=0), corners.max(axis=0)
@@ -30,8 +36,8 @@ class _Rule(NamedTuple):
 
 _TRUTH = _Rule(lambda a, b: (0.0, 1.0))
 _ELEMENTWISE = {
-    "add": _Rule(keeps_whole=True),
-    "subtract": _Rule(lambda a, b: (a[0] - b[1], a[1] - b[0]), True),
+    "add": _Rule(_sum_range, True),
+    "subtract": _Rule(lambda a, b: _sum_range(a, (-b[1], -b[0])), True),
     "multiply": _Rule(_product_range, True),
     "power": _Rule(lambda a, b: (np.where(a[0] >= 0, 0.0, -np.inf), np.inf)),
     "absolute": _Rule(_absolute_range, True),

@@ -59,9 +59,8 @@ class Plate(Expr):
 def checked_name(name: Any, kind: str) -> str:
     """The name of a node, which must be text."""
     if not isinstance(name, str) or not name.strip():
-        raise ModelError(
-            f'A node\'s name comes first and is text, but got {name!r}. Write {kind}("name", ...).'
-        )
+        given = "none was given" if isinstance(name, str) else f"got {name!r}"
+        raise ModelError(f'A node\'s name comes first and is text, but {given}. Write {kind}("name", ...).')
     return name
 
 
@@ -69,8 +68,10 @@ def read_labels(labels: Any) -> Labels:
     """Labels per axis, from one sequence (the first axis) or a sequence of sequences and Nones."""
     if labels is None:
         return ()
-    if isinstance(labels, str) or not np.iterable(labels):
-        raise ModelError(f"labels must be a sequence with one label per element, but got {labels!r}.")
+    if isinstance(labels, str | set | frozenset) or not np.iterable(labels):
+        raise ModelError(
+            f"labels must be an ordered sequence with one label per element, but got {labels!r}."
+        )
     per_axis = isinstance(labels, list | tuple) and all(
         axis is None or (np.iterable(axis) and not isinstance(axis, str)) for axis in labels
     )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from nodes.backend import NUMPY, Array, Backend
-from nodes.family import Family, Tails, log_mass_between, tails_at, tails_between
+from nodes.family import Family, Tails, from_smaller, log_mass_between, tails_at, tails_between
 from nodes.support import EXTENDED, REAL
 
 
@@ -14,6 +14,7 @@ class _Wrapper(Family):
         self.base = base
         self.support, self.proper, self.sliceable = base.support, base.proper, base.sliceable
         self.parameter_ndim, self.bound_parameters = base.parameter_ndim, base.bound_parameters
+        self.has_quantile = self.has_draws = base.has_quantile
         self._step = 1.0 if base.support.discrete else 0.0
 
     def valid_parameter(self, xp: Backend, name: str, value: Array) -> Array:
@@ -69,7 +70,7 @@ class Truncated(_Wrapper):
         at = self.base.log_tails(xp, x, **self._inner(params))
         mass = log_mass_between(xp, low, high)
         cdf, sf = log_mass_between(xp, low, at) - mass, log_mass_between(xp, at, high) - mass
-        return xp.minimum(cdf, 0.0), xp.minimum(sf, 0.0)
+        return from_smaller(xp, xp.minimum(cdf, sf), cdf < sf)
 
     def quantile(self, log_cdf: Array, log_sf: Array, **params: Array) -> Array:
         level = tails_at((log_cdf, log_sf), *self._ends(NUMPY, params))

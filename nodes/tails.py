@@ -56,7 +56,7 @@ def _both_tails(p: np.ndarray, complement: Callable[[np.ndarray], np.ndarray]) -
 def _log_gamma_front(a: np.ndarray, x: np.ndarray, log_x: np.ndarray) -> np.ndarray:
     """log(x^a exp(-x) / Gamma(a)), by Stirling's series where its terms would cancel."""
     direct = a * log_x - x - special.gammaln(a)
-    large = (a > 1e3) & (x > a / 2)
+    large = np.logical_and(a > 1e3, x > a / 2)
     if not large.any():
         return direct
     stirling = (
@@ -77,7 +77,7 @@ def _far_gamma(a: np.ndarray, x: np.ndarray, log_x: np.ndarray, upper: bool) -> 
 
 def _gamma_reach(a: np.ndarray) -> np.ndarray:
     """The log tail down to which SciPy is trusted."""
-    return np.where(a > _LARGE_SHAPE, np.log(_LARGE_SHAPE_TAIL), np.log(_UNDERFLOW))
+    return np.log(np.where(a > _LARGE_SHAPE, _LARGE_SHAPE_TAIL, _UNDERFLOW))
 
 
 @np.errstate(all="ignore")
@@ -136,12 +136,20 @@ def _far_beta(a: np.ndarray, b: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.
     gap = a * y - b * x + 1
 
     def term(m: int) -> _Pair:
+        # Divided through by the gap, so that huge shapes do not overflow.
         odd = a + (2 * m - 1)
-        shared = m * (b - m) * x / odd
-        numerator = (a + (m - 1)) / odd * (a + b + (m - 1)) * x * shared
-        return numerator, m + shared + (a + m) * (gap + m * (1 + y)) / (odd + 2)
+        shared = m * ((b - m) * x / gap) / odd
+        numerator = (a + (m - 1)) / odd * ((a + b + (m - 1)) * x / gap) * shared
+        return numerator, m / gap + shared + (a + m) / (odd + 2) * (1 + m * (1 + y) / gap)
 
-    return _log_beta_front(a, b, x, y) - np.log(_continued_fraction(a * gap / (a + 1), term))
+    return _log_beta_front(a, b, x, y) - np.log(gap * _continued_fraction(a / (a + 1), term))
+
+
+def _beta_survival(a: np.ndarray, b: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """`betaincc`, which is ten times slower than `betainc` and needed only where 1 - x loses digits."""
+    survival, small = special.betainc(b, a, 1 - x), x < 1e-3
+    survival[small] = special.betaincc(a[small], b[small], x[small])
+    return survival
 
 
 @np.errstate(all="ignore")
@@ -153,7 +161,7 @@ def log_beta_tails(a: ArrayLike, b: ArrayLike, x: ArrayLike, one_minus_x: ArrayL
     flip = np.greater(x, one_minus_x)
     nearer = np.maximum(np.minimum(x, one_minus_x), 0.0)
     size, (p, q, z) = flattened(np.where(flip, b, a), np.where(flip, a, b), nearer)
-    near, away = _both_tails(special.betainc(p, q, z), lambda at: special.betaincc(p[at], q[at], z[at]))
+    near, away = _both_tails(special.betainc(p, q, z), lambda at: _beta_survival(p[at], q[at], z[at]))
     if (at := np.flatnonzero((near < np.log(_UNDERFLOW)) & (z > 0))).size:
         near[at] = _far_beta(p[at], q[at], z[at], 1 - z[at])
         away[at] = -np.exp(near[at])
@@ -188,12 +196,12 @@ def _far_beta_logit(
     a: np.ndarray, b: np.ndarray, level: np.ndarray, start: np.ndarray, lowest: np.ndarray
 ) -> np.ndarray:
     """Newton's method in the logit, where the log CDF is concave."""
-    logit = np.fmax(start, lowest)
+    logit, at = np.fmax(start, lowest), np.arange(len(start))
     for _ in range(_MAX_STEPS):
-        x, y = special.expit(logit), special.expit(-logit)
-        tail = log_beta_tails(a, b, x, y)[0]
-        step = (level - tail) * np.exp(tail - _log_beta_front(a, b, x, y))
-        logit = np.fmax(logit + step, lowest)
-        if not (np.abs(step) > 1e-9).any():
+        point = a[at], b[at], special.expit(logit[at]), special.expit(-logit[at])
+        tail = log_beta_tails(*point)[0]
+        step = (level[at] - tail) * np.exp(tail - _log_beta_front(*point))
+        logit[at] = np.fmax(logit[at] + step, lowest[at])
+        if not (at := at[np.abs(step) > 1e-9]).size:
             break
     return logit

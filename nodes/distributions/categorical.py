@@ -6,10 +6,10 @@ import numpy as np
 
 from nodes import declaration
 from nodes.backend import NUMPY, Array, Backend, Shape
-from nodes.distributions.shared import count_tails, from_smaller, reaches
+from nodes.distributions.shared import count_tails, reaches
 from nodes.errors import ModelError, first_offender
 from nodes.expr import Expr
-from nodes.family import Family, Tails
+from nodes.family import Family, Tails, from_smaller
 from nodes.node import Node
 from nodes.support import UNIT, Support
 
@@ -73,11 +73,15 @@ class Categorical(Node):
                 f"p needs a probability for each category along its last axis, but has shape {p.shape}. "
                 "Give at least two, or use Bernoulli."
             )
+        if isinstance(p, Node) and p.observed is None and not p.family.event_ndim:
+            raise ModelError(
+                f"p must sum to 1, but the elements of {p.title} are independent. Divide it by its sum."
+            )
         low, high = (end[..., 0].sum(axis=-1) for end in p.range)
         for total, bad in ((low, low > 1 + _SLACK), (high, high < 1 - _SLACK)):
             if bad.any():
                 raise ModelError(
-                    f"p must sum to 1 along its last axis, but of that sum {first_offender(total, bad)}. "
+                    f"p must sum to 1 along its last axis, but for the sum {first_offender(total, bad)}. "
                     "Divide p by its sum."
                 )
         return CategoricalFamily(p.shape[-1]), params

@@ -3,8 +3,8 @@
 import numpy as np
 
 from nodes.backend import Array, Backend, Shape
-from nodes.distributions.shared import from_smaller, mirrored
-from nodes.family import Family, Tails
+from nodes.distributions.shared import mirrored
+from nodes.family import Family, Tails, from_smaller
 from nodes.node import Node
 from nodes.support import POSITIVE, REAL
 

@@ -8,7 +8,7 @@ from nodes.support import POSITIVE
 
 class FlatFamily(Family):
     name = "Flat"
-    proper = False
+    proper = has_quantile = has_draws = False
 
     def log_kernel(self, xp: Backend, x: Array) -> Array:
         return xp.zeros_like(x)
@@ -17,7 +17,7 @@ class FlatFamily(Family):
 class LogFlatFamily(Family):
     name = "LogFlat"
     support = POSITIVE
-    proper = False
+    proper = has_quantile = has_draws = False
 
     def log_kernel(self, xp: Backend, x: Array) -> Array:
         return -xp.log(x)

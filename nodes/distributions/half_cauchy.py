@@ -3,8 +3,8 @@
 import numpy as np
 
 from nodes.backend import Array, Backend, Shape
-from nodes.distributions.shared import from_smaller, inside, positive
-from nodes.family import Family, Tails
+from nodes.distributions.shared import inside, positive
+from nodes.family import Family, Tails, from_smaller
 from nodes.node import Node
 from nodes.support import POSITIVE
 

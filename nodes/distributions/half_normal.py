@@ -5,8 +5,8 @@ from scipy import special
 
 from nodes.backend import Array, Backend, Shape
 from nodes.distributions.normal import LOG_ROOT_TWO_PI
-from nodes.distributions.shared import LOG_TWO, from_smaller, inside, positive
-from nodes.family import Family, Tails
+from nodes.distributions.shared import LOG_TWO, inside, positive
+from nodes.family import Family, Tails, from_smaller
 from nodes.node import Node
 from nodes.support import POSITIVE
 

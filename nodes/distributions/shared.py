@@ -6,7 +6,7 @@ import numpy as np
 
 from nodes.backend import NUMPY, Array, Backend, Shape
 from nodes.distributions.normal import normal_score
-from nodes.family import Tails
+from nodes.family import Tails, from_smaller
 from nodes.tails import flattened, log1mexp
 
 TINY, HUGE = float(np.finfo(float).tiny), float(np.finfo(float).max)
@@ -16,6 +16,7 @@ LARGEST_EXACT_COUNT = 1e15
 """Counts beyond this are drawn from an approximation: NumPy's generators overflow soon after."""
 LOG_EDGE = 700.0
 """exp() of anything within this distance of zero neither overflows nor underflows."""
+_MAX_PROBES = 1200
 
 
 def positive(x: Array) -> Array:
@@ -26,12 +27,6 @@ def positive(x: Array) -> Array:
 def inside(x: Array, log_cdf: Array, log_sf: Array, upper: float = HUGE) -> Array:
     """A positive quantile, which reaches an end of the support only at a level of exactly 0 or 1."""
     return np.clip(x, np.where(log_cdf > -np.inf, TINY, 0.0), np.where(log_sf > -np.inf, upper, np.inf))
-
-
-def from_smaller(xp: Backend, log_tail: Array, is_lower: Array) -> Tails:
-    """Both log tails from the smaller one."""
-    other = xp.log1p(-xp.exp(log_tail))
-    return xp.where(is_lower, log_tail, other), xp.where(is_lower, other, log_tail)
 
 
 def mirrored(distance: Array, log_cdf: Array, log_sf: Array) -> Array:
@@ -56,7 +51,8 @@ def logit_beta_tails(xp: Backend, a: Array, b: Array, logit: Array) -> Tails:
     cdf, sf = xp.log_beta_tails(a, b, xp.expit(held), xp.expit(-held))
     # Beyond the edge, each tail is a pure power.
     cdf, sf = cdf + a * xp.minimum(logit - held, 0.0), sf - b * xp.maximum(logit - held, 0.0)
-    return from_smaller(xp, xp.minimum(cdf, sf), cdf < sf)
+    lower = xp.where(logit == held, cdf < sf, logit < held)
+    return from_smaller(xp, xp.where(lower, cdf, sf), lower)
 
 
 def count_tails(xp: Backend, x: Array, top: Array, tails: Callable[[Array], Tails]) -> Tails:
@@ -82,7 +78,7 @@ def count_quantile(
     size, (cdf, sf, guess, top, *flat) = flattened(*level, guess, top, *params)
     low, high = np.full(cdf.shape, -1.0), np.where(cdf == -np.inf, 0.0, top)
     trial = np.clip(np.nan_to_num(guess), 0.0, top)
-    invalid = np.isnan(sum(flat, cdf + sf))
+    invalid = np.any(np.isnan([cdf, sf, *flat]), axis=0)
     at, step = np.flatnonzero((high > 0) & (sf > -np.inf) & ~invalid), 1.0
     for _ in range(_MAX_PROBES):
         if not at.size:
@@ -94,9 +90,6 @@ def count_quantile(
         trial[at] = k = np.where(enough, np.maximum(k - stride, middle), np.minimum(k + stride, middle))
         at, step = at[(k > a) & (k < b)], step * 4
     return np.where(invalid, np.nan, high).reshape(size)
-
-
-_MAX_PROBES = 1200
 
 
 def poisson_draw(rng: np.random.Generator, size: Shape, rate: Array) -> Array:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from nodes.backend import NUMPY, Array, Backend, Shape
-from nodes.distributions.shared import HUGE, LOG_TWO, from_smaller, logit_beta_tails, mirrored
-from nodes.family import Family, Tails
+from nodes.distributions.shared import HUGE, LOG_TWO, logit_beta_tails, mirrored
+from nodes.family import Family, Tails, from_smaller
 from nodes.node import Node
 from nodes.support import POSITIVE, REAL
 from nodes.tails import beta_logit_quantile

@@ -6,10 +6,9 @@ import numpy as np
 
 from nodes.backend import Array, Backend, Shape
 from nodes.declaration import blaming
-from nodes.distributions.shared import from_smaller
 from nodes.errors import ModelError, first_offender
 from nodes.expr import Constant, Expr, as_expr
-from nodes.family import Family, Tails
+from nodes.family import Family, Tails, from_smaller
 from nodes.node import Node
 from nodes.support import REAL
 
