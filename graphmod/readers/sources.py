@@ -1,0 +1,110 @@
+"""Send each kind of source to its reader."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from graphmod.readers import netcdf
+from graphmod.readers.arrays import read_arrays
+from graphmod.readers.chains import join
+from graphmod.readers.columns import CHAIN_NAMES, claim
+from graphmod.readers.csv_files import read_csv
+from graphmod.readers.datasets import read_dataset
+from graphmod.readers.request import Draws, Request
+from graphmod.readers.tables import read_frame
+from nodes.errors import ModelError
+from nodes.plate import Plate
+
+
+def read_draws(
+    source: Any, required: Sequence[Plate], optional: Sequence[Plate] = ()
+) -> dict[str, np.ndarray]:
+    """Draws by node name, as new float arrays of shape (chain, draw, *node.shape).
+
+    `source` is a dict of arrays, an InferenceData, a DataTree, a Dataset, a DataFrame, or the path of a
+    netCDF or CSV file. A list of them is read as successive chains.
+
+    Every element of the `required` nodes must be there. An `optional` node is returned only if the source
+    has it, with NaN for its absent elements. All else is ignored. Whatever is missing, malformed or
+    ambiguous raises `ModelError`.
+    """
+    request = Request(tuple(required), tuple(optional))
+    if not isinstance(source, list | tuple):
+        return _read(source, request)
+    if not source:
+        raise ModelError("the list of draws is empty. If it came from a file pattern, check the folder.")
+    names, seen = [], set()
+    for i, part in enumerate(source):
+        if not isinstance(part, str | os.PathLike):
+            names.append(f"item {i}")
+            continue
+        names.append(os.fsdecode(part))
+        if os.path.realpath(part) in seen:
+            raise ModelError(f"{names[-1]} is listed twice, which would count its draws twice. List it once.")
+        seen.add(os.path.realpath(part))
+    return join([_read(part, request) for part in source], names)
+
+
+def _read(source: Any, request: Request) -> Draws:
+    if isinstance(source, str | os.PathLike):
+        try:
+            return _read_file(Path(os.path.expanduser(source)), request)
+        except ModelError as error:
+            raise ModelError(f"{os.fsdecode(source)}: {error}") from error.__cause__
+    if _is(source, "pandas", "DataFrame"):
+        return read_frame(source, request)
+    if _is(source, "xarray", "Dataset", "DataTree", "DataArray") or _is(source, "arviz", "InferenceData"):
+        return read_dataset(source, request)
+    if isinstance(source, Mapping):
+        return _read_mapping(source, request)
+    hint = " Pass its .get_samples(group_by_chain=True)." if hasattr(source, "get_samples") else ""
+    raise ModelError(
+        f"draws cannot be read from an object of type {type(source).__name__}.{hint} Give a dict of arrays by "
+        "node name, an InferenceData, a DataTree, a Dataset, a pandas DataFrame, or paths to netCDF or CSV files."
+    )
+
+
+def _is(value: object, package: str, *names: str) -> bool:
+    """`isinstance`, without importing the package."""
+    return any(kind.__name__ in names and kind.__module__.startswith(package) for kind in type(value).__mro__)
+
+
+def _read_file(path: Path, request: Request) -> Draws:
+    try:
+        with path.open("rb") as file:
+            start = file.read(4)
+            data = None if start in (netcdf.HDF5, *netcdf.CLASSIC) else start + file.read()
+    except OSError as error:
+        remedy = "List the files in it." if os.path.isdir(path) else "Check the path and its permissions."
+        raise ModelError(f"it cannot be opened ({error.strerror}). {remedy}") from error
+    if data is None:
+        return netcdf.read_netcdf(path, request, classic=start != netcdf.HDF5)
+    return read_csv(data, request)
+
+
+def _read_mapping(source: Mapping[Any, Any], request: Request) -> Draws:
+    """A dict may also hold ArviZ's groups, labelled arrays, or the columns of a table."""
+    if isinstance(source.get("posterior"), Mapping):
+        return _read(source["posterior"], request)
+    wanted = {node.name: source[node.name] for node in request.nodes if node.name in source}
+    names = [str(name) for name in source]
+    by_element = claim(names, request).keys() - wanted.keys()
+    by_chain = any(name.lower() in CHAIN_NAMES and name not in wanted for name in names)
+    if by_element or by_chain:
+        columns = {name: np.asarray(value) for name, value in source.items()}
+        shapes = {column.shape for column in columns.values()}
+        if len(shapes) == 1 and len(shapes.pop()) == 1:
+            import pandas as pd
+
+            return read_frame(pd.DataFrame(columns), request)
+    arrays = dict(source)
+    for node in request.nodes:
+        if _is(wanted.get(node.name), "xarray", "DataArray"):
+            alone = Request([node], []) if request.requires(node) else Request([], [node])
+            arrays |= read_dataset(wanted[node.name].rename(node.name), alone)
+    return read_arrays(arrays, request)
