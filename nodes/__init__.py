@@ -22,6 +22,8 @@ from nodes.distributions.uniform import Uniform
 from nodes.distributions.weibull import Weibull
 from nodes.errors import ModelError
 from nodes.expr import Expr
+from nodes.fields import *  # noqa: F403
+from nodes.multivariate import *  # noqa: F403
 from nodes.functions import abs, apply, exp, expit, log, logit, max, mean, min, sqrt, stack, sum, where
 from nodes.node import Deterministic, Node
 

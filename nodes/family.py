@@ -127,6 +127,18 @@ class Family:
         """A starting value for a joint node, scattered by `noise`, which has the shape wanted."""
         return self.draw(rng, noise.shape, **params)
 
+    def free_shape(self, shape: Shape) -> Shape:
+        """The shape of a node's unconstrained coordinates. A constrained family overrides these three."""
+        return shape
+
+    def from_free(self, xp: Backend, u: Array, **params: Array) -> tuple[Array, Array]:
+        """A joint node's value at coordinates `u`, and terms that sum to the log Jacobian, batch axis last."""
+        return u, xp.zeros(1)
+
+    def to_free(self, x: Array, **params: Array) -> Array:
+        """The inverse of `from_free`."""
+        return x
+
     def standardise(self, x: Expr, **params: Expr) -> Expr:
         """`x` with location and scale removed."""
         centred = x - params[self.location] if self.location else x

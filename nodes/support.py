@@ -17,6 +17,11 @@ class Support:
     closed: bool = False
     discrete: bool = False
 
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The interval's ends. The largest float, which only keeps infinity out, counts as no end."""
+        return self.lower, np.inf if self.upper >= np.finfo(float).max else self.upper
+
     def contains(self, xp: Backend, x: Array) -> Array:
         inside = (x >= self.lower) & (x <= self.upper) if self.closed else (x > self.lower) & (x < self.upper)
         return inside & xp.isfinite(x) & (x == xp.floor(x)) if self.discrete else inside
@@ -44,10 +49,14 @@ class Unconstrained:
     ) -> None:
         below = np.isfinite(lower) if below is None else np.asarray(below)
         above = np.isfinite(upper) if above is None else np.asarray(above)
-        self.xp = xp
+        self.xp, self._ends = xp, (lower, upper)
         self.lower, self.upper = xp.where(below, lower, 0.0), xp.where(above, upper, 0.0)
         self._kinds = below + 2 * above
         self._present = [kind for kind in range(4) if (self._kinds == kind).any()]
+
+    def interior(self, x: Array) -> Array:
+        """Whether `x` is strictly inside, which rounding can undo for a coordinate far out."""
+        return (x > self._ends[0]) & (x < self._ends[1])
 
     def to_free(self, x: Array) -> Array:
         """The coordinate of `x`."""

@@ -1,0 +1,145 @@
+"""The batched Gibbs sampler. Its rows are chains, or refits with data, masks and held values of their own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from graphmod.joint import Joint
+from graphmod.kernels.base import Kernel
+from graphmod.kernels.plan import plan
+from graphmod.start import start
+from graphmod.state import State
+from nodes.node import Node
+
+if TYPE_CHECKING:
+    from graphmod.model import Model
+
+_WORTHWHILE = 0.2
+"""An auxiliary kernel that makes less than this share of a sweep's squared movement is run less often."""
+_RARELY = 8
+
+Values = Mapping[Node, np.ndarray]
+
+
+class Gibbs:
+    """`rows` independent chains. Every array given or read has the batch axis last, of length `rows` or 1.
+
+    - `data`: other values for observed nodes. Elements that the model has as missing stay missing.
+    - `masks`: for a node, 0 where an element's own density is left out of that row, else 1. The masked
+      values must still be valid ones.
+    - `hold`: values at which nodes are held, unsampled.
+    - `init`: starting values, such as a posterior draw.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        rows: int,
+        rng: np.random.Generator,
+        *,
+        data: Values | None = None,
+        masks: Values | None = None,
+        hold: Values | None = None,
+        init: Values | None = None,
+    ) -> None:
+        data, masks, hold = data or {}, masks or {}, hold or {}
+        self.joint = Joint(model, masks, hold) if masks or hold else model.joint
+        self.rng, self.kernels = rng, plan(self.joint)
+        given: dict = {
+            node: np.asarray(value, float) for node, value in {**(init or {}), **data, **hold}.items()
+        }
+        given |= {self.joint.masks[node]: np.asarray(mask, float) for node, mask in masks.items()}
+        self._same_target = all(
+            value.shape[-1] == 1 for each in (data, masks, hold) for value in each.values()
+        )
+        with np.errstate(all="ignore"):
+            self.state: State = start(self.joint, rng, rows, given)
+        self._rare: set[Kernel] = set()
+        self._sweeps = 0
+
+    def describe(self) -> list[str]:
+        """A line for each kernel."""
+        return [
+            k.description + (f" (every {_RARELY}th sweep)" if k in self._rare else "") for k in self.kernels
+        ]
+
+    def warm_up(self, sweeps: int, tick: Callable[[], object] = lambda: None) -> None:
+        """Run and adapt. Nothing adapts afterwards."""
+        movement, densities = _Movement(), []
+        measured = range(sweeps // 3, sweeps // 3 + min(40, sweeps // 4))
+        with np.errstate(all="ignore"):
+            for sweep in range(sweeps):
+                for kernel in self._due():
+                    if sweep in measured:
+                        movement.step(kernel, self.rng, self.state)
+                    else:
+                        kernel.step(self.rng, self.state)
+                    kernel.tune(self.state, sweep, sweeps)
+                if sweep in measured and self._same_target and sweep % 4 == 0:
+                    densities.append(self.joint.log_density(self.state))
+                if sweep == measured.stop and len(measured) >= 10:
+                    self._rare = {k for k in self.kernels if k.auxiliary and movement.share(k) < _WORTHWHILE}
+                    self._rescue(np.array(densities))
+                tick()
+
+    def _rescue(self, densities: np.ndarray) -> None:
+        """Restart, from other chains, any that are stranded at a density far below the typical one."""
+        if len(densities) > 1:
+            level, noise = densities.mean(axis=0), np.median(densities.std(axis=0))
+            stranded = ~(level > np.median(level) - 30.0 - 10.0 * noise)
+            if stranded.any() and not stranded.all():
+                donors = self.rng.choice(np.flatnonzero(~stranded), len(level))
+                self.state = self.state.take(np.where(stranded, donors, np.arange(len(level))))
+
+    def _due(self) -> list[Kernel]:
+        self._sweeps += 1
+        return [k for k in self.kernels if k not in self._rare] if self._sweeps % _RARELY else self.kernels
+
+    def sweep(self) -> State:
+        """Make one sweep, and return the state, which the next sweep changes."""
+        with np.errstate(all="ignore"):
+            for kernel in self._due():
+                kernel.step(self.rng, self.state)
+        return self.state
+
+    def sweeps(self, count: int) -> Iterator[State]:
+        """Make `count` sweeps, yielding the state after each."""
+        return (self.sweep() for _ in range(count))
+
+    def improper(self) -> dict[Node, np.ndarray]:
+        """Elements that were left where they started because their full conditional is not integrable.
+
+        Masks have shape `(size, rows)` or `(size, 1)`. Only exact kernels can tell; others drift.
+        """
+        found: dict[Node, np.ndarray] = {}
+        for kernel in self.kernels:
+            for node, mask in kernel.improper().items():
+                found[node] = found.get(node, False) | mask
+        return found
+
+
+class _Movement:
+    """Squared jumps of each element, kernel by kernel."""
+
+    def __init__(self) -> None:
+        self._by_kernel: dict[tuple[Kernel, Node], np.ndarray] = {}
+        self._by_main: dict[Node, np.ndarray] = {}
+
+    def step(self, kernel: Kernel, rng: np.random.Generator, state: State) -> None:
+        before = [state[node] for node in kernel.nodes]
+        kernel.step(rng, state)
+        for node, old in zip(kernel.nodes, before, strict=True):
+            positive = node.range[0].min() >= 0 and not node.whole
+            jump = (np.log(state[node] / old) if positive else state[node] - old) ** 2
+            if kernel.auxiliary:
+                self._by_kernel[kernel, node] = self._by_kernel.get((kernel, node), 0.0) + jump
+            else:
+                self._by_main[node] = self._by_main.get(node, 0.0) + jump
+
+    def share(self, kernel: Kernel) -> float:
+        """The kernel's share against the main kernels, averaged over rows, for the element it helps most."""
+        jumps = [(self._by_kernel[kernel, node], self._by_main.get(node, 0.0)) for node in kernel.nodes]
+        return max(float(np.nan_to_num(own / (own + main)).mean(axis=-1).max()) for own, main in jumps)

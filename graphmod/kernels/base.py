@@ -1,0 +1,46 @@
+"""What every kernel is."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from graphmod.state import State
+from nodes.node import Node
+
+
+class Kernel:
+    """A transition that leaves the posterior of every row unchanged."""
+
+    method = ""
+    auxiliary = False
+    """An auxiliary kernel only speeds mixing, so a run may use it less often where it gains little."""
+
+    def __init__(self, nodes: Sequence[Node]) -> None:
+        self.nodes = list(dict.fromkeys(nodes))
+
+    @property
+    def description(self) -> str:
+        return f"{', '.join(node.name for node in self.nodes)}: {self.method}"
+
+    def step(self, rng: np.random.Generator, state: State) -> None:
+        """Move `state` in place."""
+        raise NotImplementedError
+
+    def tune(self, state: State, sweep: int, warmup: int) -> None:
+        """Adapt after step number `sweep` of `warmup`. It is never called after the warm-up."""
+
+    def improper(self) -> dict[Node, np.ndarray]:
+        """For nodes whose full conditional was found not to be integrable: where, as `(size, rows)` masks."""
+        return {}
+
+
+def gain(sweep: int, warmup: int) -> float:
+    """The weight of one adaptation step: large while a chain finds its place, then dying away."""
+    return 0.7 if sweep < 0.3 * warmup else 0.7 * (1.0 - sweep / warmup) ** 2 + 0.02
+
+
+def accept(rng: np.random.Generator, log_ratio: np.ndarray) -> np.ndarray:
+    """The Metropolis decision. NaN rejects."""
+    return log_ratio > -rng.standard_exponential(log_ratio.shape)

@@ -1,0 +1,103 @@
+"""Exact draws from a normal, gamma or beta full conditional, truncated ones too."""
+
+from __future__ import annotations
+
+from functools import reduce
+
+import numpy as np
+
+from graphmod import conjugacy
+from graphmod.closed import Closed, Law
+from graphmod.kernels.base import Kernel
+from graphmod.kernels.slice import Slice
+from graphmod.state import State
+from graphmod.view import LocalView, Part
+from nodes import ops
+from nodes.backend import NUMPY, Array, Backend
+from nodes.expr import Constant
+from nodes.family import uniform_tails
+from nodes.node import Node
+from nodes.restricted import Truncated
+
+
+def full_conditional(part: Part) -> Law | None:
+    """The standard distribution of these elements given all else, apart from their bounds, if there is one."""
+    prior = part.prior
+    family = prior.family.base if isinstance(prior.family, Truncated) else prior.family
+    rule = conjugacy.PRIORS.get(type(family))
+    if rule is None or part.node.whole:
+        return None
+    own, measure = rule(**{name: prior.params[name] for name in family.parameters})
+    if prior.mask is not None:
+        if own is None or own.kind != "gaussian" or family is not prior.family or family.support.lower == 0:
+            return None
+        own = Closed(own.kind, own.basis, own.a * prior.mask, own.b * prior.mask)
+    closed = part.closed if part.owners else own
+    if closed is not None and own is not None and part.owners:
+        closed = closed + own if closed.key == own.key else None
+    return None if closed is None else closed.law(measure)
+
+
+def _all_positive(xp: Backend, value: Array) -> Array:
+    return np.array([0 < value.min() <= value.max() < np.inf])
+
+
+class Conjugate(Kernel):
+    """Where the closed form is not a distribution, as for an sd with one child, a slice step stands in."""
+
+    def __init__(self, part: Part, law: Law) -> None:
+        super().__init__([part.node])
+        self.part, self.law, self._stand_in = part, law, Slice(part)
+        self._params = {name: ops.broadcast(value, (part.count,)) for name, value in law.params.items()}
+        positive = [value for name, value in law.params.items() if law.family.parameters[name].lower == 0]
+        self._checks = [ops.Call(_all_positive, [value], ()) for value in positive]
+        self._fixed_bounds = all(isinstance(end, Constant) for end in part.bounds)
+        with np.errstate(all="ignore"):
+            self._cuts = law.cuts(part.bounds[0].range[1], part.bounds[1].range[0])
+        self._improper = np.zeros((part.count, 1), dtype=bool)
+        self.method = f"exact {'truncated ' * bool(self._cuts)}{law.family.name.lower()} draw"
+
+    @classmethod
+    def match(cls, view: LocalView) -> list[Kernel] | None:
+        kernels: list[Kernel] = []
+        for part in () if view.own.family.constrained else view.independent_parts:
+            law = full_conditional(part)
+            if law is None:
+                return None
+            kernels.append(cls(part, law))
+        return kernels or None
+
+    def step(self, rng: np.random.Generator, state: State) -> None:
+        part, law = self.part, self.law
+        params, failed = state.each(self._params), None
+        if not all(state[check][0] for check in self._checks):
+            failed = ~reduce(
+                np.logical_and, (law.family.valid_parameter(NUMPY, *each) for each in params.items())
+            )
+            params = {name: np.where(failed, 1.0, value) for name, value in params.items()}
+        g = law.family.draw(rng, (part.count, state.rows), **params)
+        x = law.basis.inverse(self._confined(rng, state, g, params) if self._cuts else g)
+        if failed is not None:
+            if not self._cuts and (part.prior.mask is not None or not part.prior.family.proper):
+                self._improper = self._improper | failed
+                x = np.where(failed, state[part.current], x)
+            else:
+                x = np.where(failed, self._stand_in.propose(rng, state), x)
+        state.put(part.node, part.elements, x)
+
+    def _confined(
+        self, rng: np.random.Generator, state: State, g: np.ndarray, params: dict[str, np.ndarray]
+    ) -> np.ndarray:
+        """Redraw, by inversion, the values that fell outside the bounds."""
+        cuts = self._cuts if self._fixed_bounds else self.law.cuts(*(state[end] for end in self.part.bounds))
+        outside = (g <= cuts.get("lower", -np.inf)) | (g >= cuts.get("upper", np.inf))
+        if outside.any():
+            picked = {
+                name: np.broadcast_to(value, g.shape)[outside] for name, value in (params | cuts).items()
+            }
+            level = uniform_tails(rng, (int(outside.sum()),))
+            g[outside] = Truncated(self.law.family, tuple(cuts)).quantile(*level, **picked)
+        return g
+
+    def improper(self) -> dict[Node, np.ndarray]:
+        return self.part.marked(self._improper)

@@ -1,0 +1,4 @@
+"""."""
+
+NODE_RULES: list = []
+MIXING_RULES: list = []

@@ -1,0 +1,84 @@
+"""Choose the kernels of a sweep from ordered tables of rules."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from graphmod.joint import Joint
+from graphmod.kernels import fields, multivariate, regression
+from graphmod.kernels.adaptive import AdaptiveBlock, is_blockable
+from graphmod.kernels.base import Kernel
+from graphmod.kernels.block import Block, find_blocks
+from graphmod.kernels.conjugate import Conjugate
+from graphmod.kernels.enumeration import Enumeration
+from graphmod.kernels.interweave import interweaving
+from graphmod.kernels.prior import FromPrior
+from graphmod.kernels.reparameterised import Chooser
+from graphmod.kernels.shift import shifts
+from graphmod.kernels.slice import Slice
+from graphmod.view import LocalView
+from nodes import ModelError, Node
+
+NODE_RULES: list[Callable[[LocalView], list[Kernel] | None]] = [
+    FromPrior.match,
+    *fields.NODE_RULES,
+    *multivariate.NODE_RULES,
+    Conjugate.match,
+    Enumeration.match,
+    regression.match_elements,
+    Slice.match,
+]
+"""The first rule that gives kernels for a node is used."""
+
+MIXING_RULES: list[Callable[[Joint, Chooser], list[Kernel]]] = [shifts, *fields.MIXING_RULES, interweaving]
+"""Each adds auxiliary moves that involve several nodes."""
+
+_MOST_COEFFICIENTS = 300
+_MOST_ADAPTED = 30
+
+
+def plan(joint: Joint) -> list[Kernel]:
+    """The kernels of one sweep. Children come before parents, so that the data reach every level at once."""
+    with np.errstate(all="ignore"):
+        kernels = choose([joint.view(node) for node in reversed(joint.free)])
+        return kernels + [kernel for rule in MIXING_RULES for kernel in rule(joint, choose)]
+
+
+def choose(views: Sequence[LocalView]) -> list[Kernel]:
+    """Kernels that together move every free element of `views`."""
+    kernels: list[Kernel] = []
+    covered: set[LocalView] = set()
+    for block in find_blocks([view for view in views if regression.is_regression(view)], _MOST_COEFFICIENTS):
+        if kernel := regression.regression_kernel(block):
+            kernels.append(kernel)
+            covered.update(slot.view for slot in block.slots if block.covers(slot.view))
+    single = {view: _for_node(view) for view in views if view not in covered}
+    kernels += [kernel for found in single.values() for kernel in found]
+    sliced = {view for view, found in single.items() if any(isinstance(kernel, Slice) for kernel in found)}
+    together = {frozenset(kernel.nodes) for kernel in kernels if isinstance(kernel, regression.Regression)}
+    for block in find_blocks([view for view in views if is_blockable(view)], _MOST_ADAPTED):
+        if sliced.intersection(slot.view for slot in block.slots) or not _handled(block, together):
+            kernels.append(AdaptiveBlock(block))
+    return kernels
+
+
+def _handled(block: Block, together: set[frozenset[Node]]) -> bool:
+    """Whether the slots that meet in one input of a child, as in a product, already move jointly or need not."""
+    for term in {term for slot in block.slots for term in slot.owners}:
+        for expr in term.inputs.values():
+            slots = [slot for slot in block.slots if slot.node in expr.variables]
+            met = {slot.node for slot in slots}
+            linear = all(regression.is_regression(slot.view) for slot in slots)
+            apart = len(slots) > 1 and not any(met <= nodes for nodes in together)
+            if apart and not (linear and regression.Expansion.of(Block(slots))):
+                return False
+    return True
+
+
+def _for_node(view: LocalView) -> list[Kernel]:
+    for rule in NODE_RULES:
+        if (kernels := rule(view)) is not None:
+            return kernels
+    raise ModelError(f"The gibbs sampler has no kernel for {view.node.title} ({view.own.family.name}).")

@@ -1,0 +1,253 @@
+"""Blocks with normal priors that enter their children through linear predictors.
+
+With normal children the full conditional is Gaussian and is drawn exactly. With Poisson or binomial
+children its quadratic expansion proposes a Metropolis step (Gamerman 1997).
+"""
+
+from __future__ import annotations
+
+import operator
+from functools import reduce
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+
+from graphmod.basis import IDENTITY
+from graphmod.forms import ZERO
+from graphmod.kernels.base import Kernel, accept
+from graphmod.kernels.block import Block, total
+from graphmod.kernels.matrices import inverse_root, log_determinant, times, transposed_times
+from graphmod.kernels.scores import SCORES, Score
+from graphmod.scatter import Scatter, is_zero, linear
+from graphmod.state import State
+from graphmod.terms import VALUE, Term
+from graphmod.view import LocalView, Part
+from nodes import ops
+from nodes.backend import Array, Backend
+from nodes.distributions.flat import FlatFamily
+from nodes.distributions.normal import NormalFamily
+from nodes.expr import Constant, Expr, as_expr
+from nodes.node import Node
+
+
+def has_linear_children(view: LocalView) -> bool:
+    """Whether each child has a known score, in an input that is affine in the node."""
+    for term in view.children:
+        name, *more = term.using(view.node)
+        if more or (type(term.family), name) not in SCORES:
+            return False
+        for form in (part.form(term, name) for part in view.parts if term in part.owners):
+            if form is None or form.basis != IDENTITY or view.node in form.slope.variables:
+                return False
+    return bool(view.children)
+
+
+def is_regression(view: LocalView) -> bool:
+    return type(view.own.family) in (NormalFamily, FlatFamily) and has_linear_children(view)
+
+
+class Expansion:
+    """A block's log full conditional `(groups,)`, gradient `(p, groups)` and precision `(p, p, groups)`."""
+
+    def __init__(self, block: Block, children: list[tuple[Scatter, Score, list[Expr]]]) -> None:
+        p, groups = len(block.slots), block.groups
+        priors = [_prior(slot) for slot in block.slots]
+        densities, gradients = [prior[0] for prior in priors], [ops.stack([prior[1] for prior in priors])]
+        precisions = [ops.stack([prior[2] for prior in priors]) * np.eye(p)[:, :, None]]
+        self.quadratic = all(score.quadratic for _, score, _ in children)
+        self.coupled = False
+        for scatter, score, slopes in children:
+            if scatter.term.mask is not None:
+                score = score._make(
+                    [*((scatter.term.masked(f[0]), *f[1:]) for f in score[:3]), score.quadratic]
+                )
+            densities.append(scatter.total(*score.log_density))
+            gradient, precision = (_by_design if groups == 1 < p else _by_entry)(scatter, score, slopes)
+            gradients.append(gradient)
+            precisions.append(precision)
+            self.coupled |= groups == 1 or _correlated(scatter, score, slopes)
+        self.log_density, self.gradient = total(densities, groups), total(gradients, p, groups)
+        self.precision = total(precisions, p, p, groups)
+        self.root = ops.Call(lambda xp, matrix: inverse_root(matrix), [self.precision], self.precision.shape)
+
+    @classmethod
+    def of(cls, block: Block) -> Expansion | None:
+        """The expansion, if the slots enter each child through one input and are jointly affine there."""
+        children = []
+        for term, scatter in block.children.items():
+            name, *more = {name for node in block.nodes for name in term.using(node)}
+            slopes = [] if more else [scatter.pick(_slope(slot, term, name)) for slot in block.slots]
+            if more or any(slope.variables.intersection(block.nodes) for slope in slopes):
+                return None
+            score = SCORES[type(term.family), name](scatter.term.value, **scatter.term.params)
+            children.append((scatter, score, slopes))
+        return cls(block, children)
+
+
+def _slope(slot: Part, term: Term, name: str) -> Expr:
+    form = slot.form(term, name) if term in slot.owners else None
+    if form is None:
+        return ZERO
+    reached = slot.owners[term] >= 0
+    return form.slope if reached.all() else ops.elementwise("where", reached, form.slope, ZERO)
+
+
+def _prior(slot: Part) -> list[Expr]:
+    own = slot.own
+    if type(own.term.family) is FlatFamily:
+        return [Constant(np.zeros(slot.count))] * 3
+    score = SCORES[NormalFamily, VALUE](own.term.value, **own.term.params)
+    return [own.masked_total(*factors) for factors in score[:3]]
+
+
+def _correlated(scatter: Scatter, score: Score, slopes: list[Expr]) -> bool:
+    return not all(is_zero(scatter.total(a, b, *score.curvature)) for a, b in combinations(slopes, 2))
+
+
+def _by_entry(scatter: Scatter, score: Score, slopes: list[Expr]) -> tuple[Expr, Expr]:
+    p = len(slopes)
+    lower = {
+        (i, j): scatter.total(slopes[i], slopes[j], *score.curvature) for i in range(p) for j in range(i + 1)
+    }
+    precision = ops.stack([lower[max(i, j), min(i, j)] for i in range(p) for j in range(p)])
+    return ops.stack([scatter.total(slope, *score.slope) for slope in slopes]), precision.reshape(
+        p, p, scatter.count
+    )
+
+
+def _by_design(scatter: Scatter, score: Score, slopes: list[Expr]) -> tuple[Expr, Expr]:
+    """The same for a single group, by matrix products."""
+    shape, p = scatter.owner.shape, len(slopes)
+    design = ops.stack([ops.broadcast(slope, shape) for slope in slopes]).reshape(p, -1)
+    residual, weight = (reduce(operator.mul, map(as_expr, factors)) for factors in score[1:3])
+    residual = ops.broadcast(residual, shape)
+    if isinstance(design, Constant) and score.quadratic:
+        gradient = linear(sparse.csr_array(design.value), residual)
+    else:
+        gradient = design @ residual.reshape(-1)
+    if weight.size == 1:
+        precision = (design @ design.T) * weight.reshape(())
+    elif isinstance(design, Constant) and p * design.size <= 4e6:
+        products = design.value[:, None] * design.value
+        precision = products.reshape(p * p, -1) @ ops.broadcast(weight, shape).reshape(-1)
+    else:
+        precision = ops.Call(_weighted_gram, [design, ops.broadcast(weight, shape).reshape(-1)], (p, p))
+    return gradient.reshape(p, 1), precision.reshape(p, p, 1)
+
+
+def _weighted_gram(xp: Backend, design: Array, weight: Array) -> Array:
+    design = design.transpose(2, 0, 1)
+    return ((design * weight.T[:, None]) @ design.transpose(0, 2, 1)).transpose(1, 2, 0)
+
+
+class Regression(Kernel):
+    def __init__(self, block: Block, expansion: Expansion) -> None:
+        super().__init__(block.nodes)
+        self.block, self.expansion = block, expansion
+
+
+class GaussianBlock(Regression):
+    method = "exact joint normal draw"
+    _improper = np.zeros((1, 1), dtype=bool)
+
+    def step(self, rng: np.random.Generator, state: State) -> None:
+        x, root = state.full(self.block.current), state[self.expansion.root]
+        move = transposed_times(
+            root, times(root, state[self.expansion.gradient]) + rng.standard_normal(x.shape)
+        )
+        if not np.isfinite(move.sum()):
+            failed = ~np.isfinite(move).all(axis=0)
+            self._improper, move = self._improper | failed, np.where(failed, 0.0, move)
+        self.block.put(state, x + move)
+
+    def improper(self) -> dict[Node, np.ndarray]:
+        return {node: mask for slot in self.block.slots for node, mask in slot.marked(self._improper).items()}
+
+
+class NewtonBlock(Regression):
+    """Proposes from the quadratic expansion, moving a share of the way that is tuned for each row.
+
+    The expansion is poor far out in a flat tail, so every few steps add a random walk with a fixed shape.
+    """
+
+    method = "Metropolis step from a quadratic expansion"
+
+    def __init__(self, block: Block, expansion: Expansion) -> None:
+        super().__init__(block, expansion)
+        self.share = self._accepted = np.ones(1)
+        self.walk: np.ndarray | None = None
+        self._precision: np.ndarray | None = None
+
+    def step(self, rng: np.random.Generator, state: State) -> None:
+        x, noise = (
+            state.full(self.block.current),
+            rng.standard_normal((*self.block.current.shape, state.rows)),
+        )
+        density, root, pull = self._expand(state)
+        keep, spread = self.share, np.sqrt(self.share * (2.0 - self.share))
+        proposal = x + transposed_times(root, keep * pull + spread * noise)
+        self.block.put(state, proposal)
+        new_density, new_root, new_pull = self._expand(state)
+        back = (
+            times(new_root, times(state[self.expansion.precision], x - proposal)) - keep * new_pull
+        ) / spread
+        log_ratio = new_density - density + log_determinant(root) - log_determinant(new_root)
+        self._accepted = accept(rng, log_ratio + 0.5 * (noise**2 - back**2).sum(axis=0))
+        x = np.where(self._accepted, proposal, x)
+        if self.walk is not None and rng.random() < 0.3:
+            density = np.where(self._accepted, new_density, density)
+            stride = np.exp(rng.uniform(-0.7, 0.9, density.shape)) * 2.0 / np.sqrt(len(x))
+            proposal = x + stride * transposed_times(self.walk, rng.standard_normal(x.shape))
+            self.block.put(state, proposal)
+            x = np.where(accept(rng, state.full(self.expansion.log_density) - density), proposal, x)
+        self.block.put(state, x)
+
+    def _expand(self, state: State) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        root = state[self.expansion.root]
+        return state.full(self.expansion.log_density), root, times(root, state[self.expansion.gradient])
+
+    def tune(self, state: State, sweep: int, warmup: int) -> None:
+        if sweep < warmup // 2 and (sweep < 30 or sweep % 8 == 0):
+            self._climb(state)
+        if sweep < 5 or sweep % 8 == 0:
+            precision = state.full(self.expansion.precision)
+            fresh = self._precision is None or sweep < warmup // 3
+            self._precision = precision if fresh else 0.8 * self._precision + 0.2 * precision  # type: ignore[operator]
+            identity = np.eye(len(precision))[:, :, None, None]
+            self.walk = np.where(np.isfinite(root := inverse_root(self._precision)), root, identity)
+        if sweep >= warmup // 4:
+            self.share = np.clip(self.share * np.exp(0.15 * (self._accepted - 0.5)), 0.005, 1.0)
+
+    def _climb(self, state: State) -> None:
+        """Bring rows that are far from their conditional mode nearer, by a damped Newton step."""
+        x = state.full(self.block.current)
+        density, root, pull = self._expand(state)
+        pending = np.broadcast_to((pull**2).sum(axis=0) > 3 * len(x) + 15, density.shape)
+        move, best = transposed_times(root, pull), x
+        for halvings in range(40):
+            if not pending.any():
+                break
+            self.block.put(state, np.where(pending, x + move * 0.5**halvings, best))
+            better = pending & (state.full(self.expansion.log_density) > density)
+            best, pending = np.where(better, state[self.block.current], best), pending & ~better
+        self.block.put(state, best)
+
+
+def regression_kernel(block: Block) -> Kernel | None:
+    """The kernel for a block of regression nodes. Uncorrelated normal slots do better on their own."""
+    expansion = Expansion.of(block)
+    if expansion is None or (expansion.quadratic and not expansion.coupled):
+        return None
+    return (GaussianBlock if expansion.quadratic else NewtonBlock)(block, expansion)
+
+
+def match_elements(view: LocalView) -> list[Kernel] | None:
+    """Quadratic-expansion steps for each element on its own."""
+    blocks = [Block([part]) for part in view.parts] if is_regression(view) else []
+    expansions = [Expansion.of(block) for block in blocks]
+    return (
+        [NewtonBlock(b, e) for b, e in zip(blocks, expansions, strict=True) if e]
+        if blocks and all(expansions)
+        else None
+    )

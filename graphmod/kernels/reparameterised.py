@@ -1,0 +1,52 @@
+"""Run ordinary kernels in other coordinates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from graphmod.kernels.base import Kernel
+from graphmod.state import State
+from graphmod.view import LocalView
+from nodes.expr import Expr, Variable
+from nodes.node import Node
+
+Chooser = Callable[[Sequence[LocalView]], list[Kernel]]
+"""Picks the kernels for some local views."""
+
+
+class Reparameterised(Kernel):
+    """Set the variables in `enter`, run the `inner` kernels, then set the nodes in `leave`.
+
+    `nodes` are those whose mixing the move is meant to help.
+    """
+
+    auxiliary = True
+
+    def __init__(
+        self,
+        nodes: Sequence[Node],
+        method: str,
+        enter: Mapping[Variable, Expr],
+        inner: Sequence[Kernel],
+        leave: Mapping[Node, Expr],
+    ) -> None:
+        super().__init__(nodes)
+        self.method = f"{method}, by {' and '.join(dict.fromkeys(kernel.method for kernel in inner))}"
+        self.enter, self.inner, self.leave = enter, inner, leave
+
+    def step(self, rng: np.random.Generator, state: State) -> None:
+        self._within(state, lambda kernel: kernel.step(rng, state))
+
+    def tune(self, state: State, sweep: int, warmup: int) -> None:
+        if any(type(kernel).tune is not Kernel.tune for kernel in self.inner):
+            self._within(state, lambda kernel: kernel.tune(state, sweep, warmup))
+
+    def _within(self, state: State, action: Callable[[Kernel], None]) -> None:
+        for variable, expr in self.enter.items():
+            state[variable] = state.full(expr)
+        for kernel in self.inner:
+            action(kernel)
+        for node, value in [(node, state.full(expr)) for node, expr in self.leave.items()]:
+            state[node] = value

@@ -1,0 +1,164 @@
+"""Moves that trade one part of a linear predictor against another, leaving the predictor unchanged.
+
+An intercept and its random effects, a group-level coefficient, and nested or crossed effects are all
+told apart by their priors alone. One-at-a-time updates creep along such a ridge; these slide along it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from graphmod.basis import IDENTITY
+from graphmod.joint import Joint
+from graphmod.kernels.base import Kernel
+from graphmod.kernels.reparameterised import Chooser, Reparameterised
+from graphmod.terms import Term
+from graphmod.view import LocalView
+from nodes import ops
+from nodes.distributions.flat import Flat, FlatFamily
+from nodes.expr import Constant, Expr
+from nodes.node import Node
+
+Design = dict[tuple[Term, str], Any]
+"""For each input of each child, the sparse matrix that multiplies the node there."""
+
+_MOST_COEFFICIENTS = 60
+_SMALLEST_PLATE = 2
+
+
+def shifts(joint: Joint, choose: Chooser) -> list[Kernel]:
+    """For each plate of effects, a move against its coefficients and one against each coarser plate."""
+    designs: dict[Node, Design | None] = {}
+
+    def design(node: Node) -> Design | None:
+        if node not in designs:
+            designs[node] = design_of(joint.view(node)) if _movable(joint, node) else None
+        return designs[node]
+
+    kernels, seen = [], set()
+    for plate in joint.free:
+        if plate.size < _SMALLEST_PLATE or len(joint.view(plate).parts) > 1:
+            continue
+        met = dict.fromkeys(
+            p for child in joint.children[plate] for p in joint.model.parents(child) if p is not plate
+        )
+        own = design(plate) if met else None
+        if not own:
+            continue
+        others = {
+            node: found
+            for node in met
+            if node in joint.free and (found := design(node)) and found.keys() & own.keys()
+        }
+        coefficients = [n for n in others if n.size == 1 or len(joint.view(n).parts) > 1]
+        coefficients = coefficients if sum(n.size for n in coefficients) <= _MOST_COEFFICIENTS else []
+        crossed = []
+        for node in (n for n in others if n not in coefficients and n.size <= plate.size and n not in seen):
+            directions = _nested(plate, own, node, others[node])
+            if directions:
+                kernels.append(along(joint, choose, directions, [node]))
+            else:
+                crossed.append(node)
+        seen.add(plate)
+        columns = {node: sparse.eye_array(node.size) for node in coefficients}
+        levels = {node: sparse.csr_array(np.ones((node.size, 1))) for node in crossed}
+        directions = _confounded(plate, own, columns, others) or _confounded(plate, own, levels, others)
+        if directions:
+            kernels.append(
+                along(joint, choose, directions, [node for node in directions if node is not plate])
+            )
+    return kernels
+
+
+def _movable(joint: Joint, node: Node) -> bool:
+    return not node.whole and not node.family.constrained and bool(joint.free[node].all())
+
+
+def design_of(view: LocalView) -> Design | None:
+    """The node's design, if it enters every child linearly with fixed coefficients."""
+    design: Design = {}
+    for part in view.parts:
+        for term, owner in part.owners.items():
+            name, *more = term.using(view.node)
+            form = None if more else part.form(term, name)
+            if form is None or form.basis != IDENTITY or not isinstance(form.slope, Constant):
+                return None
+            reached = owner >= 0
+            places = np.flatnonzero(reached), part.elements[owner[reached]]
+            values = np.broadcast_to(form.slope.value, owner.shape)[reached]
+            matrix = sparse.csr_array((values, places), shape=(owner.size, view.node.size))
+            design[term, name] = design[term, name] + matrix if (term, name) in design else matrix
+    return design
+
+
+def _stacked(designs: Sequence[Design]) -> list[Any]:
+    """The designs over the same rows."""
+    heights = {key: matrix.shape[0] for design in designs for key, matrix in design.items()}
+    widths = [next(iter(design.values())).shape[1] for design in designs]
+    return [
+        sparse.vstack(
+            [design.get(key, sparse.csr_array((height, width))) for key, height in heights.items()], "csr"
+        )
+        for design, width in zip(designs, widths, strict=True)
+    ]
+
+
+def _absorbed(z: Any, x: Any) -> tuple[Any, Any]:
+    """The least-squares w in `x = z w`, for a `z` with one entry to a row, and what is left over."""
+    norms = np.asarray(z.multiply(z).sum(axis=0)).ravel()
+    w = sparse.diags_array(1 / np.where(norms > 0, norms, 1.0)) @ (z.T @ x)
+    return w, x - z @ w
+
+
+def _nested(plate: Node, own: Design, node: Node, design: Design) -> dict[Node, Any]:
+    z, x = _stacked([own, design])
+    w, rest = _absorbed(z, x)
+    return {node: sparse.eye_array(node.size), plate: -w} if abs(rest).max() <= 1e-12 * abs(x).max() else {}
+
+
+def _confounded(
+    plate: Node, own: Design, columns: dict[Node, Any], designs: dict[Node, Design]
+) -> dict[Node, Any]:
+    """The combinations of `columns`, each a set of directions in one node, that the plate can undo."""
+    if not columns:
+        return {}
+    z, *others = _stacked([own, *(designs[node] for node in columns)])
+    x = sparse.hstack(
+        [matrix @ each for matrix, each in zip(others, columns.values(), strict=True)]
+    ).toarray()
+    norms = np.linalg.norm(x, axis=0)
+    norms[norms == 0] = 1.0
+    w, rest = _absorbed(z, x / norms)
+    lone = np.linalg.norm(rest, axis=0) < 1e-13
+    _, singular, vectors = np.linalg.svd(np.linalg.qr(rest[:, ~lone], mode="r"))
+    mixed = vectors[np.count_nonzero(singular > 1e-13) :].T
+    null = np.hstack([np.eye(len(norms))[:, lone], np.eye(len(norms))[:, ~lone] @ mixed])
+    edges = np.cumsum([each.shape[1] for each in columns.values()])[:-1]
+    shares = zip(columns.items(), np.split(null / norms[:, None], edges), strict=True)
+    directions = {node: each @ share for (node, each), share in shares if share.any()}
+    return directions | {plate: -w @ null} if directions else {}
+
+
+def along(joint: Joint, choose: Chooser, directions: dict[Node, Any], helped: Sequence[Node]) -> Kernel:
+    """A move that adds `directions[node] @ t` to each node, which must leave all other terms unchanged."""
+    count = next(iter(directions.values())).shape[1]
+    t = Flat(f"shift of {helped[0].name}", size=count)
+    moved: dict[Node, Expr] = {}
+    for node, matrix in directions.items():
+        step = (
+            ops.matmul(matrix, t)
+            if isinstance(matrix, np.ndarray)
+            else ops.Linear(sparse.csr_array(matrix), t)
+        )
+        moved[node] = node + step.reshape(node.shape)
+    done: dict[Expr, Expr] = dict(moved.items())
+    priors = [
+        joint.terms[node].substituted(done) for node in moved if not isinstance(node.family, FlatFamily)
+    ]
+    view = LocalView(Term.of(t), priors, np.ones(count, dtype=bool))
+    method = f"shift against {', '.join(node.name for node in moved if node not in helped)}"
+    return Reparameterised(helped, method, {t: Constant(np.zeros(count))}, choose([view]), moved)

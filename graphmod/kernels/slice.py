@@ -1,0 +1,106 @@
+"""Slice sampling by shrinkage (Neal 2003), for many independent coordinates at once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from graphmod.kernels.base import Kernel, gain
+from graphmod.state import State
+from graphmod.view import LocalView, Part
+from nodes.expr import Constant
+from nodes.support import Unconstrained
+
+_MOST_SHRINKS = 60
+
+
+def slice_step(
+    rng: np.random.Generator,
+    log_density: Callable[[np.ndarray], np.ndarray],
+    u: np.ndarray,
+    width: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """One update of each entry of `u`. Returns the new values and how many proposals each refused.
+
+    Most calls stop once nine entries in ten have moved, leaving the rest where they were. That keeps the
+    step reversible, since the reverse step refuses the same proposals, and halves its cost. Now and
+    then the interval is much wider, which lets a chain cross a heavy tail.
+    """
+    style = rng.random()
+    level = log_density(u) - rng.standard_exponential(u.shape)
+    width = width * 8.0 if style < 0.04 else width
+    low = u - width * rng.random(u.shape)
+    high = low + width
+    stragglers = 0 if style < 0.15 else u.size // 10
+    result, pending, refusals = u, np.ones(u.shape, dtype=bool), np.zeros(u.shape)
+    for _ in range(_MOST_SHRINKS):
+        proposal = low + (high - low) * rng.random(u.shape)
+        density = log_density(proposal)
+        taken = pending & (density > level) & (density < np.inf)
+        result = np.where(taken, proposal, result)
+        pending ^= taken
+        refusals += pending
+        if np.count_nonzero(pending) <= stragglers:
+            break
+        left = proposal < u
+        low, high = np.where(left, proposal, low), np.where(left, high, proposal)
+    return result, refusals
+
+
+def tuned_width(width: np.ndarray, refusals: np.ndarray, sweep: int, warmup: int) -> np.ndarray:
+    """Move a width towards that at which about one proposal and a half are refused."""
+    return np.clip(width * np.exp(gain(sweep, warmup) * (1.3 - np.minimum(refusals, 4.0))), 1e-150, 1e150)
+
+
+class Slice(Kernel):
+    """An adaptive slice step for each element, on its unconstrained scale. Whole numbers are jittered."""
+
+    method = "adaptive slice"
+
+    def __init__(self, part: Part) -> None:
+        super().__init__([part.node])
+        self.part = part
+        self.width = self._refusals = np.full(1, 4.0)
+        self._coordinates: Unconstrained | None = None
+
+    @classmethod
+    def match(cls, view: LocalView) -> list[Kernel] | None:
+        return None if view.own.family.constrained else [cls(part) for part in view.independent_parts]
+
+    def step(self, rng: np.random.Generator, state: State) -> None:
+        state.put(self.part.node, self.part.elements, self.propose(rng, state))
+
+    def propose(self, rng: np.random.Generator, state: State) -> np.ndarray:
+        """The next values, without setting them."""
+        part = self.part
+        x, conditional = state.full(part.current), part.bind(state, part.log_conditional)
+        if part.node.whole:
+            lower, upper = (state[end] for end in part.bounds)
+
+            def log_mass(u: np.ndarray) -> np.ndarray:
+                whole = np.floor(u)
+                return np.where((whole >= lower) & (whole <= upper), conditional(whole), -np.inf)
+
+            u, self._refusals = slice_step(
+                rng, log_mass, x + rng.random(x.shape), np.maximum(self.width, 2.0)
+            )
+            return np.floor(u)
+        coordinates = self._unconstrained(state)
+
+        def log_density(u: np.ndarray) -> np.ndarray:
+            value, log_slope = coordinates.from_free(u)
+            return np.where(coordinates.interior(value), conditional(value) + log_slope, -np.inf)
+
+        start = coordinates.to_free(x)
+        u, self._refusals = slice_step(rng, log_density, start, self.width)
+        return np.where(u == start, x, coordinates.from_free(u)[0])
+
+    def _unconstrained(self, state: State) -> Unconstrained:
+        lower, upper = self.part.bounds
+        if self._coordinates is None or not (isinstance(lower, Constant) and isinstance(upper, Constant)):
+            self._coordinates = Unconstrained(state[lower], state[upper])
+        return self._coordinates
+
+    def tune(self, state: State, sweep: int, warmup: int) -> None:
+        self.width = tuned_width(self.width, self._refusals, sweep, warmup)

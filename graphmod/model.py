@@ -1,0 +1,222 @@
+"""A model: the graph of all the nodes that some given nodes depend on."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+import numpy as np
+
+from graphmod.centring import Centring, centre
+from graphmod.joint import Joint
+from graphmod.state import State
+from nodes import ModelError
+from nodes.expr import Expr, postorder, subexpressions, substitute
+from nodes.node import Deterministic, Node, Replicate
+from nodes.plate import Plate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from graphmod.posterior import Posterior
+
+
+def _written(expr: Expr) -> list[Expr]:
+    """What an expression or node was declared from."""
+    return [*expr.declared.values(), *expr.params.values()] if isinstance(expr, Node) else list(expr.args)
+
+
+class Model:
+    """The given nodes and all their ancestors. Give the observed nodes, and any others that nothing uses.
+
+    `model["theta"]` looks a node up by name; `model.nodes` holds them all, parents first.
+    """
+
+    def __init__(self, *nodes: Any) -> None:
+        roots = [node for each in nodes for node in (each if isinstance(each, list | tuple) else [each])]
+        if not roots:
+            raise ModelError("A model needs at least one node. Write Model(y), where y is the observed node.")
+        for root in roots:
+            if not isinstance(root, Plate):
+                raise ModelError(
+                    f"Model takes nodes, but got {root!r}. Name an expression with Deterministic."
+                )
+        # Parents come first, which also lets a long chain be pickled without deep recursion.
+        self._exprs: list[Expr] = postorder(roots, _written)
+        self.nodes: dict[str, Plate] = {}
+        for expr in self._exprs:
+            if isinstance(expr, Replicate):
+                raise ModelError(f"{expr.title} belongs in checks only. Declare an unobserved node instead.")
+            if isinstance(expr, Plate) and self.nodes.setdefault(expr.name, expr) is not expr:
+                raise ModelError(
+                    f"Two different nodes are named {expr.name!r}. Rename one; if you declared it twice, as by "
+                    "running a notebook cell again, declare its children again too."
+                )
+        self.stochastic = [node for node in self.nodes.values() if isinstance(node, Node)]
+        self.unknown = [node for node in self.stochastic if node.missing.any()]
+        """The latent nodes, and the observed ones that have missing values."""
+        for node in self.stochastic:
+            for parent in self.parents(node):
+                if parent.censoring is not None:
+                    raise ModelError(
+                        f"{node.title} depends on {parent.title}, whose censored values are not known. Declare "
+                        "those values as a latent node, truncated at their limits with lower= or upper=."
+                    )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (self._exprs, list(self.nodes.values()))
+
+    def __repr__(self) -> str:
+        unknown = sum(int(node.missing.sum()) for node in self.unknown)
+        observed = sum(node.size for node in self.stochastic) - unknown
+        names = ", ".join(list(self.nodes)[:12]) + (", ..." if len(self.nodes) > 12 else "")
+        return f"<Model of {names}: {unknown:,} unknown and {observed:,} observed values>"
+
+    def __getitem__(self, key: str | Plate) -> Any:
+        name = key.name if isinstance(key, Plate) else key
+        if not isinstance(name, str):
+            raise ModelError(f"Expected a node or its name, but got {key!r}.")
+        if name not in self.nodes:
+            near = difflib.get_close_matches(name, self.nodes) or list(self.nodes)[:12]
+            raise ModelError(f"The model has no node {name!r}. It has {', '.join(map(repr, near))}.")
+        if isinstance(key, Plate) and key is not self.nodes[name]:
+            raise ModelError(
+                f"This {name!r} is not the model's own node of that name. Pass the name instead."
+            )
+        return self.nodes[name]
+
+    def node(self, key: str | Plate) -> Node:
+        """The stochastic node that `key` is or names."""
+        node = self[key]
+        if isinstance(node, Deterministic):
+            parents = ", ".join(sorted(variable.title for variable in node.variables))
+            raise ModelError(
+                f"{node.title} is deterministic, so it has no distribution. Use one of {parents}."
+            )
+        return node
+
+    @cached_property
+    def _order(self) -> dict[Any, int]:
+        return {node: i for i, node in enumerate(self.nodes.values())}
+
+    def parents(self, node: Node) -> list[Node]:
+        """The stochastic nodes that the parameters of `node` are computed from, in the model's order."""
+        found: Any = frozenset().union(*(value.variables for value in node.params.values()))
+        return sorted(found, key=self._order.__getitem__)
+
+    @cached_property
+    def joint(self) -> Joint:
+        """The joint density, with the local view of each node."""
+        return Joint(self)
+
+    @cached_property
+    def centring(self) -> Centring:
+        """This model with any effects written as `mu + tau * z` in their centred form."""
+        return centre(self)
+
+    @cached_property
+    def graph(self) -> nx.DiGraph:
+        """The directed graph on node names. Each has the attributes `node` and `observed`."""
+        graph = nx.DiGraph()
+        for name, node in self.nodes.items():
+            graph.add_node(name, node=node, observed=isinstance(node, Node) and node.observed is not None)
+            below = postorder(_written(node), lambda expr: () if isinstance(expr, Plate) else expr.args)
+            graph.add_edges_from((parent.name, name) for parent in below if isinstance(parent, Plate))
+        return graph
+
+    @property
+    def chain_components(self) -> list[tuple[str, ...]]:
+        """The chain components, parents first, each as a tuple of names.
+
+        A field gives one for each connected part of its graph, naming the elements. Any other node gives
+        one with its own name, which stands for all its elements.
+        """
+        components: list[tuple[str, ...]] = []
+        for node in self.stochastic:
+            groups = node.family.components()
+            components += (
+                [(node.name,)] if groups is None else [tuple(map(node.element_name, g)) for g in groups]
+            )
+        return components
+
+    def plot(self) -> Figure:
+        """Draw the graph."""
+        from graphmod.drawing import draw_model
+
+        return draw_model(self)
+
+    def simulate(self, *, seed: Any = None, draws: int | None = None) -> dict[str, np.ndarray]:
+        """Draw every node, data too, from the prior. With `draws`, arrays gain a first axis of that length."""
+        state = self.prior_state(np.random.default_rng(seed), 1 if draws is None else draws)
+        with np.errstate(all="ignore"):
+            values = {name: np.moveaxis(state.full(node), -1, 0).copy() for name, node in self.nodes.items()}
+        return values if draws is not None else {name: value[0] for name, value in values.items()}
+
+    def prior_state(
+        self, rng: np.random.Generator, rows: int, given: Mapping[Any, np.ndarray] | None = None
+    ) -> State:
+        """`rows` draws of all nodes from their priors, with the nodes in `given` (batch axis last) held."""
+        state = State(rows, given)
+        for node in self.stochastic:
+            if node not in state:
+                state[node] = values = state.draw(rng, node)
+                if not np.isfinite(values).all():
+                    position = int(np.argwhere(~np.isfinite(values.reshape(-1, rows)))[0, 0])
+                    parents = ", ".join(parent.title for parent in self.parents(node)) or node.title
+                    raise ModelError(
+                        f"A prior draw of {node.element_name(position)} is not finite: the prior of {parents} is "
+                        "too diffuse to simulate from, or allows values that the child does not. Narrow it."
+                    )
+        return state
+
+    def rewritten(
+        self, changes: Mapping[Node, Mapping[str, Any]], replaced: Mapping[Expr, Expr] | None = None
+    ) -> tuple[Model, dict[Expr, Expr]]:
+        """A model in which some nodes have other attributes, such as `family`, `params` or `observed`.
+
+        `replaced` puts other expressions in the place of some nodes and expressions. Also returns the map
+        from old to new, with which `centring.translated` carries any expression over.
+        """
+        done: dict[Expr, Expr] = dict(replaced or {})
+        for node in self.stochastic:
+            if node not in done and (node in changes or any(parent in done for parent in self.parents(node))):
+                done[node] = node.rebuilt(done, **changes.get(node, {}))
+        images = subexpressions(*(substitute(node, done) for node in self.nodes.values()))
+        return Model([image for image in images if isinstance(image, Plate)]), done
+
+    def sample(
+        self,
+        *,
+        seed: Any = None,
+        sampler: str = "gibbs",
+        min_ess: float = 1000,
+        draws: int | None = None,
+        chains: int | None = None,
+        warmup: int | None = None,
+        init: Mapping[Any, Any] | None = None,
+        progress: bool | None = None,
+    ) -> Posterior:
+        """Draw from the posterior.
+
+        `draws` is per chain. Without it, sampling goes on until every element has a bulk effective sample
+        size of `min_ess` and an R-hat of at most 1.01; at 50,000 sweeps per chain it stops with a warning
+        that names the nodes at fault. `init` maps nodes or names to starting values, for all chains or with
+        a first axis of chains. A progress bar appears on long runs unless `progress` says otherwise.
+        Ctrl-C returns the draws made so far.
+        """
+        from graphmod.sampling import Request, sample
+
+        return sample(self, Request(seed, sampler, min_ess, draws, chains, warmup, init or {}, progress))
+
+    def kernels(self) -> str:
+        """The steps of one sweep of the `gibbs` sampler, a line each."""
+        from graphmod.kernels.plan import plan
+
+        return "\n".join(kernel.description for kernel in plan(self.centring.model.joint))
+
+
+def _unpickled(exprs: list[Expr], nodes: list[Plate]) -> Model:
+    return Model(nodes)

@@ -1,0 +1,204 @@
+"""Draws from a model's posterior."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from graphmod import diagnostics
+from graphmod.diagnostics import Convergence
+from graphmod.memory import CHUNK_VALUES, require_memory
+from graphmod.state import State
+from nodes import Expr, ModelError, Node
+from nodes.expr import as_expr, subexpressions
+from nodes.node import Replicate
+from nodes.plate import Plate
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from graphmod.model import Model
+
+DEFAULT_MIN_ESS = 400
+"""What `converged` asks of draws that were not run to a `min_ess` of their own."""
+
+
+class ConvergenceWarning(UserWarning):
+    """The draws may not represent the posterior."""
+
+
+class Posterior:
+    """Draws of a model's unknowns. `post["theta"]` is a read-only array `(chain, draw, *size)`."""
+
+    model: Model
+    info: dict[str, Any]
+    """How the draws were made."""
+
+    @classmethod
+    def from_arrays(
+        cls,
+        model: Model,
+        draws: Mapping[Node, np.ndarray],
+        info: Mapping[str, Any],
+        convergence: Convergence | None = None,
+    ) -> Posterior:
+        """Wrap draws, `(chain, draw, *size)` for each of `model.unknown`, without any check."""
+        posterior = cls.__new__(cls)
+        posterior._adopt(model, draws, info)
+        if convergence is not None:
+            posterior.convergence = convergence
+        return posterior
+
+    def _adopt(self, model: Model, draws: Mapping[Node, np.ndarray], info: Mapping[str, Any]) -> None:
+        self.model, self.info = model, dict(info)
+        self._draws = {node: np.asarray(draws[node], dtype=float).view() for node in model.unknown}
+        for values in self._draws.values():
+            values.flags.writeable = False
+        self.chains, self.draws = next(iter(self._draws.values())).shape[:2]
+
+    def __repr__(self) -> str:
+        names = ", ".join(node.name for node in self.model.unknown[:12]) + ", ..." * (len(self._draws) > 12)
+        verdict = "converged" if self.converged else f"NOT converged ({'; '.join(self.problems[:3])})"
+        return f"<Posterior of {names}: {self.chains} chains of {self.draws:,} draws, {verdict}>"
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.model.nodes
+
+    def __iter__(self) -> Iterator[str]:
+        """The names of the unknown and deterministic nodes."""
+        return (
+            name
+            for name, node in self.model.nodes.items()
+            if node in self._draws or not isinstance(node, Node)
+        )
+
+    def __getitem__(self, key: str | Plate) -> np.ndarray:
+        node = self.model[key]
+        if not isinstance(node, Node):
+            return self.evaluate(node)
+        values = self._draws.get(node, node.observed)
+        assert values is not None
+        return np.broadcast_to(
+            values.astype(int) if node.whole else values, (self.chains, self.draws, *node.shape)
+        )
+
+    def evaluate(self, expression: Any, *, seed: Any = None) -> np.ndarray:
+        """The value of an expression, or of a node given by name, at each draw: `(chain, draw, *shape)`.
+
+        `seed` serves any `replicate()` in it.
+        """
+        expr = self.expression(expression)
+        total, rng = self.chains * self.draws, np.random.default_rng(seed)
+        require_memory(
+            total * expr.size, f"{total:,} draws of {expr.title}", "Index or summarise it in the expression."
+        )
+        values = np.empty((total, *expr.shape))
+        with np.errstate(all="ignore"):
+            for place, state in self.states(np.arange(total), expr):
+                state.draw_replicates(rng, expr)
+                values[place] = np.moveaxis(state[expr], -1, 0)
+        return values.reshape(self.chains, self.draws, *expr.shape)
+
+    def expression(self, expression: Any) -> Expr:
+        """An expression in this model's nodes, from one or from a name. One in other nodes is refused."""
+        expr = self.model[expression] if isinstance(expression, str) else as_expr(expression)
+        for variable in expr.variables:
+            inputs = variable.node.params.values() if isinstance(variable, Replicate) else [variable]
+            for node in (node for each in inputs for node in each.variables):
+                if self.model.nodes.get(node.name) is not node:
+                    raise ModelError(
+                        f"{node.title} is not a node of the fitted model. Get it by post.model[name]."
+                    )
+        return expr
+
+    def spaced(self, most: int | None) -> np.ndarray:
+        """Flat positions (chain by chain) of all draws, or of `most` that are spread evenly over them."""
+        total = self.chains * self.draws
+        return np.arange(total) if most is None or most >= total else (np.arange(most) * total) // most
+
+    def state(self, positions: np.ndarray, only: frozenset[Any] | None = None) -> State:
+        """A state whose rows are the draws at flat `positions`, holding every node or `only` some."""
+        chain, draw = np.divmod(positions, self.draws)
+        values = {}
+        for node in self.model.stochastic if only is None else only:
+            if node in self._draws:
+                values[node] = np.ascontiguousarray(np.moveaxis(self._draws[node][chain, draw], 0, -1))
+            elif isinstance(node, Node) and node.observed is not None:
+                values[node] = node.observed[..., None]
+        return State(len(positions), values)
+
+    def states(self, positions: np.ndarray, *needed: Expr) -> Iterator[tuple[slice, State]]:
+        """The draws at `positions` in chunks sized for computing `needed`, each with its place among them."""
+        replicated = [v.node for expr in needed for v in expr.variables if isinstance(v, Replicate)]
+        exprs = subexpressions(*needed, *(value for node in replicated for value in node.params.values()))
+        rows = max(4, CHUNK_VALUES // max(expr.size for expr in exprs if expr.variables or expr in needed))
+        only = frozenset(expr for expr in exprs if isinstance(expr, Node))
+        for first in range(0, len(positions), rows):
+            place = slice(first, first + rows)
+            yield place, self.state(positions[place], only)
+
+    @cached_property
+    def convergence(self) -> Convergence:
+        """ESS and R-hat of every sampled element."""
+        draws: dict[Plate, np.ndarray] = {node: self._draws[node] for node in self.model.joint.free}
+        return Convergence.of(draws, self.info.get("min_ess", DEFAULT_MIN_ESS))
+
+    @cached_property
+    def centred(self) -> Posterior:
+        """The same fit, for the centred form of the model."""
+        centring = self.model.centring
+        if not centring.effects:
+            return self
+        draws = {
+            node: self.evaluate(centring.sources.get(node.name, node.name)) for node in centring.model.unknown
+        }
+        return Posterior.from_arrays(centring.model, draws, self.info, self.convergence)
+
+    @property
+    def problems(self) -> list[str]:
+        """The reasons, if any, not to trust these draws."""
+        short = ["there are too few draws to judge"] if self.draws < 8 else []
+        return [*self.info.get("problems", ()), *(short or self.convergence.faults.values())]
+
+    @property
+    def converged(self) -> bool:
+        """Whether every element has R-hat at most 1.01 and enough bulk ESS, and the sampler met no trouble.
+
+        Enough is the run's `min_ess`, or 400 for draws of a set length or from elsewhere.
+        """
+        return not self.problems
+
+    def summary(self, *nodes: str | Plate) -> pd.DataFrame:
+        """Mean, sd, quantiles and diagnostics, a row for each element of `nodes`.
+
+        By default these are all unknown and deterministic nodes. Of a partly observed node, only the
+        missing elements are listed.
+        """
+        import pandas as pd
+
+        tables = []
+        for node in (self.model[key] for key in nodes or self):
+            draws = np.asarray(self[node], dtype=float).reshape(self.chains, self.draws, -1)
+            known = node in self.convergence.ess
+            sd = draws.std(axis=(0, 1), ddof=1)
+            columns = {
+                "mean": draws.mean(axis=(0, 1)),
+                "sd": sd,
+                **dict(
+                    zip(
+                        ("2.5%", "50%", "97.5%"),
+                        np.quantile(draws, [0.025, 0.5, 0.975], axis=(0, 1)),
+                        strict=True,
+                    )
+                ),
+                "mcse": sd / np.sqrt(np.maximum(diagnostics.ess(draws, "mean"), 1.0)),
+                "ess_bulk": self.convergence.ess[node] if known else diagnostics.ess(draws),
+                "ess_tail": diagnostics.ess(draws, "tail"),
+                "r_hat": self.convergence.rhat[node] if known else diagnostics.rhat(draws),
+            }
+            table = pd.DataFrame(columns, index=[node.element_name(i) for i in range(node.size)])
+            tables.append(table[node.missing.ravel()] if node in self._draws else table)
+        return pd.concat(tables)
