@@ -1,0 +1,277 @@
+"""The local critique of Scheel, Green and Rougier (2008): π, ψ and ξ for every element of a node."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from critique import patterns
+from critique.lifted import Lifted, Position, Trapezoid, fallback_scale, quartiles
+from critique.pivots import is_gap, pivot_tails
+from critique.results import Result, element_table, median
+from critique.scales import Scale, named, read_scale
+from critique.subject import Subject
+from graphmod import Posterior
+from graphmod.memory import require_memory
+from graphmod.sampling import whole_number
+from graphmod.view import LocalView, Part
+from nodes import ModelError, Node
+from nodes.distributions.normal import normal_score
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_MOST_DRAWS, _FEWEST_DRAWS = 4000, 200
+_WORK = 4e8
+"""By default, draws are thinned so that about this many child densities are evaluated."""
+_CALLS = 250
+_SPREAD_DRAWS = 101
+
+
+def local(
+    post: Posterior,
+    node: str | Node,
+    scale: Any = None,
+    method: str | Trapezoid = "auto",
+    max_draws: int | None = None,
+    *,
+    seed: Any = None,
+    recentre: bool = True,
+) -> LocalCritique:
+    """Locate each posterior draw of `node` in its local prior (π) and in its lifted likelihood (ψ).
+
+    π is the CDF of the node given its parents and neighbours. ψ is the CDF of the product of its children's
+    densities, normalised over the family's natural domain. Draws that crowd against an edge of the unit
+    square rest on a tail of that side; draws in the top left or bottom right corner trade one tail off
+    against the other.
+
+    `scale` is "log", "exp", "logit", "expit", "reciprocal", "precision" (x ** -2), "identity" or a monotone
+    function. ψ depends on it; a decreasing one also turns π and ξ into their complements. By default each
+    element uses its own scale if its likelihood is integrable there, and another if not. `method` is "auto"
+    (a closed form where there is one), "trapezoid", or `Trapezoid(...)` for the paper's own settings.
+    `max_draws` defaults to 4,000, or as few as 200 for a costly node. `seed` serves discrete and censored nodes.
+    An effect written as `mu + tau * z` is examined in its centred form, unless `recentre=False`.
+
+    >>> local(post, "theta", scale="log").plot()
+
+    Scheel, Green and Rougier (2008), Identifying influential model choices in Bayesian hierarchical models.
+    """
+    subject = Subject(post, [node], recentre)
+    if method not in ("auto", "trapezoid") and not isinstance(method, Trapezoid):
+        raise ModelError(
+            f"There is no method {method!r}. Choose 'auto', 'trapezoid' or critique.Trapezoid(...)."
+        )
+    view = whole_view(subject.post, subject.nodes[0])
+    most = _affordable_draws(view, method) if max_draws is None else whole_number("max_draws", max_draws, 1)
+    result = LocalCritique(subject.post, view, post.spaced(most), scale, method, np.random.default_rng(seed))
+    result.note = subject.note
+    return result
+
+
+def whole_view(post: Posterior, node: Node) -> LocalView:
+    """The local view of all the node's elements, observed or not."""
+    view = post.model.joint.view(node)
+    return view if view.free.all() else LocalView(view.own, view.children, np.ones(node.size, dtype=bool))
+
+
+def _affordable_draws(view: LocalView, method: str | Trapezoid) -> int:
+    with np.errstate(all="ignore"):
+        work = 100 * view.node.size + sum(
+            (1 if method == "auto" and part.closed else _CALLS)
+            * sum(int((o >= 0).sum()) for o in part.owners.values())
+            for part in view.parts
+        )
+    return int(np.clip(_WORK / work, _FEWEST_DRAWS, _MOST_DRAWS))
+
+
+class LocalCritique(Result):
+    """π, ψ and ξ of a node.
+
+    `pi`, `psi`, `xi` and `values` (the draws, always on the node's own scale) have shape `(draws used, *size)`.
+    So have `pi_score` and `psi_score`, the normal scores, and each half of `log_pi` and `log_psi`, which
+    hold the log of the lower tail and of the upper. `pattern`, `scale`, `method`, `spread_ratio` and `reason`
+    have the node's shape. For a discrete node ψ sums up to and including the draw.
+    """
+
+    def __init__(
+        self,
+        post: Posterior,
+        view: LocalView,
+        positions: np.ndarray,
+        scale: Any,
+        method: str | Trapezoid,
+        rng: np.random.Generator,
+    ) -> None:
+        self.post, self.view, self.node, self.positions = post, view, view.node, positions
+        node, count = view.node, len(positions)
+        require_memory(12 * count * node.size, f"The local critique of {node.title}", "Lower max_draws.")
+        self.values = post[node][np.divmod(positions, post.draws)]
+        if scale is not None and node.whole:
+            raise ModelError(f"{node.title} is discrete, so its ψ is a sum and has no scale. Drop scale=.")
+        chosen = named("identity") if scale is None else read_scale(scale, node, self.values)
+        self.log_pi = pivot_tails(post, view.prior, positions, rng)
+        self.log_psi = np.full_like(self.log_pi, np.nan)
+        self.scale, self.method, self.reason = (
+            np.full(node.shape, text, dtype=object) for text in (chosen.name, "", "")
+        )
+        self.spread_ratio = np.full(node.shape, np.nan)
+        self.likelihoods: list[Lifted] = []
+        """The normalised likelihoods behind ψ. Where two cover an element, the later one was used."""
+        with np.errstate(all="ignore"):
+            informed = self._find_psi(chosen, method, adapt=scale is None)
+        self._increasing = chosen.increasing
+        if not chosen.increasing:
+            self.log_pi, self.log_psi = self.log_pi[::-1], self.log_psi[::-1]
+        self.pattern = patterns.classify(median(self.pi_score), median(self.psi_score), self.spread_ratio)
+        self._explain_gaps(informed)
+
+    def _find_psi(self, scale: Scale, method: str | Trapezoid, adapt: bool) -> np.ndarray:
+        """Fill in ψ, and return which elements have a likelihood."""
+        draws = self.values.reshape(len(self.positions), -1).T.astype(float)
+        informed = np.zeros(self.node.size, dtype=bool)
+        for part in self.view.parts:
+            informed[part.elements] = part.informed
+            pending, attempt = part.elements[part.informed & self._varies[part.elements]], 0
+            while len(pending):
+                some = self.view.part(pending)
+                tried = (
+                    scale
+                    if attempt == 0
+                    else fallback_scale(some, draws[pending], attempt - 1)
+                    if adapt
+                    else None
+                )
+                if tried is None:
+                    self.reason.flat[pending] = "the lifted likelihood is not integrable" + (
+                        ""
+                        if adapt
+                        else f" on the {scale.name} scale: leave scale unset to move to one where it is"
+                    )
+                    break
+                pending, attempt = self._record(Lifted(some, tried, draws[pending], method)), attempt + 1
+        return informed.reshape(self.node.shape)
+
+    @cached_property
+    def _varies(self) -> np.ndarray:
+        """All elements but those that a constraint pins, such as an area with no neighbours."""
+        values = self.values.reshape(len(self.positions), -1)
+        return (values != values[0]).any(axis=0) | (not self.node.family.constrained or len(values) == 1)
+
+    def _record(self, lifted: Lifted) -> np.ndarray:
+        """Keep the results for the elements that are integrable at every draw, and return the others."""
+        part = lifted.part
+        chunks = [
+            vars(lifted.position(state)) for _, state in self.post.states(self.positions, *lifted.needs)
+        ]
+        found = Position(
+            **{key: np.concatenate([chunk[key] for chunk in chunks], axis=1) for key in chunks[0]}
+        )
+        good = found.integrable.all(axis=1)
+        elements = part.elements[good]
+        for tail, values in zip(self.log_psi, (found.log_cdf, found.log_sf), strict=True):
+            tail.reshape(len(tail), -1)[:, elements] = values[good].T
+        self.scale.flat[elements], self.method.flat[elements] = lifted.scale.name, lifted.method
+        self.spread_ratio.flat[elements] = self._spread_ratio(part, lifted.scale, found)[good]
+        for element, lost in zip(elements, np.isnan(found.log_cdf[good]).sum(axis=1), strict=True):
+            if lost:
+                self.reason.flat[element] = (
+                    f"quadrature did not settle at {lost} of {len(self.positions)} draws"
+                )
+        self.likelihoods.append(lifted)
+        return part.elements[~good]
+
+    def _spread_ratio(self, part: Part, scale: Scale, found: Position) -> np.ndarray:
+        prior = part.prior
+        if not (prior.family.proper and prior.family.has_quantile):
+            return np.full(part.count, np.nan)
+        some = np.unique(np.linspace(0, len(self.positions) - 1, _SPREAD_DRAWS).astype(int))
+        states = self.post.states(self.positions[some], *prior.inputs.values())
+        ends = [
+            np.broadcast_arrays(*quartiles(prior.family, s.each(prior.params)), s.full(prior.value))[:2]
+            for _, s in states
+        ]
+        low, high = (end.reshape(part.count, -1) for end in np.concatenate(ends, axis=-1))
+        own = (low - 0.25, high + 0.25) if part.node.whole else (low, high)
+        likelihood = found.lower_quartile[:, some], found.upper_quartile[:, some]
+        own_scaled, scaled = ((scale.function(a), scale.function(b)) for a, b in (own, likelihood))
+        return median(patterns.spread_ratio(own, likelihood, (own_scaled, scaled)), axis=1)
+
+    def _explain_gaps(self, informed: np.ndarray) -> None:
+        node, everywhere = self.node, np.ones(self.node.shape, dtype=bool)
+        pinned = ~self._varies.reshape(node.shape)
+        causes = [
+            (
+                everywhere & (not self.view.prior.family.proper),
+                patterns.IMPROPER_PRIOR,
+                "the prior is improper, so there is no π",
+            ),
+            (
+                ~informed,
+                patterns.NO_LIKELIHOOD,
+                "no likelihood: no data or other node depends on it, so there is no ψ",
+            ),
+            (is_gap(node), patterns.UNAVAILABLE, "the value is missing, and an imputed one is no evidence"),
+        ]
+        for where, pattern, reason in causes:
+            self.pattern[where] = pattern
+            self.reason[where] = [
+                f"{earlier}; {reason}" if earlier else reason for earlier in self.reason[where]
+            ]
+        self.pattern[pinned], self.reason[pinned] = (
+            patterns.UNAVAILABLE,
+            "fixed by a constraint, as an area with no neighbours is fixed at 0",
+        )
+        self.log_pi[:, :, pinned] = np.nan
+        self.pi_score[:, pinned] = np.nan
+
+    @property
+    def pi(self) -> np.ndarray:
+        return np.exp(self.log_pi[0])
+
+    @property
+    def psi(self) -> np.ndarray:
+        return np.exp(self.log_psi[0])
+
+    @cached_property
+    def xi(self) -> np.ndarray:
+        from scipy.stats import rankdata
+
+        return rankdata(self.values if self._increasing else -self.values, "max", axis=0) / len(self.values)
+
+    @cached_property
+    def pi_score(self) -> np.ndarray:
+        return normal_score(*self.log_pi)
+
+    @cached_property
+    def psi_score(self) -> np.ndarray:
+        if not self.node.whole:
+            return normal_score(*self.log_psi)
+        at_most, at_least = np.exp(self.log_psi)
+        with np.errstate(divide="ignore"):
+            return normal_score(
+                np.log((at_most + (1 - at_least)) / 2), np.log((at_least + (1 - at_most)) / 2)
+            )
+
+    @cached_property
+    def table(self) -> pd.DataFrame:  # type: ignore[override]
+        """A row for each element, with the medians of π and ψ over the draws."""
+        columns = {
+            "pattern": self.pattern,
+            "pi": median(self.pi),
+            "psi": median(self.psi),
+            "spread_ratio": self.spread_ratio,
+        }
+        return element_table(
+            self.node, columns | {"scale": self.scale, "method": self.method, "reason": self.reason}
+        )
+
+    def heading(self) -> str:
+        return f"Local critique of {self.node.name}: medians of π and ψ over {len(self.positions):,} draws"
+
+    def plot(self, **options: Any) -> Figure:
+        from critique.plots.local import plot_local
+
+        return plot_local(self, **options)

@@ -1,0 +1,1 @@
+"""Pictures of results. Plotting code draws numbers and computes none."""

@@ -1,0 +1,65 @@
+"""What the results of all checks share."""
+
+from __future__ import annotations
+
+import warnings
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nodes.plate import Plate
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """Numbers in `.table`, a picture from `.plot()`. A value that does not exist is NaN, with a `reason`."""
+
+    note = ""
+    """What was done to the model before the check, if anything."""
+
+    @property
+    def table(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def plot(self) -> Figure:
+        raise NotImplementedError
+
+    def heading(self) -> str:
+        """A line or two that say what the table holds."""
+        raise NotImplementedError
+
+    def shown(self) -> pd.DataFrame:
+        """The table as it is printed: without columns that hold nothing."""
+        table = self.table
+        return table.loc[:, (table.notna() & (table != "")).any()]
+
+    def __repr__(self) -> str:
+        table = self.shown().to_string(index=False, max_rows=40, float_format="{:.3g}".format)
+        return "\n".join(text for text in (self.heading(), self.note, table) if text)
+
+    def _repr_html_(self) -> str:
+        table = self.shown().to_html(index=False, max_rows=40, float_format="{:.3g}".format)
+        return f"<p>{escape(self.heading())} {escape(self.note)}</p>{table}"
+
+
+def element_table(node: Plate, columns: dict[str, Any]) -> pd.DataFrame:
+    """A row for each element of `node`: its label or index, then `columns`, each in the node's shape."""
+    import pandas as pd
+
+    elements = pd.Series([node.element(i) for i in range(node.size)], dtype=object)
+    flat = {name: np.broadcast_to(values, node.shape).ravel() for name, values in columns.items()}
+    return pd.DataFrame({"node": node.name, "element": elements, **flat})
+
+
+def median(values: np.ndarray, axis: int = 0) -> np.ndarray:
+    """The median of what is not NaN, or NaN if over half is."""
+    gaps = np.isnan(values)
+    with warnings.catch_warnings(), np.errstate(invalid="ignore"):
+        warnings.simplefilter("ignore", RuntimeWarning)
+        if not (gaps.any(axis=axis) & ~gaps.all(axis=axis)).any():
+            return np.median(values, axis=axis)
+        return np.where(gaps.mean(axis=axis) > 0.5, np.nan, np.nanmedian(values, axis=axis))
