@@ -6,7 +6,7 @@ told apart by their priors alone. One-at-a-time updates creep along such a ridge
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from graphmod.view import LocalView
 from nodes import ops
 from nodes.distributions.flat import Flat, FlatFamily
 from nodes.expr import Constant, Expr
+from nodes.fields.field import FieldFamily, per_area
 from nodes.node import Node
 
 Design = dict[tuple[Term, str], Any]
@@ -58,9 +59,11 @@ def shifts(joint: Joint, choose: Chooser) -> list[Kernel]:
         coefficients = coefficients if sum(n.size for n in coefficients) <= _MOST_COEFFICIENTS else []
         crossed = []
         for node in (n for n in others if n not in coefficients and n.size <= plate.size and n not in seen):
-            directions = _nested(plate, own, node, others[node])
+            # Under a joint prior the elements would have to move one at a time.
+            separate = not (plate.family.event_ndim or node.family.event_ndim)
+            directions = _nested(plate, own, node, others[node]) if separate else {}
             if directions:
-                kernels.append(along(joint, choose, directions, [node]))
+                kernels.append(_trade(joint, choose, directions, [node]))
             else:
                 crossed.append(node)
         seen.add(plate)
@@ -69,7 +72,7 @@ def shifts(joint: Joint, choose: Chooser) -> list[Kernel]:
         directions = _confounded(plate, own, columns, others) or _confounded(plate, own, levels, others)
         if directions:
             kernels.append(
-                along(joint, choose, directions, [node for node in directions if node is not plate])
+                _trade(joint, choose, directions, [node for node in directions if node is not plate])
             )
     return kernels
 
@@ -143,8 +146,16 @@ def _confounded(
     return directions | {plate: -w @ null} if directions else {}
 
 
-def along(joint: Joint, choose: Chooser, directions: dict[Node, Any], helped: Sequence[Node]) -> Kernel:
-    """A move that adds `directions[node] @ t` to each node, which must leave all other terms unchanged."""
+def _trade(joint: Joint, choose: Chooser, directions: dict[Node, Any], helped: Sequence[Node]) -> Kernel:
+    """A move along directions that leave every child unchanged."""
+    method = f"shift against {', '.join(node.name for node in directions if node not in helped)}"
+    return along([joint.terms[node] for node in directions], choose, directions, helped, method)
+
+
+def along(
+    terms: Sequence[Term], choose: Chooser, directions: dict[Node, Any], helped: Sequence[Node], method: str
+) -> Kernel:
+    """A move that adds `directions[node] @ t` to each node, which must change no term but `terms`."""
     count = next(iter(directions.values())).shape[1]
     t = Flat(f"shift of {helped[0].name}", size=count)
     moved: dict[Node, Expr] = {}
@@ -156,9 +167,21 @@ def along(joint: Joint, choose: Chooser, directions: dict[Node, Any], helped: Se
         )
         moved[node] = node + step.reshape(node.shape)
     done: dict[Expr, Expr] = dict(moved.items())
-    priors = [
-        joint.terms[node].substituted(done) for node in moved if not isinstance(node.family, FlatFamily)
-    ]
-    view = LocalView(Term.of(t), priors, np.ones(count, dtype=bool))
-    method = f"shift against {', '.join(node.name for node in moved if node not in helped)}"
+    changing = [factor.substituted(done) for term in terms for factor in _factors(term, directions)]
+    view = LocalView(Term.of(t), changing, np.ones(count, dtype=bool))
     return Reparameterised(helped, method, {t: Constant(np.zeros(count))}, choose([view]), moved)
+
+
+def _factors(term: Term, moving: Collection[Node]) -> list[Term]:
+    """The term, in the smallest pieces that hold all of its dependence on the moving nodes."""
+    family = term.family
+    if isinstance(family, FlatFamily):
+        return []
+    only_value = all(expr.variables.isdisjoint(moving) for expr in term.params.values())
+    if not (isinstance(family, FieldFamily) and family.constrained and only_value):
+        return [term]
+    mask = None if term.mask is None else per_area(term.mask)
+    return [
+        Term(term.node, *factor, factor.value.shape, mask=mask)
+        for factor in family.factors(term.value, **term.params)
+    ]

@@ -1,4 +1,6 @@
-"""."""
+"""Kernels for fields."""
 
-NODE_RULES: list = []
+from graphmod.kernels.fields.contrasts import Contrasts
+
+NODE_RULES = [Contrasts.match]
 MIXING_RULES: list = []

@@ -1,0 +1,120 @@
+"""The proper conditional autoregression."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from nodes.backend import Array, Backend
+from nodes.distributions.normal import SPREADS
+from nodes.errors import ModelError
+from nodes.expr import Constant, Expr, as_expr
+from nodes.family import Family
+from nodes.fields.cholesky import Cholesky
+from nodes.fields.field import Field, over_areas, per_area
+from nodes.fields.gaussian import NORMAL, GaussianField
+from nodes.fields.neighbourhood import Neighbourhood
+from nodes.fields.zero_sums import times
+from nodes.support import POSITIVE, Support
+
+CORRELATION = Support("strictly between -1 and 1", -1.0, 1.0)
+MOST_DENSE = 1500
+"""No dense matrix is made for a graph with more areas than this."""
+_REACH, _DEGREE = 10.0, 127
+"""For a larger graph, log det Q is interpolated in artanh(rho) up to this size, where it has become straight."""
+
+
+class CARFamily(GaussianField):
+    name = "CAR"
+    parameters = {"rho": CORRELATION, "sd": POSITIVE}
+    graph: Neighbourhood
+
+    def __init__(self, graph: Neighbourhood) -> None:
+        super().__init__(graph.size, graph, None)
+        self._degree = np.where(graph.degree > 0, graph.degree, 1.0)
+        self._dense = graph.size <= MOST_DENSE
+
+    @cached_property
+    def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
+        """The eigenvalues, as a column, and the eigenvectors of D^-½ W D^-½."""
+        root = np.sqrt(self._degree)
+        values, vectors = np.linalg.eigh(self.graph.weights.toarray() / root / root[:, None])
+        return np.clip(values, -1.0, 1.0)[:, None], vectors
+
+    @cached_property
+    def _series(self) -> tuple[np.ndarray, np.ndarray]:
+        """Chebyshev coefficients of log det Q, and its slopes beyond the two ends, which are even numbers."""
+
+        def exact(points: np.ndarray) -> np.ndarray:
+            return np.array([Cholesky(self.structure(np.tanh(_REACH * t))).log_determinant for t in points])
+
+        ends = exact(np.array([-1.1, -1.0, 1.0, 1.1]))
+        return np.polynomial.chebyshev.chebinterpolate(exact, _DEGREE), np.diff(ends)[::2] / 0.1
+
+    def structure(self, rho: float) -> Any:
+        return sparse.csr_array(sparse.diags_array(self._degree) - rho * self.graph.weights)
+
+    def pull(self, xp: Backend, x: Array, rho: Array) -> Array:
+        return self._degree[:, None] * x - rho[..., None, :] * times(xp, self.graph.weights, x)
+
+    def log_determinant(self, xp: Backend, rho: Array) -> Array:
+        if self._dense:
+            return xp.log1p(-rho[..., None, :] * self._spectrum[0]).sum(axis=-2) + np.log(self._degree).sum()
+        (coefficients, slopes), t = self._series, xp.arctanh(rho) / _REACH
+        held = xp.clip(t, -1 + 1e-12, 1 - 1e-12)
+        inside = xp.cos(xp.arccos(held)[..., None] * np.arange(_DEGREE + 1)) @ coefficients
+        return inside + (t - held) * xp.where(t < 0, *slopes)
+
+    def whiten(self, x: np.ndarray, rho: np.ndarray) -> np.ndarray:
+        if self._dense:
+            return self._power(x * np.sqrt(self._degree)[:, None], rho, 0.5)
+        return self._by_rho(Cholesky.whiten, x, rho)
+
+    def colour(self, z: np.ndarray, rho: np.ndarray) -> np.ndarray:
+        if self._dense:
+            return self._power(z, rho, -0.5) / np.sqrt(self._degree)[:, None]
+        return self._by_rho(Cholesky.colour, z, rho)
+
+    def _power(self, x: np.ndarray, rho: np.ndarray, exponent: float) -> np.ndarray:
+        values, vectors = self._spectrum
+        return vectors @ ((1 - rho[..., None, :] * values) ** exponent * (vectors.T @ x))
+
+    def _by_rho(self, method: Callable[..., np.ndarray], x: np.ndarray, rho: np.ndarray) -> np.ndarray:
+        fields = np.moveaxis(x, -2, -1)
+        rho, result = np.broadcast_to(rho, fields.shape[:-1]), np.full(fields.shape, np.nan)
+        for value in np.unique(rho[np.abs(rho) < 1]):
+            result[rho == value] = method(Cholesky(self.structure(value)), fields[rho == value].T).T
+        return np.moveaxis(result, -1, -2)
+
+    def local_prior(self, x: Expr, **params: Expr) -> tuple[Family, dict[str, Expr]]:
+        mean = over_areas(sparse.diags_array(1 / self._degree) @ self.graph.weights, x)
+        sd = per_area(params["sd"]) * self._degree**-0.5
+        return NORMAL, {"mean": per_area(params["rho"]) * mean, "sd": sd}
+
+
+class CAR(Field):
+    """`CAR(name, graph=, rho=, sd= | var= | precision=)`: normal with mean 0 and precision (D - rho W) / sd².
+
+    W holds the weights and D their row sums. Given the rest, an area is normal about rho times the weighted
+    mean of its neighbours, with variance sd² / D_ii. An area with no neighbours is normal with variance sd².
+    `rho` lies strictly between -1 and 1, and may be a node.
+
+    >>> u = CAR("u", graph=adjacency, rho=Uniform("rho", lower=0, upper=1), precision=tau)
+
+    Besag (1974), Spatial interaction and the statistical analysis of lattice systems.
+    """
+
+    alternatives = SPREADS
+    usage = "graph, rho, sd or var or precision"
+
+    def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
+        family, rho = CARFamily(keywords.pop("graph")), as_expr(keywords.get("rho", 0.0))
+        if isinstance(rho, Constant) and (rho.value == 1).any():
+            raise ModelError(
+                f"rho must be {CORRELATION.description}, but it is 1, where the field is improper. Use ICAR."
+            )
+        return family, self.read_parameters(family, keywords)

@@ -1,0 +1,80 @@
+"""The intrinsic conditional autoregression."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from nodes.backend import NUMPY, Array, Backend
+from nodes.distributions.normal import SPREADS
+from nodes.expr import Constant, Expr
+from nodes.family import Family
+from nodes.fields.cholesky import Cholesky
+from nodes.fields.field import Factor, Field, over_areas, per_area
+from nodes.fields.gaussian import NORMAL, GaussianField
+from nodes.fields.neighbourhood import Neighbourhood
+from nodes.fields.zero_sums import ZeroSums, times
+
+
+class ICARFamily(GaussianField):
+    name = "ICAR"
+    graph: Neighbourhood
+    sums: ZeroSums
+
+    def __init__(self, graph: Neighbourhood) -> None:
+        super().__init__(graph.size, graph, ZeroSums(graph.component))
+        self._laplacian = sparse.csr_array(sparse.diags_array(graph.degree) - graph.weights)
+
+    @cached_property
+    def _factor(self) -> Cholesky:
+        """The factor for each area's difference from the last of its component."""
+        return Cholesky(self._laplacian[self.sums.free][:, self.sums.free])
+
+    def structure(self) -> Any:
+        return self._laplacian
+
+    def pull(self, xp: Backend, x: Array) -> Array:
+        return times(xp, self._laplacian, x)
+
+    def log_determinant(self, xp: Backend) -> Array:
+        return self._factor.log_determinant + float(np.log(self.sums.sizes).sum())
+
+    def whiten(self, x: np.ndarray) -> np.ndarray:
+        free, last = self.sums.free, self.sums.last[self.sums.group[self.sums.free]]
+        return self._factor.whiten(x[..., free, :] - x[..., last, :])
+
+    def colour(self, z: np.ndarray) -> np.ndarray:
+        return self.sums.centre(NUMPY, self.sums.padded(self._factor.colour(z), 0.0))
+
+    def local_prior(self, x: Expr, **params: Expr) -> tuple[Family, dict[str, Expr]]:
+        degree = np.where(self.graph.degree > 0, self.graph.degree, 1.0)
+        mean = over_areas(sparse.diags_array(1 / degree) @ self.graph.weights, x)
+        return NORMAL, {"mean": mean, "sd": per_area(params["sd"]) * degree**-0.5}
+
+    def factors(self, x: Expr, sd: Expr) -> list[Factor]:
+        differences = over_areas(self.graph.differences(), x)
+        return [Factor(NORMAL, differences, {"mean": Constant(0.0), "sd": per_area(sd)})]
+
+
+class ICAR(Field):
+    """`ICAR(name, graph=, sd= | var= | precision=)`: a field that is smooth over a graph.
+
+    Its density is proportional to sd^-(n - m) exp(-Σ w_ij (x_i - x_j)² / (2 sd²)), summed over the edges of a
+    graph with n areas and m connected components. It sums to zero on each component, so an area with no
+    neighbours is fixed at 0. The local prior of an area is normal about the weighted mean of its
+    neighbours, with variance sd² / Σ_j w_ij.
+
+    >>> u = ICAR("u", graph=networkx.grid_2d_graph(5, 5), precision=tau)
+
+    Besag, York and Mollié (1991), Bayesian image restoration, with two applications in spatial statistics.
+    """
+
+    alternatives = SPREADS
+    usage = "graph, sd or var or precision"
+
+    def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
+        family = ICARFamily(keywords.pop("graph"))
+        return family, self.read_parameters(family, keywords)

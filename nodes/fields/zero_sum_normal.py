@@ -1,0 +1,69 @@
+"""Exchangeable normal effects that sum to zero."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from nodes import ops
+from nodes.backend import NUMPY, Array, Backend
+from nodes.distributions.normal import SPREADS
+from nodes.errors import ModelError
+from nodes.expr import Constant, Expr
+from nodes.family import Family
+from nodes.fields.field import Factor, Field, per_area, stated_lengths
+from nodes.fields.gaussian import NORMAL, GaussianField
+from nodes.fields.zero_sums import ZeroSums
+
+
+class ZeroSumNormalFamily(GaussianField):
+    name = "ZeroSumNormal"
+    sums: ZeroSums
+
+    def __init__(self, length: int) -> None:
+        super().__init__(length, None, ZeroSums(np.zeros(length, dtype=int)))
+
+    def structure(self) -> Any:
+        return sparse.eye_array(self.areas, format="csr")
+
+    def pull(self, xp: Backend, x: Array) -> Array:
+        return x
+
+    def log_determinant(self, xp: Backend) -> Array:
+        return 0.0
+
+    def whiten(self, x: np.ndarray) -> np.ndarray:
+        return self.sums.to_free(x)
+
+    def colour(self, z: np.ndarray) -> np.ndarray:
+        return self.sums.from_free(NUMPY, z)
+
+    def local_prior(self, x: Expr, **params: Expr) -> tuple[Family, dict[str, Expr]]:
+        others = max(self.areas - 1, 1)
+        mean = (per_area(ops.reduce("sum", x, -1)) - x) / others
+        return NORMAL, {"mean": mean, "sd": per_area(params["sd"]) * (self.areas / others) ** 0.5}
+
+    def factors(self, x: Expr, sd: Expr) -> list[Factor]:
+        return [Factor(NORMAL, x, {"mean": Constant(0.0), "sd": per_area(sd)})]
+
+
+class ZeroSumNormal(Field):
+    """`ZeroSumNormal(name, sd= | var= | precision=, size=)`: normal effects that sum to zero on the last axis.
+
+    With n effects the covariance is sd² (I - 11'/n), as in PyMC. The local prior ignores the constraint, as
+    that of `ICAR` does: it is normal about the mean of the other effects, with variance sd² n / (n - 1).
+    Under the model its π is uniform.
+
+    >>> season = ZeroSumNormal("season", sd=1, size=12)
+    """
+
+    alternatives = SPREADS
+    usage = "sd or var or precision"
+
+    def _lay_out(self, keywords: dict[str, Any]) -> None:
+        lengths = list(stated_lengths(keywords).values())
+        if not lengths or not lengths[0]:
+            raise ModelError("the number of effects is not known. Give size= or labels=.")
+        self.family = ZeroSumNormalFamily(lengths[0])
