@@ -1,6 +1,6 @@
 """Know the graph, and draw from it."""
 
 from graphmod.model import Model
-from graphmod.posterior import ConvergenceWarning, Posterior
+from graphmod.posterior import ConvergenceWarning, MismatchWarning, Posterior
 
-__all__ = ["ConvergenceWarning", "Model", "Posterior"]
+__all__ = ["ConvergenceWarning", "MismatchWarning", "Model", "Posterior"]

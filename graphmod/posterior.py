@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import os
+import warnings
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -30,12 +33,37 @@ class ConvergenceWarning(UserWarning):
     """The draws may not represent the posterior."""
 
 
+class MismatchWarning(UserWarning):
+    """Adopted draws were not made under the model as it is declared."""
+
+
 class Posterior:
-    """Draws of a model's unknowns. `post["theta"]` is a read-only array `(chain, draw, *size)`."""
+    """Draws of a model's unknowns. `post["theta"]` is a read-only array `(chain, draw, *size)`.
+
+    `Posterior(model, draws)` adopts draws made elsewhere: a dict of arrays, an ArviZ or xarray object, a
+    DataFrame, or paths to netCDF and CSV files. Values that the model does not allow are refused. Unless
+    `check=False`, draws that do not follow the model's full conditionals raise a `MismatchWarning` that
+    names the nodes, and do not count as converged.
+    """
 
     model: Model
     info: dict[str, Any]
     """How the draws were made."""
+
+    def __init__(self, model: Model, draws: Any, *, check: bool = True) -> None:
+        from graphmod.interop import adoption, belonging
+        from graphmod.model import Model
+
+        if not isinstance(model, Model):
+            raise ModelError(f"Posterior takes a Model first, but got {type(model).__name__}. Pass Model(y).")
+        arrays, rng = adoption.read_unknowns(model, draws), np.random.default_rng(0)
+        self._adopt(model, arrays, {"sampler": "adopted"})
+        adoption.impute_gaps(self, arrays, rng)
+        adoption.check_densities(self)
+        if check and (misfits := belonging.misfits(self, rng)):
+            problem = belonging.explanation(self, misfits)
+            self.info["problems"] = [problem]
+            warnings.warn(f"{problem[0].upper()}{problem[1:]}.", MismatchWarning, stacklevel=2)
 
     @classmethod
     def from_arrays(
@@ -202,3 +230,25 @@ class Posterior:
             table = pd.DataFrame(columns, index=[node.element_name(i) for i in range(node.size)])
             tables.append(table[node.missing.ravel()] if node in self._draws else table)
         return pd.concat(tables)
+
+    def to_arviz(self, *, densities: bool = True) -> Any:
+        """The fit in ArviZ's groups: an `InferenceData` beside ArviZ 0.x, else an xarray `DataTree`.
+
+        `densities=False` leaves out the pointwise `log_likelihood` and `log_prior`, which can be large.
+        """
+        from graphmod.interop.groups import to_arviz
+
+        return to_arviz(self, densities)
+
+    def save(self, path: str | os.PathLike[str], *, densities: bool = True) -> None:
+        """Write the groups of `to_arviz` as netCDF. If that fails, an earlier file at `path` stays whole."""
+        from graphmod.interop.storage import save
+
+        save(self, Path(path), densities)
+
+    @staticmethod
+    def load(path: str | os.PathLike[str], model: Model) -> Posterior:
+        """Read a saved fit of `model`. A damaged file, a newer format or another model is refused."""
+        from graphmod.interop.storage import load
+
+        return load(Path(path), model)

@@ -95,15 +95,10 @@ def _why_impossible(joint: Joint, state: State) -> str:
     for node, term in joint.terms.items():
         bad = ~np.isfinite(state.full(term.log_density)[..., 0])
         if bad.any():
-            place = np.unravel_index(np.argmax(bad), term.shape)
-            shown = [
-                f"{name} {np.broadcast_to(state[expr][..., 0], term.shape)[place]:.6g}"
-                for name, expr in term.inputs.items()
-                if not term.event_ndim(name)
-            ]
-            where = node.name if node.family.event_ndim else node.element_name(int(np.argmax(bad)))
+            position = int(np.argmax(bad))
+            where = node.name if node.family.event_ndim else node.element_name(position)
             return (
-                f"No starting point has a positive density: {where} is impossible ({', '.join(shown)}). Check that "
-                "its parameters can take values that allow it, or give a valid start with init=."
+                f"No starting point has a positive density: {where} is impossible{term.describe(state, position, 0)}. "
+                "Check that its parameters can take values that allow it, or give a valid start with init=."
             )
     return "The joint density overflows at every starting point tried. Rescale the data, or give init=."

@@ -8,6 +8,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from graphmod.state import State
 from nodes import ops
 from nodes.backend import Array, Backend, Shape
 from nodes.expr import Constant, Expr, Variable, substitute
@@ -88,6 +89,15 @@ class Term:
         return self.masked(
             ops.Call(partial(_call, kernel, tuple(self.params)), list(self.inputs.values()), self.shape)
         )
+
+    def describe(self, state: State, position: int, row: int) -> str:
+        """The scalar inputs of one flat element in one row, as " (value 3, rate 0)"; empty if there are none."""
+        shown = [
+            f"{name} {np.broadcast_to(state.full(expr)[..., row], self.shape).flat[position]:.6g}"
+            for name, expr in self.inputs.items()
+            if not self.event_ndim(name)
+        ]
+        return f" ({', '.join(shown)})" if shown else ""
 
     def masked(self, expr: Expr) -> Expr:
         return expr if self.mask is None else ops.elementwise("where", self.mask, expr, 0.0)

@@ -189,7 +189,9 @@ class Expr:
 class Constant(Expr):
     """A fixed array. `value` is the array as given; `batched` has the batch axis added."""
 
-    def __init__(self, value: Any) -> None:
+    def __init__(self, value: Any, name: str | None = None) -> None:
+        self.name = name
+        """The name of the pandas column that the values came from, if any."""
         self.value = np.array(value, dtype=float, order="C")
         self.value.flags.writeable = False
         self.shape = self.value.shape
@@ -295,7 +297,12 @@ def as_expr(value: Any) -> Expr:
         return value
     if value is None:
         raise ModelError("expected a number, an array or a node, but got None. Check where it came from.")
-    return ops.stack(value) if _holds_expr(value) else Constant(to_floats(value))
+    name = getattr(value, "name", None)
+    return (
+        ops.stack(value)
+        if _holds_expr(value)
+        else Constant(to_floats(value), name if isinstance(name, str) else None)
+    )
 
 
 def postorder(roots: Iterable[T], inputs: Callable[[T], Iterable[T]]) -> list[T]:

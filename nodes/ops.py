@@ -265,6 +265,8 @@ def take(source: Expr, index: Any) -> Expr:
     index = np.asarray(index)
     if isinstance(source, Take):
         index, source = np.asarray(source.index.ravel()[index]), source.args[0]
+    if isinstance(source, Constant):
+        return Constant(source.value.ravel()[index], source.name)
     result = Take(source, index)
     return source if result.reshapes and result.shape == source.shape else result.folded()
 

@@ -1,0 +1,1 @@
+"""Draws in and out: adoption, ArviZ's groups, and saved fits."""

@@ -1,0 +1,112 @@
+"""Tell whether a model is the one that a fit was made with.
+
+The comparison is of what a model means, not of how it is held in memory: its nodes, its data, and each
+node's log density at a few of the draws. That also covers a user's own functions.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nodes import Node, ops
+from nodes.expr import Constant, subexpressions
+
+if TYPE_CHECKING:
+    from graphmod.model import Model
+    from graphmod.posterior import Posterior
+
+_PROBES = 5
+
+
+def describe(post: Posterior) -> dict[str, Any]:
+    """The fingerprint of each stochastic node, in types that JSON has."""
+    densities = _densities(post)
+    return {
+        node.name: {
+            **_outline(post.model, node),
+            "labels": _labels(node),
+            "constants": _constants(node),
+            "density": densities[node],
+        }
+        for node in post.model.stochastic
+    }
+
+
+def _outline(model: Model, node: Node) -> dict[str, Any]:
+    return {
+        "distribution": type(node).__name__,
+        "role": "latent" if node.observed is None else "observed",
+        "parents": sorted(parent.name for parent in model.parents(node)),
+        "shape": list(node.shape),
+    }
+
+
+def _labels(node: Node) -> list[list[str] | None]:
+    return [None if axis is None else [str(label) for label in axis] for axis in node.labels]
+
+
+def _digest(values: np.ndarray) -> float:
+    """A sum with uneven weights, which a change or a swap of any elements alters."""
+    flat = np.nan_to_num(np.ravel(values), nan=0.5, posinf=0.25, neginf=-0.25)
+    return float(flat @ (1.5 + np.cos(np.arange(flat.size))))
+
+
+def _constants(node: Node) -> list[float]:
+    parts = subexpressions(*node.declared.values())
+    arrays = [p.value for p in parts if isinstance(p, Constant)] + [
+        p.index for p in parts if isinstance(p, ops.Take)
+    ]
+    return sorted(
+        _digest(array) for array in [*arrays, *([] if node.censoring is None else [node.censoring])]
+    )
+
+
+def _densities(post: Posterior) -> dict[Node, list[float]]:
+    state = post.state(post.spaced(_PROBES))
+    with np.errstate(all="ignore"):
+        return {
+            node: [_digest(row) for row in np.moveaxis(state.full(term.log_density), -1, 0)]
+            for node, term in post.model.joint.terms.items()
+        }
+
+
+def _close(a: list[float], b: list[float]) -> bool:
+    return len(a) == len(b) and bool(np.allclose(a, b, rtol=1e-10, atol=1e-10))
+
+
+def outline_difference(saved: dict[str, Any], model: Model, data: dict[str, np.ndarray]) -> str | None:
+    """How the model's nodes or observations differ from those saved, if they do."""
+    names = {node.name for node in model.stochastic}
+    for strays, side in ((names - saved.keys(), "the model"), (saved.keys() - names, "the saved fit")):
+        if strays:
+            return f"its structure differs: only {side} has {', '.join(map(repr, sorted(strays)))}"
+    for node in model.stochastic:
+        if node.observed is not None and node.name in data and data[node.name].shape != node.shape:
+            return f"its data differ: {node.title} has shape {node.shape}, but had {data[node.name].shape}"
+    for node in model.stochastic:
+        for key, now in _outline(model, node).items():
+            if saved[node.name][key] != now:
+                return f"its structure differs: {node.title} has {key} {now}, but had {saved[node.name][key]}"
+    for node in model.stochastic:
+        if node.observed is not None:
+            old, new = data[node.name].ravel(), node.observed.ravel()
+            for i in np.flatnonzero(~np.isclose(old, new, rtol=1e-13, atol=0, equal_nan=True))[:1]:
+                return f"its data differ: {node.element_name(i)} is {new[i]:.15g}, but was {old[i]:.15g}"
+        if saved[node.name]["labels"] != _labels(node):
+            return f"its data differ: {node.title} has other labels"
+    return None
+
+
+def density_difference(saved: dict[str, Any], post: Posterior) -> str | None:
+    """Which node has another density at the saved draws, if any, and the likely cause."""
+    for node, density in _densities(post).items():
+        if not _close(saved[node.name]["density"], density):
+            if _close(saved[node.name]["constants"], _constants(node)):
+                return f"its structure differs: {node.title} depends on its parameters in another way"
+            return (
+                f"its data or structure differ: {node.title} has other constants (covariates, group indices, "
+                "censoring, bounds or prior parameters)"
+            )
+    return None
