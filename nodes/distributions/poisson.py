@@ -4,9 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from nodes import declaration, ops
 from nodes.backend import Array, Backend, Shape
 from nodes.distributions.shared import HUGE, LOG_EDGE, count_quantile, count_tails, poisson_draw
-from nodes.expr import Expr
+from nodes.distributions.split_counts import SplitPoissonFamily
+from nodes.errors import ModelError, first_offender
+from nodes.expr import Expr, to_floats
 from nodes.family import Family, Tails
 from nodes.links import log_of
 from nodes.node import Node
@@ -75,9 +78,46 @@ class Poisson(Node):
     """`Poisson(name, rate= | log_rate=)`: mass rate^x exp(-rate) / x!.
 
     A rate written as `exposure * exp(eta)` is evaluated on the log scale.
+
+    With `total=counts` the node holds latent counts, and `counts` are their observed sums over the last
+    axis of the rate (Scheel, Green and Rougier 2008, equation 34).
     """
 
+    def __init__(self, name: str = "", *positional: Any, **keywords: Any) -> None:
+        split = keywords.get("total") is not None
+        if split and keywords.get("observed") is not None:
+            raise ModelError(
+                f"Poisson {name!r}: total= holds the data, and the counts are latent. Drop observed=."
+            )
+        super().__init__(name, *positional, **keywords)
+        if isinstance(self.family, SplitPoissonFamily) and self.shape[:-1] != self.family.total.shape:
+            raise ModelError(
+                f"Poisson {name!r}: its size is {self.shape} but total has shape {self.family.total.shape}. "
+                "Leave size out."
+            )
+
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
+        total = keywords.pop("total", None)
+        family, params = self._whole(keywords)
+        if total is None:
+            return family, params
+        rate = params["rate"] if family is _BY_RATE else ops.elementwise("exp", params["log_rate"])
+        total = _read_total(total, rate)
+        return SplitPoissonFamily(_BY_RATE, total), {
+            "rate": ops.broadcast(rate, (*total.shape, rate.shape[-1]))
+        }
+
+    def check_values(self, values: np.ndarray, what: str = "observed") -> None:
+        super().check_values(values, what)
+        if isinstance(self.family, SplitPoissonFamily):
+            sums = values.sum(axis=-1)
+            if (bad := np.abs(sums - self.family.total) > 0).any():
+                raise ModelError(
+                    f"{what} must add up to total along its last axis, but for the sum "
+                    f"{first_offender(sums, bad)}. Correct it."
+                )
+
+    def _whole(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         if self.one_of(keywords, "rate", "log_rate") == "log_rate":
             return _BY_LOG_RATE, self.read_parameters(_BY_LOG_RATE, keywords)
         params = self.read_parameters(_BY_RATE, keywords)
@@ -86,3 +126,26 @@ class Poisson(Node):
 
     def _usage(self) -> str:
         return "rate or log_rate"
+
+
+def _read_total(given: Any, rate: Expr) -> np.ndarray:
+    if isinstance(given, Expr):
+        raise ModelError(f"total takes data, but got {given.title}. Give the observed sums.")
+    with declaration.blaming("total"):
+        total = to_floats(given)
+    declaration.check_support(total, COUNT, "total", "Correct it, or mark it as missing with NaN.")
+    plate = rate.shape[:-1]
+    fits = len(plate) <= total.ndim and all(
+        n in (1, m) for n, m in zip(plate[::-1], total.shape[::-1], strict=False)
+    )
+    if not rate.shape or not fits:
+        raise ModelError(
+            f"total has shape {total.shape}, so the rate needs that shape and a last axis for the parts, but "
+            f"it has shape {rate.shape}. Join the parts with nodes.stack(parts, axis=-1)."
+        )
+    if (bad := (total > 0) & (rate.range[1][..., 0].max(axis=-1) == 0)).any():
+        raise ModelError(
+            f"in total, {first_offender(total, bad)}, but the rates of all its parts are 0. Correct one or the other."
+        )
+    total.flags.writeable = False
+    return total

@@ -1,1 +1,8 @@
-"""."""
+"""Distributions of vectors and matrices."""
+
+from nodes.distributions.custom import Custom
+from nodes.multivariate.dirichlet import Dirichlet
+from nodes.multivariate.normal import MvNormal
+from nodes.multivariate.wishart import InverseWishart, Wishart
+
+__all__ = ["Custom", "Dirichlet", "InverseWishart", "MvNormal", "Wishart"]

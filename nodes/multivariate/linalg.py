@@ -1,0 +1,133 @@
+"""Linear algebra on plates of matrices, shaped `(..., k, k, rows)`. What is not positive definite gives NaN."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from nodes import ops
+from nodes.backend import NUMPY, Array, Backend
+from nodes.errors import ModelError
+from nodes.expr import Expr
+from nodes.node import Node
+
+_ASYMMETRY = 1e-6
+"""How far mirrored entries may differ, as a correlation."""
+_SINGULAR = 1e-15
+"""A pivot below this share of its diagonal entry is rounding error."""
+
+
+def eye(k: int) -> np.ndarray:
+    return np.eye(k)[..., None]
+
+
+def transposed(m: Array) -> Array:
+    return m.swapaxes(-3, -2)
+
+
+def diagonal(m: Array) -> Array:
+    along = np.arange(m.shape[-2])
+    return m[..., along, along, :]
+
+
+def product(xp: Backend, a: Array, b: Array) -> Array:
+    return xp.moveaxis(xp.moveaxis(a, -1, -3) @ xp.moveaxis(b, -1, -3), -3, -1)
+
+
+def times(xp: Backend, m: Array, vector: Array) -> Array:
+    return xp.einsum("...ijb,...jb->...ib", m, vector)
+
+
+def square(xp: Backend, factor: Array) -> Array:
+    """`factor` times its transpose, exactly symmetric."""
+    m = product(xp, factor, transposed(factor))
+    return (m + transposed(m)) / 2
+
+
+def cholesky(xp: Backend, m: Array) -> Array:
+    """The lower triangular L with L L' = m."""
+    try:
+        return xp.moveaxis(xp.linalg.cholesky(xp.moveaxis(m, -1, -3)), -3, -1)
+    except np.linalg.LinAlgError:
+        # LAPACK refuses the whole stack for one bad matrix.
+        factor = np.zeros(m.shape)
+        for j in range(m.shape[-2]):
+            column = m[..., j:, j, :] - times(xp, factor[..., j:, :j, :], factor[..., j, :j, :])
+            pivot = column[..., :1, :]
+            factor[..., j:, j, :] = column / np.sqrt(np.where(pivot > 0, pivot, np.nan))
+        return factor
+
+
+def lower_inverse(xp: Backend, factor: Array) -> Array:
+    """The inverse of a lower triangular matrix. Its transpose is inverted, which needs no row exchange."""
+    k = factor.shape[-2]
+    pivots = diagonal(factor)[..., None, :]
+    unit = xp.where(np.tri(k, k, -1, dtype=bool)[..., None], factor / pivots, eye(k))
+    valid = xp.isfinite(unit).all(axis=(-3, -2), keepdims=True)
+    stacked = xp.moveaxis(transposed(xp.where(valid, unit, eye(k))), -1, -3)
+    return xp.where(valid, transposed(xp.moveaxis(xp.linalg.inv(stacked), -3, -1) / pivots), np.nan)
+
+
+def inverse(xp: Backend, m: Array) -> Array:
+    return square(xp, transposed(lower_inverse(xp, cholesky(xp, m))))
+
+
+def log_determinant(xp: Backend, triangular: Array) -> Array:
+    return xp.log(diagonal(triangular)).sum(axis=-2)
+
+
+def _mirrors(xp: Backend, m: Array) -> Array:
+    size = xp.sqrt(xp.abs(diagonal(m)))
+    return xp.abs(m - transposed(m)) <= _ASYMMETRY * size[..., None, :] * size[..., None, :, :]
+
+
+def is_positive_definite(xp: Backend, m: Array) -> Array:
+    pivots = diagonal(cholesky(xp, m))
+    return (pivots**2 > _SINGULAR * diagonal(m)).all(axis=-2) & _mirrors(xp, m).all(axis=(-3, -2))
+
+
+def of_matrix(function: Callable[[Backend, Array], Array], matrix: Expr) -> Expr:
+    """The expression for a function from matrices to matrices."""
+    return ops.Call(function, [matrix], matrix.shape).folded()
+
+
+def applied(matrix: Expr, vector: Expr) -> Expr:
+    """The expression for `times`, written so that it can be seen to be linear in the vector."""
+    return vector @ matrix.T if matrix.ndim == 2 else ops.reduce("sum", matrix * vector[..., None, :], -1)
+
+
+def check_matrix(keyword: str, matrix: Expr) -> int:
+    """Refuse a parameter that cannot be a covariance matrix, and return its order."""
+    if matrix.ndim < 2 or matrix.shape[-1] != matrix.shape[-2]:
+        raise ModelError(
+            f"{keyword} must be a square matrix, but has shape {matrix.shape}. For a diagonal one, "
+            "multiply by numpy.eye(k)."
+        )
+    if isinstance(matrix, Node) and matrix.observed is None and matrix.family.event_ndim != 2:
+        raise ModelError(
+            f"{keyword} must be symmetric and positive definite, but {matrix.title} is not drawn as such a "
+            "matrix. Use Wishart or InverseWishart, or build it from sds and correlations with nodes.stack."
+        )
+    low, high = (end[..., 0] for end in matrix.range)
+    check_positive_definite(keyword, np.where(low == high, low, np.nan))
+    return matrix.shape[-1]
+
+
+def check_positive_definite(what: str, values: np.ndarray) -> None:
+    """Refuse matrices, along the last two axes, that are not symmetric and positive definite. NaN passes."""
+    with np.errstate(all="ignore"):
+        known = ~np.isnan(values).any(axis=(-2, -1))
+        bad = known & ~is_positive_definite(NUMPY, values[..., None])[..., 0]
+    if not bad.any():
+        return
+    place = tuple(int(i) for i in np.argwhere(bad)[0])
+    matrix, which = values[place], f"matrix {place[0] if len(place) == 1 else place}" if place else "it"
+    for i, j in np.argwhere(~_mirrors(NUMPY, matrix[..., None])[..., 0])[:1]:
+        raise ModelError(
+            f"{what} must be symmetric and positive definite, but {which} has {matrix[i, j]:g} at element "
+            f"({i}, {j}) and {matrix[j, i]:g} at ({j}, {i}). Give the full matrix, not a Cholesky factor."
+        )
+    raise ModelError(
+        f"{what} must be positive definite, but {which} has the eigenvalue "
+        f"{np.linalg.eigvalsh(matrix)[0]:.4g}. Check that its diagonal is positive and its correlations are "
+        "possible together, or drop a redundant component."
+    )

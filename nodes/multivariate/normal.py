@@ -1,0 +1,118 @@
+"""The multivariate normal distribution, by its covariance or by its precision."""
+
+from typing import Any
+
+import numpy as np
+
+from nodes import ops
+from nodes.backend import NUMPY, Array, Backend, Shape
+from nodes.distributions.normal import LOG_ROOT_TWO_PI, NormalFamily
+from nodes.errors import ModelError
+from nodes.expr import Constant, Expr
+from nodes.family import Family, Tails
+from nodes.multivariate import linalg
+from nodes.node import Node
+from nodes.support import REAL
+
+_NORMAL = NormalFamily()
+
+
+class MvNormalFamily(Family):
+    """`form` is "cov" or "precision": the name of the matrix parameter."""
+
+    name, location = "MvNormal", "mean"
+    event_ndim = 1
+    has_quantile = False
+    separable = ("value", "mean")
+
+    def __init__(self, k: int, form: str) -> None:
+        self.k, self.form, self.scale = k, form, form
+        self.parameters, self.parameter_ndim = {"mean": REAL, form: REAL}, {"mean": 1, form: 2}
+
+    def event_shape(self, **shapes: Shape) -> Shape:
+        return (self.k,)
+
+    def valid_parameter(self, xp: Backend, name: str, value: Array) -> Array:
+        if name == self.form:
+            return linalg.is_positive_definite(xp, value)
+        return super().valid_parameter(xp, name, value)
+
+    def whitener(self, xp: Backend, matrix: Array) -> Array:
+        """The inverse of the covariance's Cholesky factor."""
+        if self.form == "cov":
+            return linalg.lower_inverse(xp, linalg.cholesky(xp, matrix))
+        return linalg.transposed(xp.flip(linalg.cholesky(xp, xp.flip(matrix, (-3, -2))), (-3, -2)))
+
+    def factor(self, xp: Backend, matrix: Array) -> Array:
+        """The covariance's Cholesky factor."""
+        if self.form == "cov":
+            return linalg.cholesky(xp, matrix)
+        return linalg.lower_inverse(xp, self.whitener(xp, matrix))
+
+    def matrix(self, form: str, params: dict[str, Expr]) -> Expr:
+        """The "cov" or the "precision", whichever was declared."""
+        return params[form] if form == self.form else linalg.of_matrix(linalg.inverse, params[self.form])
+
+    def log_kernel(self, xp: Backend, x: Array, mean: Array, **params: Array) -> Array:
+        root = self.whitener(xp, params[self.form])
+        squares = (linalg.times(xp, root, x - mean) ** 2).sum(axis=-2)
+        return linalg.log_determinant(xp, root) - self.k * LOG_ROOT_TWO_PI - squares / 2
+
+    def draw(self, rng: np.random.Generator, size: Shape, /, mean: Array, **params: Array) -> Array:
+        return mean + linalg.times(NUMPY, self.factor(NUMPY, params[self.form]), rng.standard_normal(size))
+
+    def start(self, rng: np.random.Generator, noise: Array, **params: Array) -> Array:
+        factor = np.nan_to_num(self.factor(NUMPY, params[self.form]))
+        widest = np.abs(factor).max(axis=(-3, -2), keepdims=True)
+        return params["mean"] + linalg.times(NUMPY, factor / np.maximum(widest, 1.0), noise)
+
+    def pivot(self, rng: np.random.Generator, x: Array, **params: Array) -> Tails:
+        """Each component given the earlier ones."""
+        z = linalg.times(NUMPY, self.whitener(NUMPY, params[self.form]), x - params["mean"])
+        return _NORMAL.log_tails(NUMPY, z, 0.0, 1.0)
+
+    def local_prior(self, x: Expr, **params: Expr) -> tuple[Family, dict[str, Expr]]:
+        precision, along = self.matrix("precision", params), np.arange(self.k)
+        own = precision[..., along, along]
+        pull = linalg.applied(precision * (1 - np.eye(self.k)), x - params["mean"])
+        return _NORMAL, {"mean": params["mean"] - pull / own, "sd": own**-0.5}
+
+    def separated(self, x: Expr, **params: Expr) -> tuple[Family, Expr, dict[str, Expr]]:
+        root = linalg.of_matrix(self.whitener, params[self.form])
+        whitened = {"mean": linalg.applied(root, params["mean"]), "sd": Constant(1.0)}
+        return _NORMAL, linalg.applied(root, x), whitened
+
+    def margin(self, known: np.ndarray, x: Expr, **params: Expr) -> tuple[Family, Expr, dict[str, Expr]]:
+        """The family, value and parameters of the `known` entries. The others become standard normals at 0."""
+        both = known[..., None] & known[..., None, :]
+        cov = ops.elementwise("where", both, self.matrix("cov", params), np.eye(self.k))
+        value, mean = (ops.elementwise("where", known, each, 0.0) for each in (x, params["mean"]))
+        return MvNormalFamily(self.k, "cov"), value, {"mean": mean, "cov": cov}
+
+    def standardise(self, x: Expr, **params: Expr) -> Expr:
+        return linalg.applied(linalg.of_matrix(self.whitener, params[self.form]), x - params["mean"])
+
+    def restore(self, z: Expr, **params: Expr) -> Expr:
+        return params["mean"] + linalg.applied(linalg.of_matrix(self.factor, params[self.form]), z)
+
+
+class MvNormal(Node):
+    """`MvNormal(name, mean=, cov= | precision=)`: normal vectors along the last axis.
+
+    `size=` gives a plate of vectors, and any entries of `observed` may be missing.
+
+    >>> effects = MvNormal("effects", mean=0, cov=[[1, 0.5], [0.5, 2]], size=(18, 2))
+    """
+
+    def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
+        form = self.one_of(keywords, "cov", "precision")
+        params = self.read_parameters(MvNormalFamily(1, form), keywords)
+        k, mean = linalg.check_matrix(form, params[form]), params["mean"]
+        if mean.shape[-1:] not in ((), (1,), (k,)):
+            raise ModelError(
+                f"{form} is {k} by {k} but mean has shape {mean.shape}. Put the components along the last axis."
+            )
+        return MvNormalFamily(k, form), params | {"mean": ops.broadcast(mean, (*mean.shape[:-1], k))}
+
+    def _usage(self) -> str:
+        return "mean, cov or precision"
