@@ -1,0 +1,170 @@
+"""Decide, before any refit, how each unit is to be split or why it cannot be."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+from scipy import sparse
+
+from critique.lifted import quartiles
+from critique.scales import Scale
+from critique.splitting.ellipse import has_normal_likelihood
+from critique.splitting.flat import FlatPrior, integrable_priors
+from critique.splitting.reach import Reach
+from critique.splitting.units import Units
+from graphmod import Posterior
+from nodes import Node
+from nodes.distributions.categorical import CategoricalFamily
+from nodes.support import Unconstrained
+
+_PROBES = 40
+_VAGUE = 10.0
+"""A prior is vague when its interquartile range, unconstrained, is this many times the posterior's."""
+_TRY_SHARED = 'use nuisance="shared"'
+
+
+@dataclass(frozen=True)
+class Task:
+    """Units that are refitted together. Where `sampled`, the likelihood side needs a sampler of its own."""
+
+    units: np.ndarray
+    priors: tuple[FlatPrior, ...]
+    sampled: bool
+
+
+class Plan:
+    """`reason` says why a unit has no task. `nuisance` is the treatment that is used in the end."""
+
+    def __init__(self, post: Posterior, units: Units, chosen: np.ndarray, nuisance: str, scale: Scale | None):
+        self.post, self.units, self._scale = post, units, scale
+        self._probes = post.state(post.spaced(_PROBES))
+        model, node = units.model, units.nodes[0]
+        if units.observed:
+            seen = ~node.missing.reshape(units.count, -1).any(axis=1)
+            own = sparse.diags_array(seen.astype(float), format="csr")
+            self.reach = Reach(
+                {node: own} if model.joint.terms[node].shape == units.shape else {}, {}, units.count
+            )
+        else:
+            self.reach = Reach.of(model, {node: units.members(node) for node in units.nodes})
+        self.whole_model = not units.observed and units.count == 1 and self._leaves_nothing()
+        """Whether the split is of a prior against everything else."""
+        self.nuisance = "cut" if units.observed else "shared" if self.whole_model else nuisance
+        self.reason = np.full(units.count, "not among the elements asked for", dtype=object)
+        self.reason[chosen] = ""
+        for where, reason in self._obstacles():
+            self.reason[where & (self.reason == "")] = reason
+        self.tasks = [task for task in self._tasks() if len(task.units)]
+
+    def _leaves_nothing(self) -> bool:
+        model = self.units.model
+        data = sum((~node.missing).sum() for node in model.stochastic)
+        held = sum(
+            (~node.missing.reshape(m.shape[0], -1)).sum(axis=1) @ m for node, m in self.reach.data.items()
+        )
+        return bool(np.all(held == data)) or not any(model.parents(node) for node in self.units.nodes)
+
+    def _obstacles(self) -> Iterator[tuple[np.ndarray, str]]:
+        """Units that cannot be split, each with the reason. The first reason that applies is the one given."""
+        units, reach = self.units, self.reach
+        for node in units.nodes:
+            for where, reason in self._node_obstacles(node):
+                yield np.broadcast_to(where, node.shape).reshape(units.count, -1).any(axis=1), reason
+        yield reach.counts(reach.data) == 0, "the likelihood side is empty: no data depend on it"
+        if self.nuisance == "cut":
+            yield (
+                reach.overlapping,
+                f"it shares children with other elements, so it has no data of its own: {_TRY_SHARED}",
+            )
+        for root in units.model.joint.free:
+            if root not in set(units.nodes) and not units.model.parents(root):
+                yield from self._orphaned(root)
+
+    def _node_obstacles(self, node: Node) -> Iterator[tuple[np.ndarray | bool, str]]:
+        family, joint = node.family, self.units.model.joint
+        tied = family.event_ndim > 1 or (family.constrained and family.support.ends != (-np.inf, np.inf))
+        yield tied, "a constraint ties its elements, so none can take a flat prior"
+        yield isinstance(family, CategoricalFamily), "categories have no order, so there is no tail"
+        yield not joint.view(node).prior.family.proper, "the prior side is improper"
+        yield node.whole and self.units.joint, "discrete elements cannot be split jointly"
+        if node.observed is not None:
+            yield node.missing, "the value is missing, and an imputed one is no evidence"
+            yield (
+                node.censoring is not None and node.censoring != 0,
+                "the value is censored, so its tail is not known",
+            )
+            yield (
+                not self.reach.data,
+                "these data have one joint density, from which none can be left out alone",
+            )
+        elif family.constrained:
+            yield (
+                np.ptp(self._probes[node], axis=-1) == 0,
+                "fixed by a constraint, as an area with no neighbours is",
+            )
+
+    def _orphaned(self, root: Node) -> Iterator[tuple[np.ndarray, str]]:
+        """Units whose data are all that inform an element of `root`, where its prior cannot do without them."""
+        units, model = self.units, self.units.model
+        above = not units.observed and any(nx.has_path(model.graph, root.name, n.name) for n in units.nodes)
+        improper = not model.joint.view(root).prior.family.proper
+        if (above and not improper) or (not above and self.nuisance == "shared"):
+            return
+        weak = np.ones(root.size, dtype=bool) if improper else self.vague(root)
+        if not weak.any():
+            return
+        below = Reach.of(model, {root: sparse.diags_array(weak.astype(float), format="csr")})
+        if self.nuisance == "shared" and self._bypasses(root):
+            return
+        for element, unit in self.reach.swallowed(below):
+            name, kind = root.element_name(element), "improper" if improper else "vague"
+            remedy = "give it a proper prior" if above or units.observed else _TRY_SHARED
+            side = "the rest of the model is improper: " if improper else ""
+            reason = f"{side}only the held-out data inform {name}, whose prior is {kind}; {remedy}"
+            yield np.arange(units.count) == unit, reason
+
+    def _bypasses(self, root: Node) -> bool:
+        """Whether `root` reaches data by a path that avoids the split nodes."""
+        model = self.units.model
+        others = nx.restricted_view(model.graph, [node.name for node in self.units.nodes], [])
+        return any(model.graph.nodes[name]["observed"] for name in nx.descendants(others, root.name))
+
+    def vague(self, root: Node) -> np.ndarray:
+        """Which flat elements of a root have a prior far wider than their posterior."""
+        prior = self.units.model.joint.view(root).prior
+        if root.whole or not prior.family.has_quantile:
+            return np.full(root.size, not root.whole)
+        to_free = Unconstrained(*prior.family.support.ends).to_free
+        low, high = (to_free(end) for end in quartiles(prior.family, self._probes.each(prior.params)))
+        first, third = np.quantile(to_free(self._probes[root]), [0.25, 0.75], axis=-1)
+        return np.ravel(~(np.median(np.atleast_1d(high - low), axis=-1) <= _VAGUE * (third - first)))
+
+    def _tasks(self) -> Iterator[Task]:
+        units, pending = self.units, np.flatnonzero(self.reason == "")
+        if units.observed or not len(pending):
+            yield Task(pending, (), False)
+            return
+        sampled = (self.reach.counts(self.reach.latent) > 0) | (self.nuisance == "shared")
+        if units.joint:
+            groups = [(tuple(FlatPrior.on(None, p, self._probes) for p in units.parts(pending[0])), pending)]
+            for unit in pending[~sampled[pending]]:
+                sampled[unit] = not has_normal_likelihood(units.parts(unit), self._probes)
+        else:
+            groups = [((prior,), elements) for prior, elements in self._flat_priors(pending)]
+        for priors, members in groups:
+            yield from (Task(members[sampled[members] == kind], priors, kind) for kind in (False, True))
+
+    def _flat_priors(self, pending: np.ndarray) -> list[tuple[FlatPrior, np.ndarray]]:
+        view = self.units.model.joint.view(self.units.nodes[0])
+        classes = [np.intersect1d(part.elements, pending) for part in view.parts]
+        found: dict[tuple[str, tuple[float, float]], tuple[FlatPrior, list[int]]] = {}
+        for elements in filter(len, classes):
+            for prior, good in integrable_priors(view.part(elements), self._probes, self._scale):
+                found.setdefault((prior.scale.name, prior.domain), (prior, []))[1].extend(good)
+        where = f" on the {self._scale.name} scale; leave scale unset to try others" if self._scale else ""
+        served = [element for _, elements in found.values() for element in elements]
+        self.reason[np.setdiff1d(pending, served)] = f"the likelihood side is improper{where}"
+        return [(prior, np.sort(elements)) for prior, elements in found.values()]

@@ -1,0 +1,130 @@
+"""The result of `split`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from critique.results import Result
+from critique.splitting.average import holm
+from critique.splitting.plan import Plan
+from critique.splitting.worker import QUANTILES, Summary
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_SMALLEST = float(np.finfo(float).tiny)
+_NO_DIRECTION = "a joint split has no direction, so there is no p_upper"
+_VAGUE = (
+    "the prior is far wider than the posterior, so a small p-value may only reflect where it puts its mass"
+)
+
+
+class Split(Result):
+    """Conflict p-values. These have the shape of the plate, with NaN where `reason` says why:
+
+    - `p_upper`: Pr(θ_rep ≥ θ_fix), on the node's own axis. It is small where the data pull the element up.
+    - `p_value`: twice the smaller tail, or the tail of the joint distance. `log_p_value` cannot underflow.
+    - `p_adjusted`: by Holm's method, for the size of the whole plate.
+    - `mc_error`: the standard error of `p_value`. That of `p_upper` is half of it.
+    - `scale`: the scale on which θ_fix has a flat prior.
+    - `converged`: whether there is a p-value and its refit converged.
+
+    `rep` and `fix` map each name in `slots` to the `quantiles` of that side, `(*plate, 5)`. `statement` says
+    what was held and what was redrawn. `chosen` holds the flat positions of the rows of `table`.
+    """
+
+    quantiles = QUANTILES
+
+    def __init__(self, plan: Plan, chosen: np.ndarray, summaries: Mapping[int, Summary], draws: int) -> None:
+        units = plan.units
+        self.name = ", ".join(node.name for node in units.nodes)
+        self.slots, self.labels, self.chosen = units.slot_names, units.labels, chosen
+        self.nuisance, self.draws, self.joint, self.observed = (
+            plan.nuisance,
+            draws,
+            units.joint,
+            units.observed,
+        )
+        self.statement = _statement(plan)
+        every = [summaries.get(unit) or Summary(reasons=[why]) for unit, why in enumerate(plan.reason)]
+
+        def gather(name: str) -> np.ndarray:
+            return np.array([getattr(summary, name) for summary in every]).reshape(units.shape)
+
+        log_tail = gather("log_tail")
+        self.log_p_value = np.asarray(np.minimum(log_tail + (0.0 if units.joint else np.log(2)), 0.0))
+        self.p_value = np.asarray(np.maximum(np.exp(self.log_p_value), _SMALLEST))
+        upper = np.where(gather("upper"), self.p_value / 2, 1 - self.p_value / 2)
+        self.p_upper = np.asarray(upper * (np.nan if units.joint else 1.0))
+        self.p_adjusted = holm(self.p_value.ravel()).reshape(units.shape)
+        self.mc_error = np.asarray(self.p_value * gather("relative_error"))
+        self.converged = gather("converged")
+        sides = np.array([np.broadcast_to(s.sides, (2, len(self.slots), len(QUANTILES))) for s in every])
+        self.rep, self.fix = (
+            {name: sides[:, side, i].reshape(*units.shape, -1) for i, name in enumerate(self.slots)}
+            for side in (0, 1)
+        )
+        self.scale = np.full(units.shape, "", dtype=object)
+        for task in plan.tasks:
+            self.scale.flat[task.units] = ", ".join(dict.fromkeys(prior.scale.name for prior in task.priors))
+        self.reason = np.array(["; ".join(summary.reasons) for summary in every], dtype=object).reshape(
+            units.shape
+        )
+        node = units.nodes[0]
+        if units.joint:
+            self._remark(~np.isnan(self.p_value), _NO_DIRECTION)
+        elif not units.observed and not units.model.parents(node) and summaries:
+            self._remark(plan.vague(node).reshape(units.shape) & (self.p_value < 0.1), _VAGUE)
+
+    def _remark(self, where: np.ndarray, remark: str) -> None:
+        self.reason[where] = [f"{earlier}; {remark}" if earlier else remark for earlier in self.reason[where]]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each element that was asked for."""
+        import pandas as pd
+
+        names = "p_upper", "p_value", "p_adjusted", "mc_error", "scale", "converged", "reason"
+        elements = pd.Series([self.labels[unit] for unit in self.chosen], dtype=object)
+        columns = {name: getattr(self, name).ravel()[self.chosen] for name in names}
+        return pd.DataFrame({"node": self.name, "element": elements, **columns})
+
+    def shown(self) -> pd.DataFrame:
+        table = self.table
+        table["reason"] = table.reason.str.removesuffix(_NO_DIRECTION).str.removesuffix("; ")
+        table = table.drop(columns="converged")
+        return table.loc[:, (table.notna() & (table != "")).any()]
+
+    def heading(self) -> str:
+        return f"Split of {self.name}: {self.draws:,} draws for each element\n{self.statement}"
+
+    def plot(self, **options: Any) -> Figure:
+        """The two sides of each element. `most=` limits the rows to those with the smallest p-values."""
+        from critique.plots.split import plot_split
+
+        return plot_split(self, **options)
+
+
+def _statement(plan: Plan) -> str:
+    units = plan.units
+    name = " and ".join(node.name for node in units.nodes)
+    data = ", ".join(node.name for node in plan.reach.data) or "the data"
+    if units.observed:
+        return f"Held out: each value of {name} in turn. Redrawn: all unknowns from the other data, then that value."
+    if plan.whole_model:
+        return (
+            f"Held: all the data. Redrawn: {name} from its prior (rep), and from the posterior under a flat prior "
+            "(fix). The prior stands against everything else, so nuisance parameters are shared."
+        )
+    nuisance = {
+        "cut": "Nuisance parameters are cut: only the other data inform them.",
+        "shared": "Nuisance parameters are shared: all the data inform them.",
+    }
+    return (
+        f"Held out: the part of {data} below each element in turn. Redrawn: {name} from the rest of the model "
+        f"(rep), and from the held-out data under a flat prior (fix). {nuisance[plan.nuisance]}"
+    )

@@ -1,0 +1,127 @@
+"""The work on one chunk of units: refit, compare the sides, and keep a summary of each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from critique.splitting import average
+from critique.splitting.ellipse import distance_tail, log_likelihood
+from critique.splitting.overlap import Overlap, at_datum, overlap
+from critique.splitting.plan import Task
+from critique.splitting.sides import Draws, Refitter
+from graphmod.diagnostics import rough_ess_and_rhat
+from graphmod.kernels.block import Block
+from graphmod.state import State
+from graphmod.view import Part
+
+QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+_MAX_RHAT, _MIN_ESS = 1.05, 50
+_BRIDGE_ABOVE, _ROUGH_ABOVE = 0.08, 0.5
+"""Relative errors above which posterior draws are brought in, and above which a p-value is called rough."""
+_ROWS = 2000
+
+
+@dataclass
+class Summary:
+    """`log_tail` is the smaller tail, which is the upper one if `upper`. `sides` is `(2, slots, quantiles)`."""
+
+    log_tail: float = np.nan
+    upper: bool = False
+    relative_error: float = np.nan
+    sides: np.ndarray | float = np.nan
+    converged: bool = False
+    reasons: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Worker:
+    refitter: Refitter
+    nuisance: str
+
+    def __call__(self, task: Task, rng: np.random.Generator) -> list[Summary]:
+        with np.errstate(all="ignore"):
+            if not task.sampled:
+                draws = self.refitter.without_data(task.units, rng)
+            else:
+                sample = self.refitter.shared if self.nuisance == "shared" else self.refitter.nested
+                draws = sample(task.units, task.priors, rng)
+            return [self._summary(task, draws, place, rng) for place in range(len(task.units))]
+
+    def _summary(self, task: Task, draws: Draws, place: int, rng: np.random.Generator) -> Summary:
+        if place in draws.failures:
+            return Summary(reasons=[draws.failures[place]])
+        parts = self.refitter.units.parts(task.units[place])
+        state, found = self._compare(task, parts, draws, place, rng)
+        if not (found.log_tails < np.inf).all():
+            return Summary(
+                reasons=["the likelihood side is improper, or cannot be integrated, at some draws"]
+            )
+        tails = found.log_tails.reshape(len(found.log_tails), self.refitter.chains, -1)
+        averages = [average.plain(tail) for tail in tails]
+        side = int(np.argmin([each.log_p for each in averages]))
+        best = averages[side]
+        if best.relative_error > _BRIDGE_ABOVE and self._can_bridge(task):
+            posterior = self.refitter.state(self.refitter.posterior)
+            pairs = (found, state), (self._one_element(task, parts[0], posterior, rng), posterior)
+            stacked = [np.array([o.log_tails[side], self._log_ratio(parts, o, s)]) for o, s in pairs]
+            best = average.bridged(*stacked) or best
+        doubts = [doubt for doubt in (draws.doubts.get(place), _mixing(tails)) if doubt]
+        rough = ["few draws reach this tail, so the p-value is rough and probably too small; raise draws"]
+        sides = np.moveaxis(np.quantile([found.rep, found.fix], QUANTILES, axis=-1), 0, -1)
+        reasons = doubts + rough * bool(best.relative_error > _ROUGH_ABOVE)
+        return Summary(min(best.log_p, 0.0), side == 1, best.relative_error, sides, not doubts, reasons)
+
+    def _compare(
+        self, task: Task, parts: list[Part], draws: Draws, place: int, rng: np.random.Generator
+    ) -> tuple[State, Overlap]:
+        """The draws of one unit, with it set to values that its children allow, and the sides at each."""
+        refitter, block = self.refitter, Block(parts)
+        state = refitter.state(
+            {n: v[..., place, :, :].reshape(*n.shape, -1) for n, v in draws.values.items()}
+        )
+        rep = state.full(block.current)[:, 0]
+        if draws.fixed is not None:
+            block.put(state, draws.fixed[:, place])
+        elif task.priors:
+            typical = refitter.state(refitter.posterior)[block.current]
+            block.put(state, typical[..., np.arange(state.rows) % typical.shape[-1]])
+        if not refitter.units.joint:
+            return state, self._one_element(task, parts[0], state, rng)
+        if not task.priors:
+            node = parts[0].node
+            rep = state.draw(rng, node).reshape(node.size, -1)[[part.elements[0] for part in parts]]
+        return state, distance_tail(parts, task.priors, state, rep, rng)
+
+    @staticmethod
+    def _one_element(task: Task, part: Part, state: State, rng: np.random.Generator) -> Overlap:
+        if not task.priors:
+            return at_datum(part, state, rng)
+        batches = np.array_split(np.arange(state.rows), -(-state.rows // _ROWS))
+        found = [vars(overlap(part, task.priors[0], state.take(rows), rng)) for rows in batches]
+        return Overlap(**{key: np.concatenate([each[key] for each in found], axis=-1) for key in found[0]})
+
+    def _can_bridge(self, task: Task) -> bool:
+        """Whether the posterior's density over the refit's is known."""
+        units = self.refitter.units
+        nested = task.sampled and self.nuisance == "cut"
+        return not (units.joint or nested or units.nodes[0].family.constrained)
+
+    def _log_ratio(self, parts: list[Part], found: Overlap, state: State) -> np.ndarray:
+        if self.nuisance == "shared":
+            return np.asarray(found.log_evidence - found.log_mass)
+        children = 0.0 if self.refitter.units.observed else state.full(log_likelihood(parts))[0]
+        return np.asarray(found.log_evidence + children)
+
+
+def _mixing(log_tails: np.ndarray) -> str:
+    """What is wrong, if anything, with the chains of the quantity that is averaged."""
+    series = np.exp(log_tails[0]) if len(log_tails) == 1 else np.arcsinh(log_tails[0] - log_tails[1])
+    series = np.clip(series, -30, 30)
+    if np.ptp(series) < 1e-3:
+        return ""
+    (ess,), (rhat,) = rough_ess_and_rhat(series[..., None])
+    if rhat > _MAX_RHAT or ess < _MIN_ESS:
+        return f"the refit did not converge (R-hat {rhat:.2f}, ESS {ess:.0f}); raise draws"
+    return ""
