@@ -87,10 +87,10 @@ class Forms:
         if any(form is None and arg in self._forms for arg, form in zip(op.args, forms, strict=True)):
             return None
         if self.dependence.of(op).shape[-1] > 1:
-            forms = [form and self._restricted(arg, form) for arg, form in zip(op.args, forms, strict=True)]
+            forms = [form and self.restricted(arg, form) for arg, form in zip(op.args, forms, strict=True)]
         return _form(op, forms, self.non_negative)
 
-    def _restricted(self, expr: Expr, form: Form) -> Form:
+    def restricted(self, expr: Expr, form: Form) -> Form:
         """Move into the offset what lies outside the class, before it is mixed with what lies inside."""
         owners = self.dependence.of(expr)
         still = self._still[owners[..., 0]]

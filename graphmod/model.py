@@ -29,6 +29,14 @@ def _written(expr: Expr) -> list[Expr]:
     return [*expr.declared.values(), *expr.params.values()] if isinstance(expr, Node) else list(expr.args)
 
 
+def _as_declared(node: Plate) -> list[Expr]:
+    """`_written`, less the canonical parameters that only restate the declared ones."""
+    if not isinstance(node, Node):
+        return _written(node)
+    named = frozenset().union(*(value.variables for value in node.declared.values()))
+    return [*node.declared.values(), *(value for value in node.params.values() if value.variables - named)]
+
+
 class Model:
     """The given nodes and all their ancestors. Give the observed nodes, and any others that nothing uses.
 
@@ -123,7 +131,7 @@ class Model:
         graph = nx.DiGraph()
         for name, node in self.nodes.items():
             graph.add_node(name, node=node, observed=isinstance(node, Node) and node.observed is not None)
-            below = postorder(_written(node), lambda expr: () if isinstance(expr, Plate) else expr.args)
+            below = postorder(_as_declared(node), lambda expr: () if isinstance(expr, Plate) else expr.args)
             graph.add_edges_from((parent.name, name) for parent in below if isinstance(parent, Plate))
         return graph
 

@@ -127,7 +127,10 @@ class Part:
 
     def form(self, term: Term, name: str) -> Form | None:
         """How one input of a child depends on these elements."""
-        return None if term.event_ndim(name) else self.forms.of(term.inputs[name])
+        expr = term.inputs[name]
+        form = None if term.event_ndim(name) else self.forms.of(expr)
+        # An element that is reached through another input may depend, in this one, on a still element.
+        return self.forms.restricted(expr, form) if form and len(term.using(self.node)) > 1 else form
 
     @cached_property
     def _children(self) -> tuple[list[Closed], list[tuple[Term, Scatter]]]:
@@ -144,7 +147,7 @@ class Part:
 
     def _closed_form(self, term: Term, scatter: Scatter) -> Closed | None:
         name, *more = term.using(self.node)
-        rule = None if more else conjugacy.CHILDREN.get((type(term.family), name))
+        rule = None if more else conjugacy.child_rule(term.family, name)
         form = self.form(term, name) if rule else None
         if rule is None or form is None:
             return None

@@ -142,11 +142,15 @@ class Family:
     def standardise(self, x: Expr, **params: Expr) -> Expr:
         """`x` with location and scale removed."""
         centred = x - params[self.location] if self.location else x
-        return centred / params[self.scale] if self.scale else centred
+        return centred / self._spread(params[self.scale]) if self.scale else centred
+
+    def _spread(self, scale: Expr) -> Expr:
+        """The scale of each draw, made to broadcast against the draw's elements."""
+        return scale.reshape((*scale.shape, *[1] * self.event_ndim)) if scale.ndim else scale
 
     def restore(self, z: Expr, **params: Expr) -> Expr:
         """The inverse of `standardise`."""
-        scaled = z * params[self.scale] if self.scale else z
+        scaled = z * self._spread(params[self.scale]) if self.scale else z
         return scaled + params[self.location] if self.location else scaled
 
 
