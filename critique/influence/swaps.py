@@ -1,0 +1,104 @@
+"""What is changed for some elements of a node: a twin, bounds moved out, or nothing and the reason."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from critique.influence.bounds import TOUCHES, Bound, hard_bounds
+from critique.pivots import is_gap
+from graphmod import Posterior
+from graphmod.terms import Term
+from nodes import Categorical, Node
+from nodes.family import Family
+from nodes.restricted import Censored, Truncated
+
+
+@dataclass(frozen=True, eq=False)
+class Swap:
+    """Elements, at increasing flat positions, that are changed together."""
+
+    node: Node
+    elements: np.ndarray
+    df: float
+    change: str = ""
+    """The change in words."""
+    moves: dict[str, np.ndarray] = field(default_factory=dict)
+    """For each side whose bound is moved, by how much at each element. Empty for a twin."""
+    touches: bool = False
+    """Whether draws reach a bound that is moved, so that only a refit can tell the shift."""
+    reason: str = ""
+    """Why there is no such change, if there is none."""
+
+    @property
+    def title(self) -> str:
+        node, count = self.node, len(self.elements)
+        if count == 1:
+            return node.element_name(int(self.elements[0]))
+        return node.name if count in (0, (~is_gap(node)).sum()) else f"{count} elements of {node.name}"
+
+
+def local_prior(post: Posterior, node: Node, elements: np.ndarray) -> Term:
+    """The distribution of each of these elements given parents and neighbours."""
+    return post.model.joint.view(node).part(elements).prior
+
+
+def _lacks_cdf(post: Posterior, node: Node, elements: np.ndarray) -> bool:
+    family = post.model.joint.view(node).prior.family
+    while isinstance(family, Censored | Truncated):
+        family = family.base
+    return type(family).log_tails is Family.log_tails
+
+
+def _is_pinned(post: Posterior, node: Node, elements: np.ndarray) -> bool:
+    if not node.family.constrained or node.observed is not None:
+        return False
+    return not np.ptp(post.state(post.spaced(20), frozenset([node]))[node].reshape(node.size, -1)[elements])
+
+
+_NO_TWIN: dict[str, Callable[[Posterior, Node, np.ndarray], bool]] = {
+    "the value is missing, so there is no observation to swap": lambda post, node, at: not len(at),
+    "a Bernoulli or Categorical distribution has no tails, so it has no twin": lambda post, node, at: (
+        isinstance(node, Categorical) or (node.whole and node.range[1].max() <= 1)
+    ),
+    "the prior is improper, so it has no twin": lambda post, node, at: (
+        not post.model.joint.view(node).prior.family.proper
+    ),
+    "the distribution has no CDF, so it has no twin": _lacks_cdf,
+    "a field or multivariate node has a proper twin only for one element at a time: give one element=, "
+    "or each=True": lambda post, node, at: node.family.event_ndim > 0 and len(at) > 1,
+    "fixed by a constraint, as an area with no neighbours is fixed at 0": _is_pinned,
+}
+
+
+def plan_swaps(post: Posterior, node: Node, groups: Sequence[np.ndarray], df: float) -> list[Swap]:
+    """A swap for each group of flat positions. Missing data are left out."""
+    bounds, gaps = hard_bounds(post, node), is_gap(node).ravel()
+    return [_swap(post, node, np.unique(group[~gaps[group]]), df, bounds) for group in groups]
+
+
+def _swap(post: Posterior, node: Node, at: np.ndarray, df: float, bounds: dict[str, Bound]) -> Swap:
+    """Bounds that the draws reach are moved. Failing that an open tail is made heavier, if there is one."""
+    touched = {side: bound for side, bound in bounds.items() if (bound.share[at] >= TOUCHES).any()}
+    movable = {side: bound for side, bound in bounds.items() if (bound.moved != bound.value)[at].any()}
+    enclosed = len(bounds) == 2 and all(np.isfinite(bound.value[at]).all() for bound in bounds.values())
+    if chosen := touched or (movable if enclosed else {}):
+        with np.errstate(invalid="ignore"):
+            moves = {
+                side: np.nan_to_num(b.moved - b.value, False, 0, np.inf, -np.inf)[at]
+                for side, b in chosen.items()
+            }
+        change = "; ".join(_in_words(side, bound, at) for side, bound in chosen.items())
+        return Swap(node, at, df, change, moves, touches=bool(touched))
+    reason = next((text for text, applies in _NO_TWIN.items() if applies(post, node, at)), "")
+    return Swap(node, at, df, "" if reason else f"heavy-tailed twin, df = {df:g}", reason=reason)
+
+
+def _in_words(side: str, bound: Bound, at: np.ndarray) -> str:
+    first = at[np.argmax((bound.moved != bound.value)[at])]
+    old, new = bound.value[first], bound.moved[first]
+    alike = (bound.value[at] == old).all() and (bound.moved[at] == new).all()
+    move = f"at {old:g} removed" if np.isinf(new) else f"moved from {old:g} to {new:g}"
+    return f"{side} bound {move}" + ("" if alike else ", and likewise for the other elements")

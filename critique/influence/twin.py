@@ -1,0 +1,127 @@
+"""The heavy-tailed twin of a distribution: its normal score follows a t with the normal's quartiles."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from graphmod.terms import Term
+from nodes import Expr, Node
+from nodes.backend import NUMPY, Array, Backend
+from nodes.distributions.normal import LOG_ROOT_TWO_PI, NormalFamily, normal_score
+from nodes.family import Family, Tails, from_smaller, log_mass_between, tails_at
+from nodes.restricted import Censored, _Wrapper
+from nodes.support import EXTENDED, REAL
+
+_HALF = np.log(0.5), np.log(0.5)
+
+
+def t_scale(df: float) -> float:
+    """The scale at which a t has the quartiles of the standard normal."""
+    return float(special.ndtri(0.75) / special.stdtrit(df, 0.75))
+
+
+def log_ratio(z: Array, df: float, stretch: Array = 1.0) -> Array:
+    """log t(z) - log φ(z)."""
+    scale = t_scale(df) * stretch
+    constant = LOG_ROOT_TWO_PI - special.betaln(df / 2, 0.5) - 0.5 * np.log(df) - np.log(scale)
+    return constant + 0.5 * z**2 - 0.5 * (df + 1) * np.log1p((z / scale) ** 2 / df)
+
+
+class Twin(_Wrapper):
+    """`base` where the parameter `stretch` is 0, and its twin where it is 1. More than 1 widens the t."""
+
+    def __init__(self, base: Family, df: float) -> None:
+        super().__init__(base)
+        self.name, self.df = f"heavy-tailed {base.name}", df
+        self.parameters = {**base.parameters, "stretch": REAL}
+        self.location, self.scale, self.base_parameters = base.location, base.scale, base.base_parameters
+
+    def bounds(self, **params: Any) -> tuple[Any, Any]:
+        return self.base.bounds(**self._inner(params))
+
+    def valid_value(self, xp: Backend, x: Array, **params: Array) -> Array:
+        return self.base.valid_value(xp, x, **self._inner(params))
+
+    def standardise(self, x: Expr, **params: Expr) -> Expr:
+        return self.base.standardise(x, **self._inner(params))
+
+    def restore(self, z: Expr, **params: Expr) -> Expr:
+        return self.base.restore(z, **self._inner(params))
+
+    def log_base(self, xp: Backend, x: Array, **params: Array) -> Array:
+        return self.base.log_base(xp, x, **params)
+
+    def log_kernel(self, xp: Backend, x: Array, stretch: Array, **params: Array) -> Array:
+        return self.base.log_kernel(xp, x, **params) + self.log_weight(x, stretch, **params)
+
+    def score(self, x: Array, **params: Array) -> Array:
+        """The normal score of `x` under `base`."""
+        if type(self.base) is NormalFamily:
+            return (x - params["mean"]) / params["sd"]
+        return normal_score(*self.base.log_tails(NUMPY, x, **params))
+
+    def log_weight(self, x: Array, stretch: Array, **params: Array) -> Array:
+        """The log density less that of `base`. Only the entries that are switched on cost anything."""
+        x, stretch, *values = np.broadcast_arrays(x, stretch, *params.values())
+        on = stretch != 0
+        weights = np.zeros(x.shape)
+        x, stretch, params = x[on], stretch[on], {k: v[on] for k, v in zip(params, values, strict=True)}
+        if self._step:
+            jump = (self.log_tails(NUMPY, end, stretch, **params) for end in (x - 1, x))
+            weights[on] = log_mass_between(NUMPY, *jump) - self.base.log_density(NUMPY, x, **params)
+        else:
+            weights[on] = log_ratio(self.score(x, **params), self.df, stretch)
+        return weights
+
+    def log_tails(self, xp: Backend, x: Array, stretch: Array, **params: Array) -> Tails:
+        own = self.base.log_tails(xp, x, **params)
+        t = normal_score(*own) / (t_scale(self.df) * stretch)
+        cdf, sf = from_smaller(xp, np.log(special.stdtr(self.df, -np.abs(t))), t < 0)
+        return np.where(stretch == 0, own[0], cdf), np.where(stretch == 0, own[1], sf)
+
+    def quantile(self, log_cdf: Array, log_sf: Array, stretch: Array, **params: Array) -> Array:
+        t = special.stdtrit(self.df, np.exp(np.minimum(log_cdf, log_sf))) * t_scale(self.df) * stretch
+        z = np.where(log_cdf < log_sf, t, -t)
+        level = (np.where(stretch == 0, own, special.log_ndtr(s)) for own, s in ((log_cdf, z), (log_sf, -z)))
+        return self.base.quantile(*level, **params)
+
+
+def weight_and_score(family: Family, df: float, x: Array, params: dict[str, Array]) -> tuple[Array, Array]:
+    """The log importance weight of the twin at `x`, and the normal score: mid-way, for a jump or an interval."""
+    side = params.get("side", 0.0) if isinstance(family, Censored) else 0.0
+    base = family.base if isinstance(family, Censored) else family
+    twin, inner = Twin(base, df), {name: params[name] for name in base.parameters}
+    if base is family and not base.support.discrete:
+        z = twin.score(x, **inner)
+        return log_ratio(z, df), z
+    heavy = Censored(twin).log_kernel(NUMPY, x, side=side, stretch=np.ones(1), **inner)
+    low = base.log_tails(NUMPY, np.where(side < 0, -np.inf, x - base.support.discrete), **inner)
+    high = base.log_tails(NUMPY, np.where(side > 0, np.inf, x), **inner)
+    return heavy - family.log_density(NUMPY, x, **params), normal_score(*tails_at(_HALF, low, high))
+
+
+class _TiltFamily(Family):
+    name = "tilt towards a twin"
+    has_quantile = has_draws = False
+
+    def __init__(self, twin: Twin) -> None:
+        self.twin = twin
+        self.parameters = dict.fromkeys(("tilted", *twin.parameters), EXTENDED)
+
+    def log_kernel(self, xp: Backend, x: Array, tilted: Array, **params: Array) -> Array:
+        return x + self.twin.log_weight(tilted, **params)
+
+
+class Tilt(Node):
+    """An extra factor t(z) / φ(z) on the local prior of some elements of a joint node."""
+
+    def __init__(self, name: str, prior: Term, stretch: Expr, df: float) -> None:
+        self.family = _TiltFamily(Twin(prior.family, df))
+        self.params = {"tilted": prior.value, **prior.params, "stretch": stretch}
+        super().__init__(name, observed=np.zeros(stretch.shape))
+
+    def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
+        return self.family, self.params

@@ -1,0 +1,177 @@
+"""O'Hagan's conflict measure: how low the local prior and the lifted likelihood are where they cross."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from critique.crossing import Curve, conflict
+from critique.lifted import natural_domain
+from critique.local_critique import whole_view
+from critique.results import Result, element_table, median
+from critique.subject import Subject
+from graphmod import Posterior
+from graphmod.basis import IDENTITY
+from graphmod.memory import require_memory
+from graphmod.sampling import whole_number
+from graphmod.state import State
+from graphmod.view import LocalView, Part
+from nodes import ModelError, Node
+from nodes.backend import NUMPY
+from nodes.distributions.normal import NormalFamily
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+NO_CONFLICT, CLEAR_CONFLICT = 1.0, 4.0
+_WORK, _CALLS, _FEWEST_DRAWS = 2e8, 250, 200
+"""By default, draws are thinned so that about `_WORK` densities are evaluated."""
+
+
+def ohagan(
+    post: Posterior,
+    node: str | Node,
+    max_draws: int | None = None,
+    *,
+    method: str = "auto",
+    recentre: bool = True,
+) -> Overlap:
+    """O'Hagan's measure of conflict between each element's local prior and its lifted likelihood.
+
+    At each draw both are scaled to a height of 1, and c = -2 log h, where h is their height at the crossing
+    between their modes. For two normals c = ((mean₁ - mean₂) / (sd₁ + sd₂))². O'Hagan reads a posterior median
+    under 1 as no conflict and one of 4 or more as clear conflict. It is no p-value: it depends on the scale of
+    the node, and is conservative under vague hyperpriors. All draws are used unless the node is costly or
+    `max_draws` says otherwise. `method="numerical"` sets the closed form aside.
+
+    >>> ohagan(post, "theta").median
+
+    O'Hagan (2003), HSSS model criticism, as given in section 5.3 of Bayarri and Castellanos (2004).
+    """
+    subject = Subject(post, [node], recentre)
+    if method not in ("auto", "numerical"):
+        raise ModelError(f"There is no method {method!r}. Choose 'auto' or 'numerical'.")
+    view = whole_view(subject.post, subject.nodes[0])
+    most = None if max_draws is None else whole_number("max_draws", max_draws, 1)
+    with np.errstate(all="ignore"):
+        result = Overlap(subject.post, view, most, method == "auto")
+    result.note = subject.note
+    return result
+
+
+class Overlap(Result):
+    """`values` holds c as `(draws used, *size)`. `median`, `method` and `reason` have the node's shape.
+
+    c is infinite at a draw where one density is unbounded at a point at which the other vanishes.
+    """
+
+    def __init__(self, post: Posterior, view: LocalView, most: int | None, shortcut: bool) -> None:
+        self.node = node = view.node
+        self.method, self.reason = np.full((2, node.size), "", dtype=object)
+        parts = self._usable_parts(post, view)
+        closed = {part: shortcut and _both_normal(part) for part in parts}
+        work = sum((10 if closed[part] else _CALLS) * _size(part) for part in parts)
+        positions = post.spaced(most or max(_FEWEST_DRAWS, int(_WORK / max(work, 10 * node.size))))
+        require_memory(4 * len(positions) * node.size, f"The measure for {node.title}", "Lower max_draws.")
+        values = np.full((len(positions), node.size), np.nan)
+        for part in parts:
+            self.method[part.elements] = "closed form" if closed[part] else "numerical"
+            typical = post.state(post.spaced(_FEWEST_DRAWS), frozenset([node])).full(part.current)
+            needs = part.current, part.log_likelihood, *part.prior.params.values()
+            for place, state in post.states(positions, *needs):
+                found = _of_normals(part, state) if closed[part] else _numerically(part, state, typical)
+                values[place, part.elements] = found.T
+        middle = median(values)
+        self._explain(values, middle)
+        self.values = values.reshape(len(positions), *node.shape)
+        self.median: Any = np.where(np.isinf(middle), np.nan, middle).reshape(node.shape)[()]
+        self.method, self.reason = self.method.reshape(node.shape)[()], self.reason.reshape(node.shape)[()]
+
+    def _usable_parts(self, post: Posterior, view: LocalView) -> list[Part]:
+        """The elements that have a measure. The others get their reason."""
+        node = self.node
+        if node.whole or not view.prior.family.proper:
+            self.reason[:] = (
+                "the node is discrete, so there are no densities to cross: use local or pdm"
+                if node.whole
+                else "the prior is improper, so there is no density to compare"
+            )
+            return []
+        for part in view.parts:
+            self.reason[part.elements[~part.informed]] = "no likelihood: no data or other node depends on it"
+        if node.family.constrained and node.observed is None:
+            draws = post.state(post.spaced(20), frozenset([node]))[node].reshape(node.size, -1)
+            self.reason[np.ptp(draws, axis=1) == 0] = (
+                "fixed by a constraint, as an area with no neighbours is"
+            )
+        usable = (part.elements[self.reason[part.elements] == ""] for part in view.parts)
+        return [view.part(elements) for elements in usable if len(elements)]
+
+    def _explain(self, values: np.ndarray, middle: np.ndarray) -> None:
+        infinite, lost = np.isinf(values).mean(axis=0), np.isnan(values).mean(axis=0)
+        for at in np.flatnonzero((self.reason == "") & (infinite + lost > 0)):
+            self.reason[at] = (
+                f"at {100 * infinite[at]:.3g}% of the draws a density is unbounded, as a Gamma with shape under 1 "
+                "is, and c is infinite: "
+                + ("use local" if np.isinf(middle[at]) else "that raises the median")
+                if infinite[at]
+                else f"at {100 * lost[at]:.3g}% of the draws no mode was found"
+            )
+
+    @cached_property
+    def table(self) -> pd.DataFrame:  # type: ignore[override]
+        """A row for each element: the median of c, its quartiles, and O'Hagan's reading."""
+        middle = np.asarray(self.median)
+        lower, upper = np.where(
+            np.isnan(middle), np.nan, np.quantile(self.values, [0.25, 0.75], axis=0, method="nearest")
+        )
+        reading = np.select(
+            [middle < NO_CONFLICT, middle < CLEAR_CONFLICT, middle >= CLEAR_CONFLICT],
+            ["no conflict", "undecided", "clear conflict"],
+            "",
+        )
+        columns = {"median": middle, "lower_quartile": lower, "upper_quartile": upper, "reading": reading}
+        return element_table(self.node, columns | {"method": self.method, "reason": self.reason})
+
+    def heading(self) -> str:
+        return f"O'Hagan's conflict measure for {self.node.name}, over {len(self.values):,} draws"
+
+    def plot(self, most: int = 40) -> Figure:
+        """The median and quartiles of c for each element, or for the `most` with the largest medians."""
+        from critique.plots.overlap import plot_overlap
+
+        return plot_overlap(self, most)
+
+
+def _size(part: Part) -> int:
+    return part.count + (0 if part.closed else sum(int((owner >= 0).sum()) for owner in part.owners.values()))
+
+
+def _both_normal(part: Part) -> bool:
+    closed = part.closed
+    return (
+        type(part.prior.family) is NormalFamily
+        and closed is not None
+        and closed.key == ("gaussian", IDENTITY)
+    )
+
+
+def _of_normals(part: Part, state: State) -> np.ndarray:
+    assert part.closed is not None
+    prior, slope, precision = state.each(part.prior.params), state[part.closed.a], state[part.closed.b]
+    c = ((slope / precision - prior["mean"]) / (prior["sd"] + precision**-0.5)) ** 2
+    return np.broadcast_to(np.where(precision > 0, c, 0.0), (part.count, state.rows))
+
+
+def _numerically(part: Part, state: State, typical: np.ndarray) -> np.ndarray:
+    x, family, params = state.full(part.current), part.prior.family, state.each(part.prior.params)
+    likelihood, (low, high) = part.bind(state, part.log_likelihood), natural_domain(part)
+    if low < 0 and part.forms.non_negative:
+        mirrored = likelihood(-x)
+        if (~np.isfinite(mirrored) | np.isclose(mirrored, likelihood(x), rtol=1e-12, atol=0)).all():
+            low = 0.0  # an sd: negative values are refused, or offer nothing new
+    prior = Curve(lambda at: family.log_density(NUMPY, at, **params), *family.bounds(**params), x, typical)
+    return conflict(prior, Curve(likelihood, low, high, x, typical))
