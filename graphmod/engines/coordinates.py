@@ -10,17 +10,11 @@ import numpy as np
 from graphmod.state import State
 from nodes import Node
 from nodes.backend import Array
-from nodes.family import Family
 from nodes.support import Unconstrained
 
 
-def has_own_coordinates(node: Node) -> bool:
-    """Whether the node's family maps whole draws, as it must for a simplex or a sum of zero."""
-    return type(node.family).from_free is not Family.from_free
-
-
 class WholeDraws:
-    """The coordinates that a joint family defines. Arrays of coordinates have shape `(size, rows)`."""
+    """The coordinates that a constrained family defines. Arrays of coordinates have shape `(size, rows)`."""
 
     def __init__(self, node: Node) -> None:
         self.node, self._shape = node, node.family.free_shape(node.shape)

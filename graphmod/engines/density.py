@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from graphmod.engines.coordinates import ByElement, WholeDraws, has_own_coordinates
+from graphmod.engines.coordinates import ByElement, WholeDraws
 from graphmod.gibbs import Values
 from graphmod.start import start
 from graphmod.state import State
@@ -36,7 +36,7 @@ class FreeDensity:
         with np.errstate(all="ignore"):
             example = start(self.joint, rng, 1, {node: value[..., :1] for node, value in init.items()})
             self.coordinates = {
-                node: WholeDraws(node) if has_own_coordinates(node) else ByElement(node, example)
+                node: WholeDraws(node) if node.family.constrained else ByElement(node, example)
                 for node in moved
             }
             inputs = subexpressions(*(expr for term in self.terms.values() for expr in term.inputs.values()))
@@ -117,7 +117,7 @@ def _predicted(model: Model) -> list[Node]:
 def _refuse_unmovable(node: Node, sampler: str) -> None:
     if node.whole:
         reason = "has unknown whole-number values, and this sampler moves only continuous ones"
-    elif node.observed is not None and has_own_coordinates(node):
+    elif node.observed is not None and node.family.constrained:
         reason = "is partly observed, and a constraint ties its missing elements to the rest"
     else:
         return

@@ -70,6 +70,8 @@ def _beta(a: Array, b: Array, logit: Array) -> Tails:
 def _differentiable(tails: Callable[..., Tails], log_density: Callable[..., Array]) -> Callable[..., Tails]:
     """`tails(*shapes, x)` with derivatives, which are 0 at and beyond the ends of the support."""
 
+    tails = jax.jit(tails)
+
     def slopes(values: tuple[Array, ...], at: Tails, i: int) -> list[Array]:
         if i == len(values) - 1:
             return [
