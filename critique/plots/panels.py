@@ -141,7 +141,10 @@ def draw_panel(axes: Axes, panel: Panel, marks: str, most: int, inches: float) -
         axes.text(0.95, 0.95, "no " + " or ".join(panel.absent), ha="right", va="top", **remark)
     if panel.scale:
         words = panel.scale if " " in panel.scale or inches < 1 else f"{panel.scale} scale"
-        axes.text(0.05, 0.04, text(words, 20), ha="left", va="bottom", **remark)
+        if np.mean(panel.pi > panel.psi) > 0.5:
+            axes.text(0.95, 0.04, text(words, 20), ha="right", va="bottom", **remark)
+        else:
+            axes.text(0.05, 0.95, text(words, 20), ha="left", va="top", **remark)
 
 
 def draw_tiles(
