@@ -23,6 +23,8 @@ from nodes.distributions.normal import NormalFamily
 from nodes.distributions.poisson import LogPoissonFamily, PoissonFamily
 from nodes.distributions.uniform import UniformFamily
 from nodes.expr import Expr
+from nodes.family import Family
+from nodes.fields.gaussian import GaussianField
 
 
 class Summands(NamedTuple):
@@ -42,6 +44,8 @@ def gaussian(form: Form, target: Expr, precision: Expr) -> Summands:
 
 def gamma(form: Form | None, non_negative: bool, power: float, a: Any, *b: Any) -> Summands | None:
     """The summands of a * log(g) - prod(b) * g, where g is `form` to `power`."""
+    if form and form.offset is not None and not any(end.any() for end in form.offset.range):
+        form = Form(form.basis, form.slope)  # other parts of a stack, which these elements do not touch
     basis = form.basis.raised(power) if form and form.is_product(non_negative) else None
     return Summands("gamma", basis, (a,), (*b, form.slope**power)) if form and basis else None
 
@@ -70,6 +74,13 @@ CHILDREN: dict[tuple[type, str], ChildRule] = {
     (BinomialFamily, "p"): lambda f, _, x, p: _beta(IDENTITY, f, x, p["n"]),
     (LogitBinomialFamily, "logit"): lambda f, _, x, p: _beta(EXPIT, f, x, p["n"]),
 }
+
+
+def child_rule(family: Family, name: str) -> ChildRule | None:
+    """The rule for one input of a child. A Gaussian field's depends on its graph."""
+    if isinstance(family, GaussianField) and name == "sd":
+        return lambda f, sign, x, p: gamma(f, sign, -2, family.rank / 2, 0.5, family.sum_of_squares(x, **p))
+    return CHILDREN.get((type(family), name))
 
 
 def _normal_prior(basis: Basis, mean: Expr, sd: Expr) -> tuple[Closed, Basis]:

@@ -73,7 +73,10 @@ def total(pieces: Sequence[Expr], *shape: int) -> Expr:
 
 
 def related(first: LocalView, second: LocalView) -> bool:
-    """Whether one node is a parent of the other."""
+    """Whether one node is a parent of the other, or they see a shared joint child as different terms."""
+    seen = {term.node: term for term in first.children if term.node.family.event_ndim}
+    if any(seen.get(term.node, term).family is not term.family for term in second.children):
+        return True
     return first.node in second.own.variables or second.node in first.own.variables
 
 
@@ -111,7 +114,16 @@ def _coefficients(views: Sequence[LocalView], most: int) -> list[Part]:
         fits = len(slots) + view.node.size <= most and not any(related(view, slot.view) for slot in slots)
         if (entangled or fixed_effect) and fits:
             slots += [view.part(element) for element in np.flatnonzero(view.free)[:, None]]
-    return slots
+    return _overlapping(slots)
+
+
+def _overlapping(slots: list[Part]) -> list[Part]:
+    """The slots that share an element of a child with another. The rest gain nothing from a block."""
+    reached: dict[Term, np.ndarray] = {}
+    for slot in slots if len(slots) > 1 else ():
+        for term, owner in slot.owners.items():
+            reached[term] = reached.get(term, 0) + (owner >= 0)
+    return [s for s in slots if reached and any((reached[t][o >= 0] > 1).any() for t, o in s.owners.items())]
 
 
 def _compatible(slots: Sequence[Part]) -> bool:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import operator
 from functools import reduce
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -47,14 +48,20 @@ def is_regression(view: LocalView) -> bool:
     return type(view.own.family) in (NormalFamily, FlatFamily) and has_linear_children(view)
 
 
+class Prior(NamedTuple):
+    """A block's normal or flat prior, in the shapes of `Expansion`."""
+
+    log_density: Expr
+    gradient: Expr
+    precision: Expr
+
+
 class Expansion:
     """A block's log full conditional `(groups,)`, gradient `(p, groups)` and precision `(p, p, groups)`."""
 
-    def __init__(self, block: Block, children: list[tuple[Scatter, Score, list[Expr]]]) -> None:
+    def __init__(self, block: Block, children: list[tuple[Scatter, Score, list[Expr]]], prior: Prior) -> None:
         p, groups = len(block.slots), block.groups
-        priors = [_prior(slot) for slot in block.slots]
-        densities, gradients = [prior[0] for prior in priors], [ops.stack([prior[1] for prior in priors])]
-        precisions = [ops.stack([prior[2] for prior in priors]) * np.eye(p)[:, :, None]]
+        densities, gradients, precisions = ([each] for each in prior)
         self.quadratic = all(score.quadratic for _, score, _ in children)
         self.coupled = False
         for scatter, score, slopes in children:
@@ -72,7 +79,7 @@ class Expansion:
         self.root = ops.Call(lambda xp, matrix: inverse_root(matrix), [self.precision], self.precision.shape)
 
     @classmethod
-    def of(cls, block: Block) -> Expansion | None:
+    def of(cls, block: Block, prior: Prior | None = None) -> Expansion | None:
         """The expansion, if the slots enter each child through one input and are jointly affine there."""
         children = []
         for term, scatter in block.children.items():
@@ -82,7 +89,7 @@ class Expansion:
                 return None
             score = SCORES[type(term.family), name](scatter.term.value, **scatter.term.params)
             children.append((scatter, score, slopes))
-        return cls(block, children)
+        return cls(block, children, prior or _independent_prior(block))
 
 
 def _slope(slot: Part, term: Term, name: str) -> Expr:
@@ -91,6 +98,12 @@ def _slope(slot: Part, term: Term, name: str) -> Expr:
         return ZERO
     reached = slot.owners[term] >= 0
     return form.slope if reached.all() else ops.elementwise("where", reached, form.slope, ZERO)
+
+
+def _independent_prior(block: Block) -> Prior:
+    densities, gradients, precisions = zip(*map(_prior, block.slots), strict=True)
+    diagonal = ops.stack(precisions) * np.eye(len(block.slots))[:, :, None]
+    return Prior(total(densities, block.groups), ops.stack(gradients), diagonal)
 
 
 def _prior(slot: Part) -> list[Expr]:
@@ -234,10 +247,10 @@ class NewtonBlock(Regression):
         self.block.put(state, best)
 
 
-def regression_kernel(block: Block) -> Kernel | None:
+def regression_kernel(block: Block, joint_prior: Prior | None = None) -> Kernel | None:
     """The kernel for a block of regression nodes. Uncorrelated normal slots do better on their own."""
-    expansion = Expansion.of(block)
-    if expansion is None or (expansion.quadratic and not expansion.coupled):
+    expansion = Expansion.of(block, joint_prior)
+    if expansion is None or (expansion.quadratic and not expansion.coupled and joint_prior is None):
         return None
     return (GaussianBlock if expansion.quadratic else NewtonBlock)(block, expansion)
 

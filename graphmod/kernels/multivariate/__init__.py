@@ -1,4 +1,20 @@
-"""."""
+"""Kernels for vectors, matrices and split counts."""
 
-NODE_RULES: list = []
-MIXING_RULES: list = []
+from collections.abc import Callable
+
+from graphmod.kernels.base import Kernel
+from graphmod.kernels.multivariate.attribution import Attribution
+from graphmod.kernels.multivariate.conjugate import DirichletDraw, WishartDraw
+from graphmod.kernels.multivariate.free import FreeSlice
+from graphmod.kernels.multivariate.multinomial import Multinomial
+from graphmod.kernels.multivariate.normal import match_normal
+from graphmod.view import LocalView
+
+NODE_RULES: list[Callable[[LocalView], list[Kernel] | None]] = [
+    match_normal,
+    DirichletDraw.match,
+    WishartDraw.match,
+    FreeSlice.match,
+    Multinomial.match,
+    Attribution.match,
+]

@@ -1,0 +1,50 @@
+"""Joint steps for multivariate normal vectors that enter their children linearly."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from graphmod.kernels.base import Kernel
+from graphmod.kernels.block import Block
+from graphmod.kernels.multivariate.draws import Draws, by_draw
+from graphmod.kernels.regression import Prior, has_linear_children, regression_kernel
+from graphmod.view import LocalView
+from nodes import ops
+from nodes.multivariate import linalg
+from nodes.multivariate.normal import MvNormalFamily
+
+_LONGEST_IN_A_PLATE, _LONGEST, _MOST_BLOCKS = 12, 300, 20
+
+
+def match_normal(view: LocalView) -> list[Kernel] | None:
+    """A block for each class of vectors with the same free components. The rest go element by element."""
+    family = view.own.family
+    if not isinstance(family, MvNormalFamily) or family.k > _LONGEST:
+        return None
+    if view.children and not has_linear_children(view):
+        return None
+    free, groups = by_draw(view, view.free), []
+    for draws in Draws.classes(view):
+        patterns, which = np.unique(free[draws.chosen], axis=0, return_inverse=True)
+        for i, pattern in enumerate(patterns):
+            alike = draws.chosen[which.ravel() == i]
+            groups += [
+                (each, pattern)
+                for each in ([alike] if pattern.sum() <= _LONGEST_IN_A_PLATE else alike[:, None])
+            ]
+    if len(groups) > max(_MOST_BLOCKS, len(view.independent_parts)):
+        return None
+    kernels = [_kernel(Draws(view, chosen), family, pattern) for chosen, pattern in groups]
+    return None if None in kernels else [kernel for kernel in kernels if kernel]
+
+
+def _kernel(draws: Draws, family: MvNormalFamily, free: np.ndarray) -> Kernel | None:
+    view, own = draws.view, draws.view.own
+    elements, k = draws.elements[:, free].T, family.k
+    precision = family.matrix("precision", own.params)
+    gradient = linalg.applied(precision, own.params["mean"] - view.node)
+    if own.mask is not None:
+        gradient, precision = gradient * own.mask[..., None], precision * own.mask[..., None, None]
+    entries = ops.take(ops.broadcast(precision, (*view.node.shape, k)), elements[:, None] * k + elements % k)
+    block = Block([view.part(slot) for slot in np.ascontiguousarray(elements)])
+    return regression_kernel(block, Prior(draws.log_prior, ops.take(gradient, elements), entries))
