@@ -15,15 +15,14 @@ from critique.influence.quantities import LEVELS, Estimate, Quantities, moments
 from critique.influence.swapped import Swapped
 from critique.influence.swaps import Swap
 from graphmod import Posterior
-from graphmod.centring import translated
 from graphmod.gibbs import Gibbs
 from graphmod.state import State
 
 _BATCH_VALUES, _WORK, _KEPT_VALUES = 40_000, 1e8, 1e7
 """Elements times rows: in one sweep, in all sweeps of a batch, and kept for the interval ends."""
-_CHAINS, _SWEEPS, _MOST_SWAPS = (16, 256), (100, 6000), 15
+_CHAINS, _SWEEPS, _MOST_SWAPS = (16, 256), (100, 4000), 15
 _SCOUTS, _SCOUT_STRETCH, _SCOUTING, _WARM_UP = 4, 100.0, 40, 100
-_GOOD_RHAT, _WORST_RHAT, _WORST_ERROR = 1.03, 1.05, 0.15
+_WORST_RHAT, _WORST_ERROR = 1.05, 0.15
 _APART, _NEGLIGIBLE = 3.0, 8.0
 """A scout is in another mode this many twin sds from the chains, unless its log density is this much lower."""
 
@@ -34,16 +33,19 @@ def refit(
     """An estimate for each swap, run until its Monte Carlo error is `precision` or the work allowed is done."""
     if not swaps:
         return []
-    size = sum(node.size for node in post.model.stochastic)
-    most = int(np.clip(4 * _BATCH_VALUES // (size * _CHAINS[0]), 3, _MOST_SWAPS))
+    most = int(np.clip(4 * _BATCH_VALUES // (_size(post) * _CHAINS[0]), 3, _MOST_SWAPS))
     batches = [[swaps[i] for i in some] for some in np.array_split(range(len(swaps)), -(-len(swaps) // most))]
 
     def work(batch: Sequence[Swap], stream: np.random.Generator) -> list[Estimate]:
         with np.errstate(all="ignore"):
-            return _Refit(post, batch, quantities, size, stream).until(precision)
+            return _Refit(post, batch, quantities, precision, stream).finish()
 
     shown = None if len(batches) > 1 else False
     return [estimate for found in refits.run(work, batches, rng, progress=shown) for estimate in found]
+
+
+def _size(post: Posterior) -> int:
+    return sum(node.size for node in post.model.stochastic)
 
 
 @dataclass
@@ -87,19 +89,20 @@ class _Refit:
         post: Posterior,
         swaps: Sequence[Swap],
         quantities: Quantities,
-        size: int,
+        precision: float,
         rng: np.random.Generator,
     ) -> None:
-        self.quantities, self.rng, swapped = quantities, rng, Swapped(post, swaps)
-        chains = int(np.clip(_BATCH_VALUES // (size * (len(swaps) + 1)), *_CHAINS))
+        self.model, self.quantities, self.precision, self.rng = post.model, quantities, precision, rng
+        self.swapped = swapped = Swapped(post, swaps)
+        size = _size(post)
+        chains = int(np.clip(min(_BATCH_VALUES / (size * (len(swaps) + 1)), 0.15 / precision**2), *_CHAINS))
         groups = np.arange(len(swaps))
         self.group = np.concatenate([np.repeat([-1, *groups], chains), np.repeat(groups, _SCOUTS)])
         self.rows = len(self.group)
         self.scout = np.arange(self.rows) >= chains * (len(swaps) + 1)
         self.allowance = int(np.clip(_WORK / (size * self.rows), *_SWEEPS))
-        self.exprs = [translated(expr, swapped.done) for expr in quantities.exprs.values()]
         start = post.state(rng.integers(post.chains * post.draws, size=self.rows))
-        values = self._values(start, list(quantities.exprs.values()))
+        values = self._values(start)
         self.centre, self.varies = values.mean(axis=1, keepdims=True), np.isfinite(moments(values.T)[1])
         init = {swapped.model[node.name]: start[node] for node in post.model.unknown}
         on = 1.0 * (self.group == groups[:, None])
@@ -109,14 +112,16 @@ class _Refit:
                 self.gibbs.state[switch] = value
             self.gibbs.warm_up(sweeps)
 
-    def _values(self, state: State, exprs: Sequence) -> np.ndarray:
+    def _values(self, state: State) -> np.ndarray:
+        """The quantities, from a state of the original nodes."""
+        exprs = self.quantities.exprs.values()
         for expr in exprs:
             state.draw_replicates(self.rng, expr)
         return np.vstack([state.full(expr).reshape(-1, self.rows) for expr in exprs]).astype(
             float, copy=False
         )
 
-    def until(self, precision: float) -> list[Estimate]:
+    def finish(self) -> list[Estimate]:
         """Ever longer runs. Each one that does not suffice becomes warm-up for the next."""
         sweeps, left = _SWEEPS[0], self.allowance
         while True:
@@ -125,7 +130,7 @@ class _Refit:
             baseline = control.measures()
             found = [self._compare(run, group, control, baseline) for group in range(self.group.max() + 1)]
             shortfall = max(
-                max((estimate.imprecision / precision) ** 2, (rhat - 1) / (_GOOD_RHAT - 1))
+                max((estimate.imprecision / self.precision) ** 2, (rhat - 1) / (_WORST_RHAT - 1))
                 for estimate, rhat in found
             )
             left -= sweeps
@@ -139,13 +144,14 @@ class _Refit:
         sums, kept, densities = np.zeros((2, 2, *shape)), [], []
         for sweep, state in enumerate(self.gibbs.sweeps(2 * half)):
             self.gibbs.joint.impute(self.rng, state)
-            values = self._values(state, self.exprs) - self.centre
+            original = {node: state[self.swapped.model[node.name]] for node in self.model.stochastic}
+            values = self._values(State(self.rows, original)) - self.centre
             sums[0, sweep // half] += values
             sums[1, sweep // half] += values**2
             if sweep % thin == 0:
                 kept.append(values)
             if sweep >= half and sweep % max(1, half // 25) == 0:
-                densities.append(self.gibbs.joint.log_density(state))
+                densities.append(self.gibbs.joint.log_density(state) + self.swapped.log_volume(state))
         return _Run(sums[0] / half, sums[1] / half, np.array(kept), np.mean(densities, axis=0))
 
     def _compare(

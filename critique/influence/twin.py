@@ -16,6 +16,8 @@ from nodes.restricted import Censored, _Wrapper
 from nodes.support import EXTENDED, REAL
 
 _HALF = np.log(0.5), np.log(0.5)
+_LARGEST_LOG_WEIGHT = 1e10
+"""The twin ends here, at a score of 140,000: further out, weight times base density is rounding noise."""
 
 
 def t_scale(df: float) -> float:
@@ -71,9 +73,10 @@ class Twin(_Wrapper):
         x, stretch, params = x[on], stretch[on], {k: v[on] for k, v in zip(params, values, strict=True)}
         if self._step:
             jump = (self.log_tails(NUMPY, end, stretch, **params) for end in (x - 1, x))
-            weights[on] = log_mass_between(NUMPY, *jump) - self.base.log_density(NUMPY, x, **params)
+            found = log_mass_between(NUMPY, *jump) - self.base.log_density(NUMPY, x, **params)
         else:
-            weights[on] = log_ratio(self.score(x, **params), self.df, stretch)
+            found = log_ratio(self.score(x, **params), self.df, stretch)
+        weights[on] = np.where(found < _LARGEST_LOG_WEIGHT, found, -np.inf)
         return weights
 
     def log_tails(self, xp: Backend, x: Array, stretch: Array, **params: Array) -> Tails:
