@@ -49,7 +49,8 @@ def patterns() -> Iterator[tuple[str, Figure]]:
 
 def overview(post: gm.Posterior) -> Figure:
     """Four hyperparameters of Rats, each local critique plot above its companion."""
-    figure = new_figure(10, 4.9, dpi=150)
+    figure = new_figure(11, 5.1, dpi=140)
+    figure.get_layout_engine().set(w_pad=0.09, h_pad=0.08)
     grid = figure.subplots(2, len(RATS), height_ratios=[1.55, 1])
     for (above, below), (name, verdict) in zip(grid.T, RATS.items(), strict=True):
         result = cq.local(post, name)
@@ -58,13 +59,16 @@ def overview(post: gm.Posterior) -> Figure:
         above.set(xticks=[0, 1], yticks=[0, 1])
         above.set_xlabel("ψ, place in the likelihood", labelpad=-7, size=8)
         above.set_ylabel("π, place in the prior", labelpad=-5, size=8)
-        above.set_title(f"{name}: {panel.pattern}", weight="bold", size=10, pad=19)
+        above.set_title(f"{name}: {panel.pattern}", weight="bold", size=9.5, pad=19)
         above.text(
             0.5, 1.04, verdict, transform=above.transAxes, ha="center", size=8.5, color=COLOURS["grey"]
         )
         key = draw_curves(below, result.densities())
         below.set(title="", ylabel="", yticks=[])
         below.spines["left"].set_visible(False)
+    bar = figure.colorbar(above.collections[0], ax=grid[0], ticks=[0, 1], pad=0.01, aspect=25)
+    bar.set_label("ξ, place in the posterior", labelpad=-4)
+    tidy(bar.ax, size=7)
     figure.legend(key.values(), key, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
     return figure
 

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from critique.local_critique import LocalCritique
 
 _MOST_PANELS, _THIN_CURVES, _MOST_STEMS = 12, 6, 40
+_TALLEST = 3.0
+"""A posterior far over this many times as tall as the curves is cut off, so as not to flatten them."""
 _SIDES: dict[str, dict[str, Any]] = {
     "prior": {"label": "local prior", "color": COLOURS["red"], "linestyle": (0, (4, 1.5))},
     "likelihood": {"label": "lifted likelihood", "color": COLOURS["blue"], "linestyle": "solid"},
@@ -63,7 +65,7 @@ def draw_curves(axes: Axes, curves: Densities, room: int = 60) -> dict[str, Any]
     """Draw one element, with remarks wrapped at `room` characters, and return its legend entries."""
     key: dict[str, Any] = {}
     stems = curves.discrete and len(curves.grid) <= _MOST_STEMS
-    peaks, remarks = [curves.posterior.max(initial=0)], [curves.reason]
+    peaks, remarks = [0.0], [curves.reason]
     for side, style in _SIDES.items():
         average, each = curves.average[side], getattr(curves, side)
         if np.isnan(average).all():
@@ -81,6 +83,12 @@ def draw_curves(axes: Axes, curves: Densities, room: int = 60) -> dict[str, Any]
             amount = f"{100 * share:.2g}%" if share >= 1e-4 else "under 0.01%"
             remarks.append(f"{amount} of the {style['label']} is in view")
     if len(curves.posterior):
+        tallest, cap = curves.posterior.max(), _TALLEST * max(peaks) or np.inf
+        peaks.append(min(tallest, cap))
+        if tallest > 1.3 * cap:
+            remarks.append(f"the posterior peaks at {tallest:.3g}")
+        else:
+            peaks.append(tallest)
         key["posterior"] = axes.stairs(curves.posterior, curves.edges, fill=True, color="#D5D9DD", lw=0)
         axes.stairs(curves.posterior, curves.edges, color=COLOURS["grey"], lw=0.6)
     if curves.observed is not None:

@@ -151,7 +151,7 @@ def draw_tiles(
     axes: Axes, panels: list[Panel], corners: np.ndarray, marks: str, most: int, inches: float
 ) -> None:
     """All panels on one axes, as unit squares with the given lower left corners."""
-    points, bars, rules, colours = [], [], [], []
+    points, bars, rules, colours, widths = [], [], [], [], []
     for panel, corner in zip(panels, corners, strict=True):
         low, high = panel.frame
         own = panel.points(most)
@@ -160,9 +160,10 @@ def draw_tiles(
         for side in (0, 2) if panel.numerical else range(4):
             rules.append(corner + _SQUARE[[side, (side + 1) % 4]])
             colours.append(panel.colour)
-    grounds = [tint(panel.colour) for panel in panels]
+            widths.append(0.45 if panel.pattern == "agreement" else 1.6)
+    grounds = [tint(panel.colour) ** 2 for panel in panels]
     axes.add_collection(PolyCollection(list(corners[:, None] + _SQUARE), facecolors=grounds, linewidths=0))
-    axes.add_collection(LineCollection(rules, colors=colours, linewidths=1.1, capstyle="projecting"))
+    axes.add_collection(LineCollection(rules, colors=colours, linewidths=widths, capstyle="projecting"))
     _draw_marks(axes, np.concatenate(points), np.concatenate(bars), marks, 1.0, inches)
     rescaled = np.array([bool(panel.scale) for panel in panels])
     if rescaled.any() and not rescaled.all():
