@@ -22,6 +22,7 @@ from nodes.family import Family
 from nodes.node import Replicate
 
 _LEVELS_OF_COUNTS = ("mean", "rate", "log_rate", "p", "logit")
+_NOT_MEANS = ("mu", "log_rate", "p", "logit")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,8 @@ def fitted(post: Posterior, uniforms: Uniforms) -> Against:
         expr, name = ops.Call(median, list(node.params.values()), node.shape), "the fitted median"
     if expr is None:
         return []
-    ranking = Ranking(name, expr, uniforms)
+    linked = (key for key in _NOT_MEANS if node.params.get(key) is expr)
+    ranking = Ranking(next((f"the fitted {key}" for key in linked), name), expr, uniforms)
     values = ranking.values(post.state(post.spaced(4), expr.variables))
     return ranking if (values != values[0]).any() else []
 

@@ -93,7 +93,7 @@ class PDM(Result):
             return ""
         top = self.components.head(3)
         size = top["median"].abs()
-        return "; ".join(top.meaning[size >= min(size.max(), max(_NOTABLE, size.max() / 2))])
+        return "; ".join(top.meaning[size >= min(size.max(), max(_NOTABLE, size.max() / 3))])
 
     @property
     def table(self) -> pd.DataFrame:
@@ -136,4 +136,17 @@ class PDM(Result):
             raise ModelError(
                 'Only the histogram overlays other models. Drop others=, or use kind="histogram".'
             )
+        if kind == "components" and self.name != "smooth":
+            raise ModelError(f"Only the smooth statistic has components, but this is {self.name!r}.")
+        for name, other in (others or {}).items():
+            if not self.reason and not self._shares_reference(other):
+                raise ModelError(
+                    f"{name!r} cannot be overlaid: it is not a PDM with this one's statistic and reference. "
+                    "Check every model with the same statistic, by= and groups=."
+                )
         return pdm.draw(self, kind, others or {}, label)
+
+    def _shares_reference(self, other: Any) -> bool:
+        """Simulated references of like designs differ a little."""
+        alike = isinstance(other, PDM) and other.name == self.name
+        return alike and abs(other.critical - self.critical) <= 0.05 * abs(self.critical)

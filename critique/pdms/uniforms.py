@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from critique.pivots import is_gap, pivot_tails
+from critique.pivots import is_gap, pivot_tails, pivots_at
 from graphmod import Posterior
 from graphmod.state import State
 from graphmod.terms import Term
@@ -53,10 +53,7 @@ class Uniforms:
             )
 
     def at(self, state: State, rng: np.random.Generator) -> Sample:
-        term, node = self.term, self.term.node
-        with np.errstate(all="ignore"):
-            tails = term.family.pivot(rng, state.full(node), **state.each(term.params))
-        log_cdf, log_sf = (self.pick(tail, state.rows) for tail in tails)
+        log_cdf, log_sf = (self.pick(tail, state.rows) for tail in pivots_at(self.term, state, rng))
         return Sample(state, log_cdf, log_sf)
 
     def pick(self, values: np.ndarray, rows: int) -> np.ndarray:
