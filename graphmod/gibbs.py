@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,13 +21,14 @@ _WORTHWHILE = 0.2
 """An auxiliary kernel that makes less than this share of a sweep's squared movement is run less often."""
 _RARELY = 8
 
-Values = Mapping[Node, np.ndarray]
+Values = Mapping[Any, np.ndarray]
 
 
 class Gibbs:
     """`rows` independent chains. Every array given or read has the batch axis last, of length `rows` or 1.
 
-    - `data`: other values for observed nodes. Elements that the model has as missing stay missing.
+    - `data`: other values for observed nodes. Elements that the model has as missing stay missing. A `Setting`,
+      such as `node.sides`, may be overridden too.
     - `masks`: for a node, 0 where an element's own density is left out of that row, else 1. The masked
       values must still be valid ones.
     - `hold`: values at which nodes are held, unsampled.

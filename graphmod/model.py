@@ -13,8 +13,9 @@ import numpy as np
 from graphmod.centring import Centring, centre
 from graphmod.joint import Joint
 from graphmod.state import State
+from graphmod.totals import summable, summed_model
 from nodes import ModelError
-from nodes.expr import Expr, postorder, subexpressions, substitute
+from nodes.expr import Expr, Setting, as_expr, postorder, subexpressions, substitute
 from nodes.node import Deterministic, Node, Replicate
 from nodes.plate import Plate
 
@@ -105,6 +106,18 @@ class Model:
                 f"{node.title} is deterministic, so it has no distribution. Use one of {parents}."
             )
         return node
+
+    def expression(self, expression: Any) -> Expr:
+        """An expression in this model's nodes, from one or from a name. One in other nodes is refused."""
+        expr = self[expression] if isinstance(expression, str) else as_expr(expression)
+        for variable in expr.variables:
+            inputs = variable.node.params.values() if isinstance(variable, Replicate) else [variable]
+            for node in (node for each in inputs for node in each.variables):
+                if self.nodes.get(node.name) is not node and not isinstance(node, Setting):
+                    raise ModelError(
+                        f"{node.title} is not a node of the fitted model. Get it by model[name]."
+                    )
+        return expr
 
     @cached_property
     def _order(self) -> dict[Any, int]:
@@ -223,7 +236,8 @@ class Model:
         """The steps of one sweep of the `gibbs` sampler, a line each."""
         from graphmod.kernels.plan import plan
 
-        return "\n".join(kernel.description for kernel in plan(self.centring.model.joint))
+        fitted = summed_model(self) if summable(self) else self
+        return "\n".join(kernel.description for kernel in plan(fitted.centring.model.joint))
 
 
 def _unpickled(exprs: list[Expr], nodes: list[Plate]) -> Model:

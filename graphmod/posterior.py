@@ -15,8 +15,9 @@ from graphmod import diagnostics
 from graphmod.diagnostics import Convergence
 from graphmod.memory import CHUNK_VALUES, require_memory
 from graphmod.state import State
+from graphmod.totals import summable
 from nodes import Expr, ModelError, Node
-from nodes.expr import as_expr, subexpressions
+from nodes.expr import subexpressions
 from nodes.node import Replicate
 from nodes.plate import Plate
 
@@ -82,7 +83,10 @@ class Posterior:
 
     def _adopt(self, model: Model, draws: Mapping[Node, np.ndarray], info: Mapping[str, Any]) -> None:
         self.model, self.info = model, dict(info)
-        self._draws = {node: np.asarray(draws[node], dtype=float).view() for node in model.unknown}
+        compact = {
+            node for node in model.unknown if getattr(draws[node], "dtype", None) == np.int16 and node.whole
+        }
+        self._draws = {n: np.asarray(draws[n], None if n in compact else float).view() for n in model.unknown}
         for values in self._draws.values():
             values.flags.writeable = False
         self.chains, self.draws = next(iter(self._draws.values())).shape[:2]
@@ -110,7 +114,8 @@ class Posterior:
         values = self._draws.get(node, node.observed)
         assert values is not None
         return np.broadcast_to(
-            values.astype(int) if node.whole else values, (self.chains, self.draws, *node.shape)
+            values.astype(int) if node.whole and values.dtype == float else values,
+            (self.chains, self.draws, *node.shape),
         )
 
     def evaluate(self, expression: Any, *, seed: Any = None) -> np.ndarray:
@@ -131,16 +136,8 @@ class Posterior:
         return values.reshape(self.chains, self.draws, *expr.shape)
 
     def expression(self, expression: Any) -> Expr:
-        """An expression in this model's nodes, from one or from a name. One in other nodes is refused."""
-        expr = self.model[expression] if isinstance(expression, str) else as_expr(expression)
-        for variable in expr.variables:
-            inputs = variable.node.params.values() if isinstance(variable, Replicate) else [variable]
-            for node in (node for each in inputs for node in each.variables):
-                if self.model.nodes.get(node.name) is not node:
-                    raise ModelError(
-                        f"{node.title} is not a node of the fitted model. Get it by post.model[name]."
-                    )
-        return expr
+        """See `Model.expression`."""
+        return self.model.expression(expression)
 
     def spaced(self, most: int | None) -> np.ndarray:
         """Flat positions (chain by chain) of all draws, or of `most` that are spread evenly over them."""
@@ -153,7 +150,7 @@ class Posterior:
         values = {}
         for node in self.model.stochastic if only is None else only:
             if node in self._draws:
-                values[node] = np.ascontiguousarray(np.moveaxis(self._draws[node][chain, draw], 0, -1))
+                values[node] = np.ascontiguousarray(np.moveaxis(self._draws[node][chain, draw], 0, -1), float)
             elif isinstance(node, Node) and node.observed is not None:
                 values[node] = node.observed[..., None]
         return State(len(positions), values)
@@ -171,7 +168,8 @@ class Posterior:
     @cached_property
     def convergence(self) -> Convergence:
         """ESS and R-hat of every sampled element."""
-        draws: dict[Plate, np.ndarray] = {node: self._draws[node] for node in self.model.joint.free}
+        exact = summable(self.model)
+        draws: dict[Plate, np.ndarray] = {n: self._draws[n] for n in self.model.joint.free if n not in exact}
         return Convergence.of(draws, self.info.get("min_ess", DEFAULT_MIN_ESS))
 
     @cached_property
@@ -181,7 +179,8 @@ class Posterior:
         if not centring.effects:
             return self
         draws = {
-            node: self.evaluate(centring.sources.get(node.name, node.name)) for node in centring.model.unknown
+            n: self.evaluate(centring.sources[n.name]) if n.name in centring.sources else self[n.name]
+            for n in centring.model.unknown
         }
         return Posterior.from_arrays(centring.model, draws, self.info, self.convergence)
 
@@ -202,13 +201,14 @@ class Posterior:
     def summary(self, *nodes: str | Plate) -> pd.DataFrame:
         """Mean, sd, quantiles and diagnostics, a row for each element of `nodes`.
 
-        By default these are all unknown and deterministic nodes. Of a partly observed node, only the
+        By default these are all unknown and deterministic nodes but split counts. Of a partly observed node, only the
         missing elements are listed.
         """
         import pandas as pd
 
         tables = []
-        for node in (self.model[key] for key in nodes or self):
+        usual = [name for name in self if self.model[name] not in summable(self.model)]
+        for node in (self.model[key] for key in nodes or usual):
             draws = np.asarray(self[node], dtype=float).reshape(self.chains, self.draws, -1)
             known = node in self.convergence.ess
             sd = draws.std(axis=(0, 1), ddof=1)

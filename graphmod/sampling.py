@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from graphmod import totals
 from graphmod.diagnostics import MAX_RHAT, Convergence, rough_ess_and_rhat
 from graphmod.engine import Engine
 from graphmod.memory import require_memory
@@ -96,6 +97,8 @@ def _stacked(kept: list[dict[Node, np.ndarray]], node: Node) -> np.ndarray:
 
 def sample(model: Model, request: Request) -> Posterior:
     """See `Model.sample`."""
+    if totals.summable(model):
+        return totals.sample_summed(model, request, sample)
     _refuse_unidentified(model)
     module, name = ENGINES[request.sampler]
     kind = getattr(importlib.import_module(module), name)

@@ -105,6 +105,12 @@ def linear(matrix: Any, expr: Expr, depth: int = 0) -> Expr:
     return ops.Linear(matrix, expr).folded()
 
 
+def _factors(expr: Expr, depth: int = 0) -> list[Expr]:
+    if depth < _DEEPEST_PUSH and isinstance(expr, ops.Elementwise) and expr.function == "multiply":
+        return [factor for arg in expr.args for factor in _factors(arg, depth + 1)]
+    return [expr]
+
+
 def _pushed(matrix: Any, expr: Expr, depth: int) -> Expr | None:
     def through(arg: Expr, index: np.ndarray | None = None, factor: Any = 1.0) -> Expr:
         index = ops.positions(arg.shape) if index is None else index
@@ -112,6 +118,7 @@ def _pushed(matrix: Any, expr: Expr, depth: int) -> Expr | None:
         entries = matrix.data * values[matrix.indices], columns[matrix.indices], matrix.indptr.copy()
         moved = sparse.csr_array(entries, shape=(matrix.shape[0], arg.size))
         moved.sum_duplicates()
+        moved.eliminate_zeros()
         return linear(moved, arg, depth)
 
     if isinstance(expr, ops.Take):
@@ -126,4 +133,15 @@ def _pushed(matrix: Any, expr: Expr, depth: int) -> Expr | None:
                 return through(other, factor=factor.value)
             if factor.size == 1 < other.size:
                 return through(other) * factor.reshape(())
+        if len(varying := [f for f in _factors(expr) if f.size > 1 and not isinstance(f, Constant)]) == 1:
+            weights = reduce(operator.mul, (f.value for f in _factors(expr) if isinstance(f, Constant)), 1.0)
+            scalars = (f.reshape(()) for f in _factors(expr) if f.size == 1 and not isinstance(f, Constant))
+            return reduce(operator.mul, scalars, through(varying[0], factor=weights))
+    if isinstance(expr, ops.Elementwise) and expr.function == "where" and isinstance(expr.args[0], Constant):
+        first = expr.args[0].value != 0
+        return through(expr.args[1], factor=first) + through(expr.args[2], factor=~first)
+    if isinstance(expr, ops.Stack) and len(expr.args) < expr.args[0].size:
+        places = np.moveaxis(ops.positions(expr.shape), expr.axis, 0)
+        pairs = zip(places, expr.args, strict=True)
+        return reduce(operator.add, (linear(matrix[:, place.ravel()], arg, depth) for place, arg in pairs))
     return None

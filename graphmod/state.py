@@ -10,7 +10,7 @@ import numpy as np
 
 from nodes import ModelError
 from nodes.backend import NUMPY, Array, Backend
-from nodes.expr import Constant, Expr, Op, Variable
+from nodes.expr import Constant, Expr, Op, Setting, Variable
 from nodes.node import Node, Replicate
 
 
@@ -42,7 +42,7 @@ class State:
         while pending:
             top = pending[-1]
             if not isinstance(top, Op):
-                if not isinstance(top, Constant):
+                if not isinstance(top, Constant | Setting):
                     raise ModelError(f"{top.title} is not part of this model. Use the model's own nodes.")
                 value = known[pending.pop()] = top.batched
                 continue

@@ -11,7 +11,7 @@ import numpy as np
 from graphmod.state import State
 from nodes import ops
 from nodes.backend import Array, Backend, Shape
-from nodes.expr import Constant, Expr, Variable, substitute
+from nodes.expr import Expr, Variable, substitute
 from nodes.family import Family
 from nodes.node import Node
 from nodes.restricted import Censored
@@ -40,7 +40,7 @@ class Term:
         """The factor that `node` contributes given its parents."""
         family, params = node.family, node.params
         if node.censoring is not None:
-            family, params = Censored(family), {**params, "side": Constant(node.censoring)}
+            family, params = Censored(family), {**params, "side": node.sides}
         return cls(node, family, node, params, node.shape[: node.ndim - family.event_ndim], kept, mask)
 
     @property
@@ -63,6 +63,16 @@ class Term:
         """The same term with each input replaced by `change(name, input)`."""
         params = {name: change(name, expr) for name, expr in self.params.items()}
         return replace(self, value=change(VALUE, self.value), params=params)
+
+    def seen_from(self, variable: Variable) -> Term:
+        """The simplest term with the same dependence on `variable`. A joint density may fall into elements."""
+        separable = self.family.separable
+        return self._separated if separable and set(self.using(variable)) <= set(separable) else self
+
+    @cached_property
+    def _separated(self) -> Term:
+        mask = None if self.mask is None else self.mask[..., None]
+        return Term(self.node, *self.family.separated(self.value, **self.params), self.node.shape, mask=mask)
 
     def substituted(self, done: dict[Expr, Expr]) -> Term:
         return self.with_inputs(lambda _, expr: substitute(expr, done))

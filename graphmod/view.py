@@ -34,7 +34,8 @@ class LocalView:
 
     def __init__(self, own: Term, children: Sequence[Term], free: np.ndarray) -> None:
         self.node: Node = own.node
-        self.own, self.children, self.free = own, list(children), free
+        self.own, self.free = own, free
+        self.children = [term.seen_from(self.node) for term in children]
         self.dependence = Dependence(self.node)
         self._parts: dict[bytes, Part] = {}
 

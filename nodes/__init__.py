@@ -23,8 +23,23 @@ from nodes.distributions.weibull import Weibull
 from nodes.errors import ModelError
 from nodes.expr import Expr
 from nodes.fields import *  # noqa: F403
+from nodes.functions import (
+    abs,
+    apply,
+    concatenate,
+    exp,
+    expit,
+    log,
+    logit,
+    max,
+    mean,
+    min,
+    sqrt,
+    stack,
+    sum,
+    where,
+)
 from nodes.multivariate import *  # noqa: F403
-from nodes.functions import abs, apply, exp, expit, log, logit, max, mean, min, sqrt, stack, sum, where
 from nodes.node import Deterministic, Node
 
 __all__ = [
@@ -56,6 +71,7 @@ __all__ = [
     "Weibull",
     "abs",
     "apply",
+    "concatenate",
     "exp",
     "expit",
     "log",

@@ -221,6 +221,14 @@ class Variable(Expr):
         return repr(self.name)
 
 
+class Setting(Variable):
+    """Fixed facts about the data, such as which are censored, that a replicate data set may override."""
+
+    def __init__(self, name: str, value: np.ndarray) -> None:
+        super().__init__(name, value.shape)
+        self.batched = np.asarray(value, dtype=float)[..., None]
+
+
 class Op(Expr):
     """A function of other expressions."""
 
@@ -344,7 +352,7 @@ def evaluate(expr: Expr, values: Mapping[Any, Array], xp: Backend = NUMPY) -> Ar
         if isinstance(each, Op):
             known[each] = each.compute(xp, *(known[arg] for arg in each.args))
         else:
-            known[each] = each.batched if isinstance(each, Constant) else values[each]
+            known[each] = each.batched if isinstance(each, Constant | Setting) else values[each]
     return known[expr]
 
 

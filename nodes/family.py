@@ -47,6 +47,8 @@ class Family:
     """Whether the density can be evaluated on any subset of a node's elements."""
     constrained = False
     """Whether a constraint ties the elements of a joint draw, so that none can move alone."""
+    separable: tuple[str, ...] = ()
+    """The inputs ("value" or parameters) in which `separated` has the same density, up to a constant."""
     has_quantile = True
     has_draws = True
 
@@ -113,6 +115,10 @@ class Family:
     def local_prior(self, x: Expr, **params: Expr) -> tuple[Family, dict[str, Expr]]:
         """The univariate distribution of each element given the others, with expressions as parameters."""
         return self, params
+
+    def separated(self, x: Expr, **params: Expr) -> tuple[Family, Expr, dict[str, Expr]]:
+        """A joint draw as independent elements: their univariate family, values and parameters."""
+        raise NotImplementedError
 
     def neighbours(self, shape: Shape) -> Any:
         """The sparse adjacency of the flat elements of a joint node: by default, all those of one draw."""

@@ -59,6 +59,22 @@ def stack(parts: Any, axis: int = 0) -> Expr:
     return ops.stack(parts, axis)
 
 
+def concatenate(parts: Any, axis: int = 0) -> Expr:
+    """Join expressions or arrays along an axis that they already have."""
+    exprs = [as_expr(part) for part in parts]
+    try:
+        source = np.concatenate([np.full(expr.shape, i) for i, expr in enumerate(exprs)], axis)
+    except ValueError as error:
+        raise ModelError(
+            f"Cannot concatenate shapes {[expr.shape for expr in exprs]}: {error}. Add an axis with a[:, None]."
+        ) from None
+    place = np.concatenate([ops.positions(expr.shape) for expr in exprs], axis)
+    joined = ops.take(exprs[0], place * (source == 0))
+    for i, expr in enumerate(exprs[1:], 1):
+        joined = where(source == i, ops.take(expr, place * (source == i)), joined)
+    return joined
+
+
 def sum(x: Any, axis: Axis = None) -> Expr:
     """The sum over `axis`, or over all elements."""
     return ops.reduce("sum", x, axis)

@@ -12,7 +12,7 @@ import numpy as np
 from nodes import declaration
 from nodes.backend import NUMPY, Array, Backend
 from nodes.errors import ModelError, first_offender
-from nodes.expr import Constant, Expr, Op, Range, Variable, as_expr, substitute, to_floats
+from nodes.expr import Constant, Expr, Op, Range, Setting, Variable, as_expr, substitute, to_floats
 from nodes.family import Family
 from nodes.plate import Plate, checked_name, fit_labels, read_labels
 from nodes.restricted import Truncated
@@ -93,6 +93,9 @@ class Node(Plate, Variable):
             self.whole = self.family.support.discrete
             self._limits = declaration.check_bounds(self.family, self.params)
             self.censoring = declaration.read_censoring(left_censored, right_censored, self.observed)
+            self.sides = Setting(
+                f"censoring of {name}", np.zeros(()) if self.censoring is None else self.censoring
+            )
             if self.censoring is not None and (self.family.event_ndim or not self.family.proper):
                 raise ModelError("only a proper univariate distribution can be censored. Drop the masks.")
             if self.observed is not None:

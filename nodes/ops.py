@@ -28,6 +28,15 @@ def _absolute_range(a: Range) -> Range:
     return np.maximum(np.maximum(a[0], -a[1]), 0.0), np.maximum(-a[0], a[1])
 
 
+def _choice_range(condition: Range, a: Range, b: Range) -> Range:
+    fixed, first = condition[0] == condition[1], condition[0] != 0
+    low, high = (
+        np.where(fixed, np.where(first, x, y), either(x, y))
+        for either, x, y in zip((np.minimum, np.maximum), a, b, strict=True)
+    )
+    return low, high
+
+
 class _Rule(NamedTuple):
     limits: Callable[..., Any] | None = None
     """Range of the result from those of the arguments; None for an increasing function."""
@@ -43,7 +52,7 @@ _ELEMENTWISE = {
     "absolute": _Rule(_absolute_range, True),
     "maximum": _Rule(keeps_whole=True),
     "minimum": _Rule(keeps_whole=True),
-    "where": _Rule(lambda c, a, b: (np.minimum(a[0], b[0]), np.maximum(a[1], b[1])), True),
+    "where": _Rule(_choice_range, True),
     "less": _TRUTH,
     "less_equal": _TRUTH,
     "equal": _TRUTH,
@@ -190,6 +199,9 @@ class Linear(Op):
     def compute(self, xp: Backend, *values: Array) -> Array:
         rows = values[0].shape[-1]
         return xp.linear(self.matrix, values[0].reshape(-1, rows)).reshape(*self.shape, rows)
+
+    def limits(self, *ranges: Range) -> tuple[Array, Array]:
+        return 0.0 if (ranges[0][0] >= 0).all() and (self.matrix.data >= 0).all() else -np.inf, np.inf
 
 
 class Call(Op):

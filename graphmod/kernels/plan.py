@@ -21,6 +21,9 @@ from graphmod.kernels.slice import Slice
 from graphmod.view import LocalView
 from nodes import ModelError, Node
 
+BLOCK_RULES: list[Callable[[Joint], list[Kernel]]] = [*fields.BLOCK_RULES]
+"""Each gives kernels that move several whole nodes, which then get none of their own."""
+
 NODE_RULES: list[Callable[[LocalView], list[Kernel] | None]] = [
     FromPrior.match,
     *fields.NODE_RULES,
@@ -42,7 +45,9 @@ _MOST_ADAPTED = 30
 def plan(joint: Joint) -> list[Kernel]:
     """The kernels of one sweep. Children come before parents, so that the data reach every level at once."""
     with np.errstate(all="ignore"):
-        kernels = choose([joint.view(node) for node in reversed(joint.free)])
+        blocks = [kernel for rule in BLOCK_RULES for kernel in rule(joint)]
+        covered = {node for kernel in blocks for node in kernel.nodes}
+        kernels = blocks + choose([joint.view(node) for node in reversed(joint.free) if node not in covered])
         return kernels + [kernel for rule in MIXING_RULES for kernel in rule(joint, choose)]
 
 
