@@ -1,0 +1,107 @@
+"""The binomial study of Dey, Gelfand, Swartz and Vlachos (1998): their Tables 2 and 3, beside recomputed values.
+
+Table 3 needs hundreds of faulty data sets against one reference set, so it calls the batched refits behind
+`calibrate` directly.
+"""
+
+import argparse
+import warnings
+
+import numpy as np
+from scipy.special import expit
+
+import critique as cq
+import graphmod as gm
+import nodes as nd
+from critique import refits
+from critique.calibration import replicates, summaries
+
+DOSE = (np.arange(20) - 9.5) / np.arange(20).std(ddof=1)
+STAGES = ["first_stage y", "marginal y", "second_stage alpha", "second_stage beta"]
+INFORMATION = [7.78, 12.83, 10.47, 4.13]
+CORRELATIONS = {"alpha[0]": -0.143, "beta[0]": 0.556, "alpha[1]": 0.009, "beta[1]": -0.032}
+FAILURES = {
+    "true model": [19.6, 19.6, 1.0, 1.0],
+    "overdispersed counts": [40.9, 19.7, 1.0, 1.3],
+    "a step in the dose": [32.3, 17.6, 0.9, 1.5],
+    "two kinds of slope": [20.2, 33.6, 0.9, 11.1],
+}
+
+alpha = nd.Normal(
+    "alpha",
+    mean=nd.Normal("mu_alpha", mean=0, var=10),
+    var=nd.InverseGamma("v_alpha", shape=106 / 3, scale=1030 / 3),
+    size=20,
+)
+mu_beta = nd.Normal("mu_beta", mean=2, var=1)
+beta = nd.Normal("beta", mean=mu_beta, var=nd.InverseGamma("v_beta", shape=3, scale=2), size=20)
+y = nd.Binomial("y", n=20, logit=alpha[:, None] + beta[:, None] * DOSE, observed=np.zeros((20, 20)))
+model = gm.Model(y)
+stages = {name: cq.discrepancies(model)[name] for name in STAGES}
+
+
+def posteriors(case: str, count: int, draws: int, jobs: int, rng: np.random.Generator) -> list[np.ndarray]:
+    """The five quantiles of each discrepancy, for `count` data sets with the given fault."""
+    quantities = [replicates.Quantity.of(expression) for expression in stages.values()]
+
+    def work(rows: int, rng: np.random.Generator) -> list[np.ndarray]:
+        truth = model.prior_state(rng, rows)
+        if case == "two kinds of slope":
+            truth[beta] = truth[beta] - 2 * truth[mu_beta] * (np.arange(20) >= 10)[:, None]
+        logit = truth[y.params["logit"]]
+        logit = logit + (case == "overdispersed counts") * rng.integers(2, size=logit.shape)
+        logit = logit + (case == "a step in the dose") * 2 * (DOSE > 0)[:, None]
+        truth[y] = rng.binomial(20, expit(logit)).astype(float)
+        kept, _ = replicates.refit(model, truth, quantities, draws, 100, rng)
+        return [summaries.summarise(values, None)[:5] for values in kept]
+
+    sizes = [len(batch) for batch in replicates.batches(model, count, quantities, draws)]
+    return [np.concatenate(parts, axis=-1) for parts in zip(*refits.run(work, sizes, rng, jobs), strict=True)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replicates", type=int, default=1000)
+    parser.add_argument("--data-sets", type=int, default=100)
+    parser.add_argument("--draws", type=int, default=500)
+    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--quick", action="store_true")
+    options = parser.parse_args()
+    if options.quick:
+        options.replicates, options.data_sets, options.draws = 20, 2, 20
+        warnings.simplefilter("ignore", gm.ConvergenceWarning)
+    rng = np.random.default_rng(1)
+
+    table = cq.checkability(model, stages, options.replicates, options.jobs, draws=options.draws, seed=rng)
+    print(
+        f"Table 2: pooled I(d), recomputed values in brackets ({len(table.unconverged)} refits did not converge)"
+    )
+    for name, recomputed in zip(STAGES, INFORMATION, strict=True):
+        print(f"  {name:<20}{table.pooled[name]:6.2f} ({recomputed})")
+    for element, recomputed in CORRELATIONS.items():
+        found = table.correlation.loc["first_stage y[0, 0]", f"second_stage {element}"]
+        print(f"  correlation of the first residual with {element}: {found:.3f} ({recomputed})")
+
+    reference = posteriors("true model", options.replicates, options.draws, options.jobs, rng)
+    print(f"Table 3: mean failures at level 0.05 ± standard error (recomputed), for {', '.join(STAGES)}")
+    for case, targets in FAILURES.items():
+        cells = []
+        for faulty, null, target in zip(
+            posteriors(case, options.data_sets, options.draws, options.jobs, rng),
+            reference,
+            targets,
+            strict=True,
+        ):
+            distances = (
+                summaries.distances(np.concatenate([faulty[..., [i]], null], axis=-1))
+                for i in range(options.data_sets)
+            )
+            failures = np.array([(summaries.upper_tail(d[:, 0], d[:, 1:]) <= 0.05).sum() for d in distances])
+            cells.append(
+                f"{failures.mean():5.1f} ± {failures.std(ddof=1) / np.sqrt(len(failures)):.1f} ({target})"
+            )
+        print(f"  {case:<22}" + "   ".join(cells))
+
+
+if __name__ == "__main__":
+    main()
