@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from critique import patterns
+from critique.coordinates import in_coordinates
+from critique.densities import Densities, densities
 from critique.lifted import Lifted, Position, Trapezoid, fallback_scale, quartiles
-from critique.pivots import is_gap, pivot_tails
+from critique.pivots import is_gap, observed_part, pivot_tails
 from critique.results import Result, element_table, median
 from critique.scales import Scale, named, read_scale
 from critique.subject import Subject
@@ -19,6 +21,7 @@ from graphmod.sampling import whole_number
 from graphmod.view import LocalView, Part
 from nodes import ModelError, Node
 from nodes.distributions.normal import normal_score
+from nodes.multivariate.constrained import Charted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,6 +57,8 @@ def local(
     (a closed form where there is one), "trapezoid", or `Trapezoid(...)` for the paper's own settings.
     `max_draws` defaults to 4,000, or as few as 200 for a costly node. `seed` serves discrete and censored nodes.
     An effect written as `mu + tau * z` is examined in its centred form, unless `recentre=False`.
+    A Dirichlet is examined in stick-breaking coordinates, a Wishart or its inverse in Bartlett's, and split
+    counts through their totals.
 
     >>> local(post, "theta", scale="log").plot()
 
@@ -67,14 +72,19 @@ def local(
     view = whole_view(subject.post, subject.nodes[0])
     most = _affordable_draws(view, method) if max_draws is None else whole_number("max_draws", max_draws, 1)
     result = LocalCritique(subject.post, view, post.spaced(most), scale, method, np.random.default_rng(seed))
-    result.note = subject.note
+    result.note = f"{subject.note} {result.note}".strip()
     return result
 
 
 def whole_view(post: Posterior, node: Node) -> LocalView:
     """The local view of all the node's elements, observed or not."""
-    view = post.model.joint.view(node)
-    return view if view.free.all() else LocalView(view.own, view.children, np.ones(node.size, dtype=bool))
+    joint = post.model.joint
+    view, around = joint.view(node), [node, *joint.children[node]]
+    own, *children = terms = [
+        joint.terms[each] if joint.children[each] else observed_part(joint.terms[each]) for each in around
+    ]
+    same = view.free.all() and terms == [joint.terms[each] for each in around]
+    return view if same else LocalView(own, children, np.ones(node.size, dtype=bool))
 
 
 def _affordable_draws(view: LocalView, method: str | Trapezoid) -> int:
@@ -105,6 +115,12 @@ class LocalCritique(Result):
         method: str | Trapezoid,
         rng: np.random.Generator,
     ) -> None:
+        self._gaps, family = is_gap(view.node), view.node.family
+        self._chart = family if isinstance(family, Charted) else None
+        if self._chart:
+            own_tails = pivot_tails(post, view.own, positions, rng)
+            post, stand_in = in_coordinates(post, view.node, self._chart)
+            view, self.note = whole_view(post, stand_in), f"{stand_in.name} is shown in {self._chart.chart}."
         self.post, self.view, self.node, self.positions = post, view, view.node, positions
         node, count = view.node, len(positions)
         require_memory(12 * count * node.size, f"The local critique of {node.title}", "Lower max_draws.")
@@ -112,7 +128,8 @@ class LocalCritique(Result):
         if scale is not None and node.whole:
             raise ModelError(f"{node.title} is discrete, so its ψ is a sum and has no scale. Drop scale=.")
         chosen = named("identity") if scale is None else read_scale(scale, node, self.values)
-        self.log_pi = pivot_tails(post, view.prior, positions, rng)
+        self.log_pi = own_tails if self._chart else pivot_tails(post, view.prior, positions, rng)
+        self.log_pi[:, :, self._gaps] = np.nan
         self.log_psi = np.full_like(self.log_pi, np.nan)
         self.scale, self.method, self.reason = (
             np.full(node.shape, text, dtype=object) for text in (chosen.name, "", "")
@@ -157,6 +174,8 @@ class LocalCritique(Result):
     @cached_property
     def _varies(self) -> np.ndarray:
         """All elements but those that a constraint pins, such as an area with no neighbours."""
+        if self._chart:
+            return ~np.broadcast_to(self._chart.spent, self.node.shape).ravel()
         values = self.values.reshape(len(self.positions), -1)
         return (values != values[0]).any(axis=0) | (not self.node.family.constrained or len(values) == 1)
 
@@ -193,7 +212,9 @@ class LocalCritique(Result):
             np.broadcast_arrays(*quartiles(prior.family, s.each(prior.params)), s.full(prior.value))[:2]
             for _, s in states
         ]
-        low, high = (end.reshape(part.count, -1) for end in np.concatenate(ends, axis=-1))
+        low, high = np.concatenate(ends, axis=-1).reshape(2, -1, len(some))
+        if not prior.family.sliceable:
+            low, high = low[part.elements], high[part.elements]
         own = (low - 0.25, high + 0.25) if part.node.whole else (low, high)
         likelihood = found.lower_quartile[:, some], found.upper_quartile[:, some]
         own_scaled, scaled = ((scale.function(a), scale.function(b)) for a, b in (own, likelihood))
@@ -213,7 +234,12 @@ class LocalCritique(Result):
                 patterns.NO_LIKELIHOOD,
                 "no likelihood: no data or other node depends on it, so there is no ψ",
             ),
-            (is_gap(node), patterns.UNAVAILABLE, "the value is missing, and an imputed one is no evidence"),
+            (
+                np.isnan(median(self.pi_score)) & self.view.prior.family.proper & ~self._gaps & ~pinned,
+                patterns.UNAVAILABLE,
+                "the local prior's distribution function could not be computed, so there is no π",
+            ),
+            (self._gaps, patterns.UNAVAILABLE, "the value is missing, and an imputed one is no evidence"),
         ]
         for where, pattern, reason in causes:
             self.pattern[where] = pattern
@@ -222,7 +248,9 @@ class LocalCritique(Result):
             ]
         self.pattern[pinned], self.reason[pinned] = (
             patterns.UNAVAILABLE,
-            "fixed by a constraint, as an area with no neighbours is fixed at 0",
+            self._chart.why_spent
+            if self._chart
+            else "fixed by a constraint, as an area with no neighbours is fixed at 0",
         )
         self.log_pi[:, :, pinned] = np.nan
         self.pi_score[:, pinned] = np.nan
@@ -272,6 +300,27 @@ class LocalCritique(Result):
         return f"Local critique of {self.node.name}: medians of π and ψ over {len(self.positions):,} draws"
 
     def plot(self, **options: Any) -> Figure:
+        """The local critique plot: a panel for each element, ψ across and π up, with its pattern named.
+
+        - `marks`: ξ as a "colour", or as the paper's "strokes", upright at 0 and level at 1.
+        - `axes`: "probability", or "normal" for normal scores, which spread out draws against an edge.
+        - `elements`: labels or indices of the elements to show.
+        - `sort`: None, "worst", or a key for each element of the node, smallest first.
+        - `max_panels`: of more elements than this (30), the worst are shown and the rest counted.
+        - `points`: the most draws in a panel (300).
+        - `positions`: x and y for each element, as an `(n, 2)` array, a DataFrame or a mapping by label.
+          Up to 2,500 panels are then laid out as a map, whatever `max_panels`.
+        """
         from critique.plots.local import plot_local
 
         return plot_local(self, **options)
+
+    def densities(self, element: Any = None) -> Densities:
+        """The local prior, lifted likelihood and posterior of the element with this label or index."""
+        return densities(self, element)
+
+    def plot_densities(self, element: Any = None) -> Figure:
+        """Overlay local prior, lifted likelihood and posterior, for one element or a list; at most 12."""
+        from critique.plots.densities import plot_densities
+
+        return plot_densities(self, element)

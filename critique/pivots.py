@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from graphmod import Posterior
+from graphmod.state import State
 from graphmod.terms import Term
 from nodes import Node
+from nodes.family import Tails
+from nodes.multivariate.normal import MvNormalFamily
 
 
 def pivot_tails(post: Posterior, term: Term, positions: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -18,14 +23,26 @@ def pivot_tails(post: Posterior, term: Term, positions: np.ndarray, rng: np.rand
     node = term.node
     tails = np.full((2, len(positions), *node.shape), np.nan)
     if term.family.proper:
-        with np.errstate(all="ignore"):
-            for place, state in post.states(positions, *term.inputs.values()):
-                for tail, values in zip(
-                    tails, term.family.pivot(rng, state.full(node), **state.each(term.params)), strict=True
-                ):
-                    tail[place] = np.moveaxis(values, -1, 0)
+        for place, state in post.states(positions, *term.inputs.values()):
+            for tail, values in zip(tails, pivots_at(term, state, rng), strict=True):
+                tail[place] = np.moveaxis(values, -1, 0)
     tails[:, :, is_gap(node)] = np.nan
     return tails
+
+
+def pivots_at(term: Term, state: State, rng: np.random.Generator) -> Tails:
+    """The log tails of a proper term at each row of `state`, batch axis last, missing data included."""
+    term = observed_part(term)
+    with np.errstate(all="ignore"):
+        return term.family.pivot(rng, state.full(term.node), **state.each(term.params))
+
+
+def observed_part(term: Term) -> Term:
+    """The term with any missing entries of normal vectors integrated out, so that their imputations are unused."""
+    if not isinstance(term.family, MvNormalFamily) or not is_gap(term.node).any():
+        return term
+    family, value, params = term.family.margin(~term.node.missing, term.value, **term.params)
+    return replace(term, family=family, value=value, params=params)
 
 
 def is_gap(node: Node) -> np.ndarray:
