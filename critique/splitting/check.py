@@ -85,7 +85,7 @@ def split(
         for task in plan.tasks
         for some in refits.chunks(len(task.units), post.model, max(chains, draws // _DRAWS_PER_ROW))
     ]
-    worker, rng = Worker(refitter, plan.nuisance), np.random.default_rng(seed)
+    worker, rng = Worker(refitter, plan.nuisance, plan.priors), np.random.default_rng(seed)
     outcomes = refits.run(worker, tasks, rng, n_jobs, progress, "splitting")
     summaries = {
         int(unit): summary

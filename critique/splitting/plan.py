@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -17,12 +18,13 @@ from critique.splitting.reach import Reach
 from critique.splitting.units import Units
 from graphmod import Posterior
 from nodes import Node
+from nodes.backend import NUMPY
 from nodes.distributions.categorical import CategoricalFamily
 from nodes.support import Unconstrained
 
 _PROBES = 40
 _VAGUE = 10.0
-"""A prior is vague when its interquartile range, unconstrained, is this many times the posterior's."""
+"""A nuisance prior is vague when its interquartile range, unconstrained, is this many times the posterior's."""
 _TRY_SHARED = 'use nuisance="shared"'
 
 
@@ -31,7 +33,6 @@ class Task:
     """Units that are refitted together. Where `sampled`, the likelihood side needs a sampler of its own."""
 
     units: np.ndarray
-    priors: tuple[FlatPrior, ...]
     sampled: bool
 
 
@@ -57,6 +58,8 @@ class Plan:
         self.reason[chosen] = ""
         for where, reason in self._obstacles():
             self.reason[where & (self.reason == "")] = reason
+        self.priors: dict[int, tuple[FlatPrior, ...]] = {}
+        """For each latent unit that has a task, the flat prior of each slot."""
         self.tasks = [task for task in self._tasks() if len(task.units)]
 
     def _leaves_nothing(self) -> bool:
@@ -79,6 +82,11 @@ class Plan:
                 reach.overlapping,
                 f"it shares children with other elements, so it has no data of its own: {_TRY_SHARED}",
             )
+            for node, below in reach.latent.items():
+                yield (
+                    self._entangled(node, below),
+                    f"its data also depend on other elements of {node.name}: {_TRY_SHARED}",
+                )
         for root in units.model.joint.free:
             if root not in set(units.nodes) and not units.model.parents(root):
                 yield from self._orphaned(root)
@@ -113,7 +121,7 @@ class Plan:
         improper = not model.joint.view(root).prior.family.proper
         if (above and not improper) or (not above and self.nuisance == "shared"):
             return
-        weak = np.ones(root.size, dtype=bool) if improper else self.vague(root)
+        weak = np.ones(root.size, dtype=bool) if improper else self._far_wider(root)
         if not weak.any():
             return
         below = Reach.of(model, {root: sparse.diags_array(weak.astype(float), format="csr")})
@@ -126,13 +134,19 @@ class Plan:
             reason = f"{side}only the held-out data inform {name}, whose prior is {kind}; {remedy}"
             yield np.arange(units.count) == unit, reason
 
+    def _entangled(self, node: Node, below: Any) -> np.ndarray:
+        """Units with a nuisance parameter inside a node of their descendants, which is held or sampled whole."""
+        others = node.missing.ravel() & (below.sum(axis=1) == 0)
+        theirs = Reach.of(self.units.model, {node: sparse.csr_array(others[:, None], dtype=float)})
+        return self.reach.common(theirs).sum(axis=0) > 0
+
     def _bypasses(self, root: Node) -> bool:
         """Whether `root` reaches data by a path that avoids the split nodes."""
         model = self.units.model
         others = nx.restricted_view(model.graph, [node.name for node in self.units.nodes], [])
         return any(model.graph.nodes[name]["observed"] for name in nx.descendants(others, root.name))
 
-    def vague(self, root: Node) -> np.ndarray:
+    def _far_wider(self, root: Node) -> np.ndarray:
         """Which flat elements of a root have a prior far wider than their posterior."""
         prior = self.units.model.joint.view(root).prior
         if root.whole or not prior.family.has_quantile:
@@ -142,10 +156,27 @@ class Plan:
         first, third = np.quantile(to_free(self._probes[root]), [0.25, 0.75], axis=-1)
         return np.ravel(~(np.median(np.atleast_1d(high - low), axis=-1) <= _VAGUE * (third - first)))
 
+    @property
+    def shapeless(self) -> np.ndarray:
+        """Units of a root at whose posterior median the prior density, unconstrained, is over half its highest.
+
+        A tail of such a prior, as of Gamma(0.001, 0.001), says nothing against it.
+        """
+        units, node = self.units, self.units.nodes[0]
+        prior = units.model.joint.view(node).prior
+        if units.joint or units.observed or node.whole or prior.variables != {node} or node.family.event_ndim:
+            return np.zeros(units.shape, dtype=bool)
+        params = self._probes.each(prior.params)
+        coordinates = Unconstrained(*prior.family.bounds(**params))
+        centre = np.median(coordinates.to_free(self._probes[node]), axis=-1, keepdims=True)
+        values, log_slope = coordinates.from_free(centre + np.sinh(np.linspace(-12, 12, 241)))
+        heights = np.nan_to_num(prior.family.log_density(NUMPY, values, **params) + log_slope, nan=-np.inf)
+        return np.asarray(heights[..., 120] > heights.max(axis=-1) - np.log(2))
+
     def _tasks(self) -> Iterator[Task]:
         units, pending = self.units, np.flatnonzero(self.reason == "")
         if units.observed or not len(pending):
-            yield Task(pending, (), False)
+            yield Task(pending, False)
             return
         sampled = (self.reach.counts(self.reach.latent) > 0) | (self.nuisance == "shared")
         if units.joint:
@@ -155,7 +186,9 @@ class Plan:
         else:
             groups = [((prior,), elements) for prior, elements in self._flat_priors(pending)]
         for priors, members in groups:
-            yield from (Task(members[sampled[members] == kind], priors, kind) for kind in (False, True))
+            self.priors |= dict.fromkeys(members.tolist(), priors)
+            yield Task(members[sampled[members]], True)
+        yield Task(np.flatnonzero((self.reason == "") & ~sampled), False)
 
     def _flat_priors(self, pending: np.ndarray) -> list[tuple[FlatPrior, np.ndarray]]:
         view = self.units.model.joint.view(self.units.nodes[0])

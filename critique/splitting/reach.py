@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,12 +56,14 @@ class Reach:
             found |= matrix.T @ (matrix.sum(axis=1) > 1) > 0
         return found
 
-    def swallowed(self, other: Reach) -> Any:
+    def common(self, other: Reach) -> Any:
+        """How many elements of data each of `other`'s sources (rows) shares with each of these."""
+        shared = (other.data[node].T @ below for node, below in self.data.items() if node in other.data)
+        return sum(shared, sparse.csr_array((other.sources, self.sources)))
+
+    def swallowed(self, other: Reach) -> Iterator[tuple[int, int]]:
         """Pairs of one of `other`'s sources and one of these that reaches all of the former's data."""
-        common = sparse.csr_array((other.sources, self.sources))
-        for node in self.data.keys() & other.data.keys():
-            common = common + other.data[node].T @ self.data[node]
-        pairs = sparse.coo_array(common)
+        pairs = sparse.coo_array(self.common(other))
         whole = (pairs.data > 0) & (pairs.data == other.counts(other.data)[pairs.row])
         return zip(pairs.row[whole].tolist(), pairs.col[whole].tolist(), strict=True)
 

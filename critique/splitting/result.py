@@ -18,9 +18,7 @@ if TYPE_CHECKING:
 
 _SMALLEST = float(np.finfo(float).tiny)
 _NO_DIRECTION = "a joint split has no direction, so there is no p_upper"
-_VAGUE = (
-    "the prior is far wider than the posterior, so a small p-value may only reflect where it puts its mass"
-)
+_VAGUE = "the prior is vague, so a small p-value reflects its shape and is no evidence of conflict"
 
 
 class Split(Result):
@@ -69,16 +67,13 @@ class Split(Result):
             for side in (0, 1)
         )
         self.scale = np.full(units.shape, "", dtype=object)
-        for task in plan.tasks:
-            self.scale.flat[task.units] = ", ".join(dict.fromkeys(prior.scale.name for prior in task.priors))
+        for unit, priors in plan.priors.items():
+            self.scale.flat[unit] = ", ".join(dict.fromkeys(prior.scale.name for prior in priors))
         self.reason = np.array(["; ".join(summary.reasons) for summary in every], dtype=object).reshape(
             units.shape
         )
-        node = units.nodes[0]
-        if units.joint:
-            self._remark(~np.isnan(self.p_value), _NO_DIRECTION)
-        elif not units.observed and not units.model.parents(node) and summaries:
-            self._remark(plan.vague(node).reshape(units.shape) & (self.p_value < 0.1), _VAGUE)
+        self._remark(~np.isnan(self.p_value) & units.joint, _NO_DIRECTION)
+        self._remark(plan.shapeless & (self.p_value < 0.1), _VAGUE)
 
     def _remark(self, where: np.ndarray, remark: str) -> None:
         self.reason[where] = [f"{earlier}; {remark}" if earlier else remark for earlier in self.reason[where]]

@@ -24,7 +24,9 @@ _INNER_DRAWS, _INNER_WARMUP, _INNER_THIN = 8, 20, 3
 _ADRIFT = 1.2
 """Chains of a parameter with an improper prior whose R-hat is above this are taken to have no limit."""
 _SPREADING, _SHIFTING = 1.4, 4.0
-_NO_LIKELIHOOD_SIDE = "the likelihood side does not settle under a flat prior, so it is probably improper"
+_NO_LIKELIHOOD_SIDE = (
+    "the likelihood side does not settle under a flat prior, so it is probably improper; try another scale="
+)
 
 
 @dataclass

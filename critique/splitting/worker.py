@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from critique.splitting import average
 from critique.splitting.ellipse import distance_tail, log_likelihood
+from critique.splitting.flat import FlatPrior
 from critique.splitting.overlap import Overlap, at_datum, overlap
 from critique.splitting.plan import Task
 from critique.splitting.sides import Draws, Refitter
@@ -20,7 +22,10 @@ QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 _MAX_RHAT, _MIN_ESS = 1.05, 50
 _BRIDGE_ABOVE, _ROUGH_ABOVE = 0.08, 0.5
 """Relative errors above which posterior draws are brought in, and above which a p-value is called rough."""
+_ROUGH = "few draws reach this tail, so the p-value may be out by orders of magnitude; raise draws"
 _ROWS = 2000
+
+Priors = tuple[FlatPrior, ...]
 
 
 @dataclass
@@ -37,8 +42,11 @@ class Summary:
 
 @dataclass(frozen=True)
 class Worker:
+    """`priors` holds the flat priors of each latent unit. Those of one sampled task are all the same."""
+
     refitter: Refitter
     nuisance: str
+    priors: Mapping[int, Priors]
 
     def __call__(self, task: Task, rng: np.random.Generator) -> list[Summary]:
         with np.errstate(all="ignore"):
@@ -46,35 +54,33 @@ class Worker:
                 draws = self.refitter.without_data(task.units, rng)
             else:
                 sample = self.refitter.shared if self.nuisance == "shared" else self.refitter.nested
-                draws = sample(task.units, task.priors, rng)
+                draws = sample(task.units, self.priors[task.units[0]], rng)
             return [self._summary(task, draws, place, rng) for place in range(len(task.units))]
 
     def _summary(self, task: Task, draws: Draws, place: int, rng: np.random.Generator) -> Summary:
         if place in draws.failures:
             return Summary(reasons=[draws.failures[place]])
-        parts = self.refitter.units.parts(task.units[place])
-        state, found = self._compare(task, parts, draws, place, rng)
-        if not (found.log_tails < np.inf).all():
-            return Summary(
-                reasons=["the likelihood side is improper, or cannot be integrated, at some draws"]
-            )
+        unit = task.units[place]
+        parts, priors = self.refitter.units.parts(unit), self.priors.get(unit, ())
+        state, found = self._compare(parts, priors, draws, place, rng)
+        if not _sound(found.log_tails):
+            return Summary(reasons=["a side is improper, or cannot be integrated, at some draws"])
         tails = found.log_tails.reshape(len(found.log_tails), self.refitter.chains, -1)
         averages = [average.plain(tail) for tail in tails]
         side = int(np.argmin([each.log_p for each in averages]))
         best = averages[side]
         if best.relative_error > _BRIDGE_ABOVE and self._can_bridge(task):
             posterior = self.refitter.state(self.refitter.posterior)
-            pairs = (found, state), (self._one_element(task, parts[0], posterior, rng), posterior)
+            pairs = (found, state), (_one_element(parts[0], priors, posterior, rng), posterior)
             stacked = [np.array([o.log_tails[side], self._log_ratio(parts, o, s)]) for o, s in pairs]
             best = average.bridged(*stacked) or best
         doubts = [doubt for doubt in (draws.doubts.get(place), _mixing(tails)) if doubt]
-        rough = ["few draws reach this tail, so the p-value is rough and probably too small; raise draws"]
+        reasons = doubts + [_ROUGH] * bool(best.relative_error > _ROUGH_ABOVE)
         sides = np.moveaxis(np.quantile([found.rep, found.fix], QUANTILES, axis=-1), 0, -1)
-        reasons = doubts + rough * bool(best.relative_error > _ROUGH_ABOVE)
         return Summary(min(best.log_p, 0.0), side == 1, best.relative_error, sides, not doubts, reasons)
 
     def _compare(
-        self, task: Task, parts: list[Part], draws: Draws, place: int, rng: np.random.Generator
+        self, parts: list[Part], priors: Priors, draws: Draws, place: int, rng: np.random.Generator
     ) -> tuple[State, Overlap]:
         """The draws of one unit, with it set to values that its children allow, and the sides at each."""
         refitter, block = self.refitter, Block(parts)
@@ -84,23 +90,15 @@ class Worker:
         rep = state.full(block.current)[:, 0]
         if draws.fixed is not None:
             block.put(state, draws.fixed[:, place])
-        elif task.priors:
+        elif priors:
             typical = refitter.state(refitter.posterior)[block.current]
             block.put(state, typical[..., np.arange(state.rows) % typical.shape[-1]])
         if not refitter.units.joint:
-            return state, self._one_element(task, parts[0], state, rng)
-        if not task.priors:
+            return state, _one_element(parts[0], priors, state, rng)
+        if not priors:
             node = parts[0].node
             rep = state.draw(rng, node).reshape(node.size, -1)[[part.elements[0] for part in parts]]
-        return state, distance_tail(parts, task.priors, state, rep, rng)
-
-    @staticmethod
-    def _one_element(task: Task, part: Part, state: State, rng: np.random.Generator) -> Overlap:
-        if not task.priors:
-            return at_datum(part, state, rng)
-        batches = np.array_split(np.arange(state.rows), -(-state.rows // _ROWS))
-        found = [vars(overlap(part, task.priors[0], state.take(rows), rng)) for rows in batches]
-        return Overlap(**{key: np.concatenate([each[key] for each in found], axis=-1) for key in found[0]})
+        return state, distance_tail(parts, priors, state, rep, rng)
 
     def _can_bridge(self, task: Task) -> bool:
         """Whether the posterior's density over the refit's is known."""
@@ -113,6 +111,20 @@ class Worker:
             return np.asarray(found.log_evidence - found.log_mass)
         children = 0.0 if self.refitter.units.observed else state.full(log_likelihood(parts))[0]
         return np.asarray(found.log_evidence + children)
+
+
+def _one_element(part: Part, priors: Priors, state: State, rng: np.random.Generator) -> Overlap:
+    if not priors:
+        return at_datum(part, state, rng)
+    batches = np.array_split(np.arange(state.rows), -(-state.rows // _ROWS))
+    found = [vars(overlap(part, priors[0], state.take(rows), rng)) for rows in batches]
+    return Overlap(**{key: np.concatenate([each[key] for each in found], axis=-1) for key in found[0]})
+
+
+def _sound(log_tails: np.ndarray) -> bool:
+    """Whether every draw has its tails, and two opposite ones add up to 1."""
+    total = np.logaddexp.reduce(log_tails, axis=0)
+    return bool((np.abs(total) < 1e-3).all() if len(log_tails) == 2 else (total < 1e-3).all())
 
 
 def _mixing(log_tails: np.ndarray) -> str:
