@@ -31,7 +31,7 @@ class Chains:
     def __init__(self, density: FreeDensity, points: np.ndarray, rng: np.random.Generator) -> None:
         self._density, self._points = density, points
         self._terms = {node: differentiable(term) for node, term in density.terms.items()}
-        self._seeds = rng.integers(2**63, size=points.shape[1])
+        self._seeds = [int(rng.integers(2**63)) for _ in points.T]
         self.block = 50 if sum(node.size for node in density.terms) <= 5000 else 5
         """Draws made at a time: enough to hide Python's overhead, few enough for Ctrl-C to answer."""
         with double_precision():

@@ -14,9 +14,10 @@ import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
 from jax.scipy import special
 
-from nodes.backend import Array
+from nodes.backend import Array, Backend
 from nodes.family import Tails, from_smaller
 
+_JNP = Backend(jnp)
 _UNDERFLOW = 1e-200
 _TERMS = 24
 """Where a tail underflows, its continued fraction converges within this many terms."""
@@ -45,7 +46,7 @@ def _gamma(a: Array, x: Array) -> Tails:
         lambda m: (m * jnp.where(lower, x, a - m), jnp.where(lower, m + a - x, x - a + 2 * m + 1))
     )
     far = (near < _UNDERFLOW) & (x > 0) & (x < jnp.inf)
-    return from_smaller(jnp, jnp.where(far, _gamma_front(a, x) - jnp.log(slope), jnp.log(near)), lower)
+    return from_smaller(_JNP, jnp.where(far, _gamma_front(a, x) - jnp.log(slope), jnp.log(near)), lower)
 
 
 def _beta_front(a: Array, b: Array, logit: Array) -> Array:
@@ -64,7 +65,7 @@ def _beta(a: Array, b: Array, logit: Array) -> Tails:
 
     near = special.betainc(p, q, x)
     far = _beta_front(a, b, logit) - jnp.log(p * _fraction(term))
-    return from_smaller(jnp, jnp.where(near < _UNDERFLOW, far, jnp.log(near)), lower)
+    return from_smaller(_JNP, jnp.where(near < _UNDERFLOW, far, jnp.log(near)), lower)
 
 
 def _differentiable(tails: Callable[..., Tails], log_density: Callable[..., Array]) -> Callable[..., Tails]:

@@ -57,6 +57,7 @@ def lip_cancer():
     """Spatial and independent effects, standardised, on a map with three islands."""
     data, graph = load("lip_cancer"), nx.empty_graph(56)
     graph.add_edges_from(load("lip_cancer_edges").to_numpy().tolist())
+    graph.remove_edges_from(list(graph.edges([5, 7, 10])))
     u = nd.HalfNormal("sd_u", sd=1) * nd.ICAR("u", graph=graph, sd=1)
     v = nd.HalfNormal("sd_v", sd=1) * nd.Normal("v", mean=0, sd=1, size=56)
     risk = nd.Deterministic("risk", nd.Flat("a0") + nd.Normal("a1", mean=0, sd=10) * data.aff / 10 + u + v)
@@ -66,8 +67,8 @@ def lip_cancer():
 @needs_nuts
 def test_gibbs_and_nuts_agree_on_lip_cancer():
     model = lip_cancer()
-    gibbs = model.sample(seed=1, draws=200, warmup=150, progress=False)
-    nuts = model.sample(seed=1, sampler="nuts", chains=2, draws=1000, warmup=400, progress=False)
+    gibbs = model.sample(seed=1, chains=4, draws=400, warmup=100, progress=False)
+    nuts = model.sample(seed=1, sampler="nuts", chains=2, draws=500, warmup=300, progress=False)
     for name in ("a0", "a1", "sd_u", "sd_v", "risk"):
         assert errors(nuts[name], gibbs[name].mean(axis=(0, 1)), mcse(gibbs[name])) < LIMIT
     assert errors(nuts["sd_u"], gibbs["sd_v"].mean(), mcse(gibbs["sd_v"])) > LIMIT
@@ -80,7 +81,7 @@ def test_moving_bounds_missing_values_and_predictions():
     x = nd.Gamma("x", shape=2, rate=1, observed=[1.5, np.nan])
     y = nd.Poisson("y", rate=x, observed=[np.nan, 4])
     model = gm.Model(mixed, y, nd.Poisson("count", rate=below))
-    post = model.sample(seed=1, sampler="emcee", chains=2, warmup=40, progress=False)
+    post = model.sample(seed=1, sampler="emcee", chains=1, draws=2000, warmup=40, progress=False)
     half = np.sqrt(2 / np.pi)
     for name, mean in {"top": 2, "below": 1, "count": 1, "mixed": [0, half, -half]}.items():
         assert errors(post[name], mean) < LIMIT

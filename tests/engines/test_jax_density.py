@@ -19,6 +19,7 @@ from graphmod.engines.compiled import potential  # noqa: E402
 from graphmod.engines.jax_backend import JAX, differentiable, double_precision  # noqa: E402
 
 INF = np.inf
+compiled = partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
 UNIVARIATE = {
     "Normal": lambda m, s: (nd.Normal, {"mean": m, "sd": s}),
     "StudentT": lambda m, s: (nd.StudentT, {"df": 3 * s, "loc": m, "scale": s}),
@@ -67,7 +68,7 @@ def gap(model, prepare=differentiable):
     density = FreeDensity(model, "nuts", rng, {})
     terms = {node: prepare(term) for node, term in density.terms.items()}
     with double_precision():
-        function = jax.jit(jax.value_and_grad(partial(potential, density, terms)))
+        function = compiled(jax.value_and_grad(partial(potential, density, terms)))
         gaps = []
         for point in density.starts(rng, 3, {}).T[:, :, None]:
             value, gradient = map(np.asarray, function(point[:, 0]))
@@ -116,7 +117,7 @@ def test_plain_reverse_mode_fails_there():
 def test_tails_have_a_derivative_in_their_shape(name, args):
     (shape, *rest), exact = args, getattr(tails, name)
     with double_precision():
-        found = float(jax.jit(jax.grad(lambda a: getattr(JAX, name)(a, *rest)[1]))(shape))
+        found = float(compiled(jax.grad(lambda a: getattr(JAX, name)(a, *rest)[1]))(shape))
     assert found == pytest.approx(
         (exact(shape + 1e-4, *rest)[1] - exact(shape - 1e-4, *rest)[1]) / 2e-4, rel=1e-5
     )
@@ -132,5 +133,5 @@ def test_tails_keep_their_digits_where_they_underflow(name):
         else (shapes[:, None, None], shapes[:, None], x, 1 - x)
     )
     with double_precision():
-        found = np.array(jax.jit(getattr(JAX, name))(*args))
+        found = np.array(compiled(getattr(JAX, name))(*args))
     assert_allclose(found, getattr(tails, name)(*args), rtol=1e-6, atol=1e-12)
