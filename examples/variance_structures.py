@@ -11,6 +11,7 @@ import itertools
 
 import numpy as np
 
+import critique as cq
 import graphmod as gm
 import nodes as nd
 
@@ -42,23 +43,18 @@ def build(x: np.ndarray, uptake: np.ndarray, by_dose: bool, by_patient: bool, co
 
 
 def main() -> None:
-    import critique as cq
-
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="less data, and the first and last models only")
     args = parser.parse_args()
     x, uptake = simulate(*((12, 10) if args.quick else (36, 50)), seed=0)
     print(f"Simulated from M8 with intercept {LINE[0]:g} and slope {LINE[1]:g}.")
     print("model  converged  intercept      slope          p_min of the errors")
+    settings = {"warmup": 30, "draws": 200} if args.quick else {}
     for name in ("M1", "M8") if args.quick else STRUCTURES:
-        post = build(x, uptake, *STRUCTURES[name]).sample(
-            seed=1, **({"warmup": 30, "draws": 200} if args.quick else {})
-        )
+        post = build(x, uptake, *STRUCTURES[name]).sample(seed=1, **settings)
         line = "  ".join(f"{draws.mean():.3f} ({draws.std():.3f})" for draws in post["line"].T)
-        print(
-            f"{name:5}  {post.converged!s:9}  {line}  {cq.pdm(post, 'y', 'binned', by=x, groups=len(x) // 5, seed=1).p_min:.2g}",
-            flush=True,
-        )
+        p_min = cq.pdm(post, "y", max_draws=400, seed=1).p_min
+        print(f"{name:5}  {post.converged!s:9}  {line}  {p_min:.2g}", flush=True)
 
 
 if __name__ == "__main__":
