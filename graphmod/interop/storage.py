@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import hashlib
 import json
-import os
-import uuid
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from graphmod.files import replacing
 from graphmod.interop import fingerprint
 from graphmod.interop.groups import groups, variable_names
 from graphmod.model import Model
@@ -21,14 +20,8 @@ FORMAT = 1
 
 
 def save(post: Posterior, path: Path, densities: bool) -> None:
-    """Write beside the target, then rename, so that an earlier file is whole until the new one is."""
     import xarray as xr
 
-    target = path.resolve()
-    if not target.parent.is_dir() or target.is_dir():
-        raise ModelError(
-            f"Cannot save to {path}: it must be a file in a folder that exists. Choose another path."
-        )
     names = variable_names(post.model)
     record = {
         "variables": {node.name: names[node.name] for node in post.model.stochastic},
@@ -39,14 +32,8 @@ def save(post: Posterior, path: Path, densities: bool) -> None:
     }
     tree = xr.DataTree.from_dict(groups(post, densities))
     tree.attrs = {"graphmod_format": FORMAT, "graphmod_record": json.dumps(record)}
-    scratch = target.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
+    with replacing(path) as scratch:
         tree.to_netcdf(scratch, engine="h5netcdf")
-        with scratch.open("rb+") as file:
-            os.fsync(file.fileno())
-        os.replace(scratch, target)
-    finally:
-        scratch.unlink(missing_ok=True)
 
 
 def _checksum(arrays: list[np.ndarray]) -> str:

@@ -14,6 +14,7 @@ from graphmod.kernels.block import Block, find_blocks
 from graphmod.kernels.conjugate import Conjugate
 from graphmod.kernels.enumeration import Enumeration
 from graphmod.kernels.interweave import interweaving
+from graphmod.kernels.multivariate.multinomial import Multinomial
 from graphmod.kernels.prior import FromPrior
 from graphmod.kernels.reparameterised import Chooser
 from graphmod.kernels.shift import shifts
@@ -25,6 +26,7 @@ BLOCK_RULES: list[Callable[[Joint], list[Kernel]]] = [*fields.BLOCK_RULES]
 """Each gives kernels that move several whole nodes, which then get none of their own."""
 
 NODE_RULES: list[Callable[[LocalView], list[Kernel] | None]] = [
+    Multinomial.match,  # split counts hold data, even with no children
     FromPrior.match,
     *fields.NODE_RULES,
     *multivariate.NODE_RULES,

@@ -1,0 +1,192 @@
+"""The `critique` command."""
+
+from __future__ import annotations
+
+import argparse
+import inspect
+import io
+import re
+import runpy
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import critique
+import graphmod
+from critique.demos import models, spatial
+from graphmod import Model, Posterior
+from nodes import ModelError
+
+DEMOS = models.DEMOS | spatial.DEMOS
+CLEAN, FOUND, FAILED = 0, 1, 2
+_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)$", re.IGNORECASE)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    options = _parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+            return options.run(options)
+    except (ModelError, OSError, ImportError) as error:
+        print(f"error: {error}{_place(error, getattr(options, 'model', None))}", file=sys.stderr)
+    except KeyboardInterrupt:
+        print("error: interrupted", file=sys.stderr)
+    except (Exception, SystemExit):
+        traceback.print_exc()
+    return FAILED
+
+
+def _place(error: BaseException, path: Path | None) -> str:
+    lines = [
+        frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
+    ]
+    return f" ({path}, line {lines[-1]})" if lines else ""
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="critique", description="Find which assumption of a model fights the data."
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    demo = commands.add_parser("demo", help="fit, plot and audit a classic model on bundled data")
+    demo.add_argument("name", choices=DEMOS)
+    demo.add_argument("--out", type=Path, metavar="DIR", help="where to write (default: out/NAME)")
+    plot = commands.add_parser(
+        "plot", help="write the graph, and the local critique plot of every latent node"
+    )
+    plot.add_argument(
+        "--out", type=Path, metavar="DIR", default=Path("out"), help="where to write (default: out)"
+    )
+    audit = commands.add_parser(
+        "audit",
+        help="check the whole model and write a report",
+        epilog="Exit status: 0 if clean, 1 for a conflict or untrustworthy draws, 2 for an error.",
+    )
+    audit.add_argument(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        default=Path("report.html"),
+        help="the report (default: report.html)",
+    )
+    audit.add_argument("--json", type=Path, metavar="FILE", help="also write the findings as JSON")
+    audit.add_argument(
+        "--level", type=float, default=0.05, help="the false-alarm level over the whole model (default: 0.05)"
+    )
+    audit.add_argument("--deep", action="store_true", help="confirm flagged nodes by splitting")
+    audit.add_argument("--jobs", type=int, default=1, help="cores for --deep (default: 1)")
+    for command in (plot, audit):
+        command.add_argument(
+            "model", type=Path, metavar="MODEL.py", help="a Python file that defines `model`; it is run"
+        )
+        command.add_argument(
+            "--draws",
+            type=Path,
+            nargs="+",
+            metavar="FILE",
+            help="netCDF or CSV draws to use instead of sampling",
+        )
+    for command, run in ((demo, _demo), (plot, _plot), (audit, _audit)):
+        command.add_argument("--seed", type=int, default=1, help="(default: 1)")
+        command.set_defaults(run=run)
+    return parser
+
+
+def _demo(options: argparse.Namespace) -> int:
+    build, folder = DEMOS[options.name], options.out or Path("out", options.name)
+    folder.mkdir(parents=True, exist_ok=True)
+    print(inspect.getdoc(build), end="\n\n")
+    post = build().sample(seed=options.seed)
+    _write_plots(post, folder, options.seed)
+    result = critique.audit(post, seed=options.seed)
+    result.to_html(folder / "report.html", title=f"Audit of {options.name}")
+    print(f"\n{result}\n\nThe report is {folder / 'report.html'}")
+    return CLEAN
+
+
+def _plot(options: argparse.Namespace) -> int:
+    model = _read_model(options.model)
+    options.out.mkdir(parents=True, exist_ok=True)
+    _write_plots(_fit(model, options), options.out, options.seed)
+    return CLEAN
+
+
+def _audit(options: argparse.Namespace) -> int:
+    inputs = {path.resolve() for path in (options.model, *(options.draws or ()))}
+    outputs = [path for path in (options.out, options.json) if path]
+    for path in outputs:
+        if (
+            path.is_dir()
+            or path.resolve() in inputs
+            or len({each.resolve() for each in outputs}) < len(outputs)
+        ):
+            raise ModelError(
+                f"Cannot write {path}: it is a folder, an input or the other output. Choose another name."
+            )
+    post = _fit(_read_model(options.model), options)
+    result = critique.audit(post, options.level, options.deep, n_jobs=options.jobs, seed=options.seed)
+    print(result)
+    if options.json:
+        result.to_json(options.json)
+    result.to_html(options.out, title=f"Audit of {options.model.name}")
+    print(f"\nThe report is {options.out}")
+    return CLEAN if result.ok else FOUND
+
+
+def _read_model(path: Path) -> Any:
+    """The file's `model`: ours, or PyMC's. The file may import its neighbours."""
+    if not path.is_file():
+        raise ModelError(f"There is no file {path}. Give a Python file that defines `model`.")
+    sys.path.insert(0, str(path.resolve().parent))
+    try:
+        model = runpy.run_path(str(path), run_name="critique_model").get("model")
+    finally:
+        sys.path.remove(str(path.resolve().parent))
+    if not isinstance(model, Model) and not type(model).__module__.startswith("pymc"):
+        found = "no `model`" if model is None else f"`model` as a {type(model).__name__}"
+        raise ModelError(f"{path} defines {found}. End it with a line such as: model = graphmod.Model(y)")
+    return model
+
+
+def _fit(model: Any, options: argparse.Namespace) -> Posterior:
+    if not isinstance(model, Model):
+        return (
+            graphmod.from_pymc(model, options.draws)
+            if options.draws
+            else graphmod.from_pymc(model, seed=options.seed)
+        )
+    return Posterior(model, options.draws) if options.draws else model.sample(seed=options.seed)
+
+
+def _write_plots(post: Posterior, folder: Path, seed: int) -> None:
+    print(post, end="\n\n")
+    taken = {"graph"}
+    post.model.plot().savefig(folder / "graph.png")
+    names = [node.name for node in post.model.stochastic if node.observed is None]
+    for name in names:
+        result, path = critique.local(post, name, seed=seed), folder / f"{file_stem(name, taken)}.png"
+        result.plot().savefig(path)
+        counts = result.table.pattern.value_counts()
+        patterns = ", ".join(
+            f"{count} {pattern}" if result.node.size > 1 else str(pattern)
+            for pattern, count in counts.items()
+        )
+        print(f"{name:<{max(map(len, names))}}  {patterns}  ({path})")
+
+
+def file_stem(name: str, taken: set[str]) -> str:
+    """A name that is safe on any file system and, whatever its case, not yet in `taken`, which it joins."""
+    plain = re.sub(r"[^\w-]", "_", name)[:50].lstrip("-") or "node"
+    stem, number = plain, 1
+    while stem.casefold() in taken or _RESERVED.match(stem):
+        number += 1
+        stem = f"{plain}-{number}"
+    taken.add(stem.casefold())
+    return stem
