@@ -136,7 +136,16 @@ def survey(
         smooth, squares = run.check({"smooth": {}, "squares": {}})
         return Survey(smooth, squares, np.full(found.shape, np.nan), np.full(found.shape, np.nan), str(why))
     smooth, squares = run.check({"smooth": {}, "squares": {}}, tally)
-    return Survey(smooth, squares, *tally.summary(trim), "")
+    fixed = _is_fixed(subject.post, found)
+    p_min, median_pi = (np.where(fixed, np.nan, values) for values in tally.summary(trim))
+    return Survey(smooth, squares, p_min, median_pi, "")
+
+
+def _is_fixed(post: Posterior, node: Node) -> np.ndarray:
+    """The elements that a constraint holds still, such as a lone area of a field."""
+    if node.observed is not None or not node.family.constrained or post.chains * post.draws < 2:
+        return np.zeros(node.shape, dtype=bool)
+    return np.ptp(post.state(post.spaced(20), frozenset([node]))[node], axis=-1) == 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,8 @@ _EXACT = 600
 """In a simulation, all but this many elements, those of least leverage, are summed as one normal vector."""
 _LEVELS, _SURVIVORS, _BLOCKS, _SWEEPS = 16, 0.25, 16, 2
 """Sixteen levels that each keep a quarter reach a tail probability of 2e-10."""
+_TINY = 4
+"""With so few elements a fresh uniform almost never stays in the far tail, so they take small steps instead."""
 
 
 def legendre(u: np.ndarray) -> np.ndarray:
@@ -59,7 +61,7 @@ def _simulated(packed: bytes, exact: int, count: int) -> Tabulated:
     shares = np.linspace(0, 1 - _SURVIVORS, 16)[1:]
     knots, log_tails = [0.0], [0.0]
     for _ in range(_LEVELS):
-        quantiles = np.quantile(population.explore(knots[-1]), shares)
+        quantiles = np.quantile(population.explore(knots[-1], log_tails[-1]), shares)
         if not population.select(quantiles[-1]):
             break
         knots.extend(quantiles)
@@ -76,29 +78,39 @@ class _Population:
         blocks = min(_BLOCKS, len(trends))
         self.blocks = [trends[first::blocks].astype(np.float32) for first in range(blocks)]
         self.rest = _rest_factor(trends, count) / blocks**0.5 if count > len(trends) else None
-        self.parts = np.array([self._draw(block) for block in self.blocks])
+        self.u = self.rng.random((count if count <= _TINY else 0, self.size))
+        self.parts = np.array([self._propose(i, 0.0)[0] for i in range(blocks)])
         """What each block adds to the components: `(blocks, components, size)`."""
 
-    def _draw(self, block: np.ndarray) -> np.ndarray:
-        u = self.rng.random((len(block), self.size), dtype=np.float32)
+    def _propose(self, i: int, reach: float) -> tuple[np.ndarray, np.ndarray]:
+        """New values of block `i` and what they add. A step is reflected at 0 and 1, which keeps it symmetric."""
+        block = self.blocks[i]
+        if len(self.u):
+            step = reach * 10 ** self.rng.random(self.size) * self.rng.standard_normal(self.size)
+            u = np.abs((self.u[i : i + 1] + step + 1) % 2 - 1)
+        else:
+            u = self.rng.random((len(block), self.size), dtype=np.float32)
         part = components(legendre(u), block, self.count)
         if self.rest is not None:
             part += self.rest @ self.rng.standard_normal(part.shape, dtype=np.float32)
-        return part
+        return part, u
 
-    def explore(self, floor: float) -> np.ndarray:
+    def explore(self, floor: float, log_tail: float) -> np.ndarray:
         """Values of the statistic given that it passes `floor`, after the clones have drifted apart."""
         total, seen = self.parts.sum(axis=0), []
         values = (total**2).sum(axis=0)
         for _ in range(_SWEEPS * _BLOCKS // len(self.blocks)):
-            for part, block in zip(self.parts, self.blocks, strict=True):
-                change = self._draw(block) - part
+            for i, part in enumerate(self.parts):
+                new, u = self._propose(i, np.exp(log_tail / self.count) / 2)
+                change = new - part
                 proposed = ((total + change) ** 2).sum(axis=0)
                 change *= proposed > floor
                 part += change
                 total += change
                 values = np.where(proposed > floor, proposed, values)
                 seen.append(values)
+                if len(self.u):
+                    self.u[i] = np.where(proposed > floor, u[0], self.u[i])
         return np.concatenate(seen[len(seen) // 4 :])
 
     def select(self, floor: float) -> bool:
@@ -106,7 +118,8 @@ class _Population:
         passing = np.flatnonzero((self.parts.sum(axis=0) ** 2).sum(axis=0) > floor)
         if len(passing) < self.size * _SURVIVORS / 4:
             return False
-        self.parts = self.parts.take(np.resize(self.rng.permutation(passing), self.size), axis=-1)
+        chosen = np.resize(self.rng.permutation(passing), self.size)
+        self.parts, self.u = self.parts.take(chosen, axis=-1), self.u.take(chosen, axis=-1)
         return True
 
 

@@ -45,7 +45,7 @@ def find_covariates(node: Node, kept: np.ndarray) -> list[Covariate]:
     ):
         for i, other in enumerate(found):
             if direction := _direction(written.values, other.values):
-                if not other.named:
+                if written.named and not other.named:
                     found[i] = Covariate(written.name, direction * other.values, written.named)
                 break
         else:
