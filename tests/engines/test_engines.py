@@ -68,7 +68,7 @@ def lip_cancer():
 def test_gibbs_and_nuts_agree_on_lip_cancer():
     model = lip_cancer()
     gibbs = model.sample(seed=1, chains=4, draws=400, warmup=100, progress=False)
-    nuts = model.sample(seed=1, sampler="nuts", chains=2, draws=500, warmup=300, progress=False)
+    nuts = model.sample(seed=1, sampler="nuts", chains=2, draws=500, progress=False)
     for name in ("a0", "a1", "sd_u", "sd_v", "risk"):
         assert errors(nuts[name], gibbs[name].mean(axis=(0, 1)), mcse(gibbs[name])) < LIMIT
     assert errors(nuts["sd_u"], gibbs["sd_v"].mean(), mcse(gibbs["sd_v"])) > LIMIT
@@ -156,7 +156,7 @@ def test_divergences_are_counted_and_spoil_convergence():
 def test_discrete_unknowns_are_refused_by_name(sampler):
     mixture = nd.Normal("y", mean=nd.Bernoulli("z", p=0.5), sd=1, observed=0.3)
     split = nd.Poisson("z", rate=nd.Gamma("rate", shape=1, rate=1, size=(2, 3)), total=[4, 5])
-    for node in (mixture, split):
+    for node in (mixture, nd.Normal("w", mean=split, sd=1, observed=np.ones((2, 3)))):
         with pytest.raises(nd.ModelError, match=f"{sampler} sampler cannot.*'z'.*gibbs"):
             gm.Model(node).sample(sampler=sampler)
 
