@@ -120,7 +120,7 @@ class Custom(Node):
             bad = (self.log_density(values) == -np.inf) & ~np.isnan(values)
             if (bad := bad if self.censoring is None else bad & (self.censoring == 0)).any():
                 raise ModelError(
-                    f"in {what}, {first_offender(values, bad)}, where log_density is not finite. Correct one or the other."
+                    f"in {what}, {first_offender(values, bad)}, where log_density is not finite. Correct either."
                 )
 
     def __init__(self, name: str = "", *positional: Any, **keywords: Any) -> None:
