@@ -130,7 +130,9 @@ class Audit(Result):
 
     def figures(self, record: dict[str, Any]) -> list[str]:
         """A row's evidence, in a few words each."""
-        words = [record["pattern"]] if record["pattern"] else []
+        words = (
+            [record["pattern"]] if record["pattern"] and record["test"] not in ("smooth", "squares") else []
+        )
         if np.isfinite(record["p_adjusted"]):
             words.append(f"{record['test']} p = {record['p_value']:.2g}, adjusted {record['p_adjusted']:.2g}")
         if record.get("split"):
@@ -187,7 +189,8 @@ class Audit(Result):
             "".join(f"<p>{escape(text)}</p>" for text in texts if text)
             for texts in ([*self.problems, self.note], [self._closing()])
         )
-        return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>Audit: {escape(self.heading())}</b></p>{above}<table>{"".join(rows)}</table>{below}</div>'
+        body = f"<p><b>Audit: {escape(self.heading())}</b></p>{above}<table>{''.join(rows)}</table>{below}"
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
     def plot(self) -> Figure:
         """The graph, with each node coloured by its worst status."""

@@ -67,22 +67,25 @@ def misfit(evidence: Evidence, test: PDM, finding: Finding | None) -> str:
     advice = (
         "its mean, spread and family" if node.observed is not None else "how these effects are distributed"
     )
-    return f"The values of {node.name} do not follow their {node.family.name} distribution{detail}{influence(finding)}: re-examine {advice}."
+    seen = f"The values of {node.name} do not follow their {node.family.name} distribution{detail}"
+    return f"{seen}{influence(finding)}: re-examine {advice}."
 
 
 def crowd(evidence: Evidence, worst: list[int], count: int, complete: bool, tails: int) -> str:
     node = evidence.node
     names = ", ".join(node.element_name(at) for at in worst[:3])
     return (
-        f"{'At least ' * (not complete)}{count:,} of the {node.size:,} elements of {node.name} rest on a tail or a bound; "
-        f"{tails:,} lie in a tail, against about {evidence.tails_by_chance:.0f} expected by chance: look first at {names}."
+        f"{'At least ' * (not complete)}{count:,} of the {node.size:,} elements of {node.name} rest on a "
+        f"tail or a bound; {tails:,} lie in a tail, against about {evidence.tails_by_chance:.0f} expected by "
+        f"chance: look first at {names}."
     )
 
 
 def quiet(evidence: Evidence, flagged: int, finding: Finding | None) -> str:
     node = evidence.node
     if flagged:
-        return f"Nothing found in {node.name} as a whole, but {flagged:,} of its elements stand{'s' * (flagged == 1)} out."
+        verb = "stands" if flagged == 1 else "stand"
+        return f"Nothing found in {node.name} as a whole, but {flagged:,} of its elements {verb} out."
     if node.size == 1 and evidence.pattern[0] == "prior dominates":
         return f"No conflict found, but the data say next to nothing about {node.name}: its prior decides."
     if node.size == 1 and evidence.pattern[0] in _SEEN:

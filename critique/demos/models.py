@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-import numpy as np
-
 import nodes as nd
 from critique.demos import load
 from graphmod import Model
@@ -24,7 +22,7 @@ def _growth(alpha_c: nd.Node, beta_c: nd.Node, spread: Callable[[str], dict[str,
     weights = load("rats").pivot(index="rat", columns="day", values="weight")
     alpha = nd.Normal("alpha", mean=alpha_c, size=len(weights), **spread("alpha"))
     beta = nd.Normal("beta", mean=beta_c, size=len(weights), **spread("beta"))
-    mean = alpha[:, None] + beta[:, None] * (np.array(weights.columns) - 22)
+    mean = alpha[:, None] + beta[:, None] * (weights.columns - 22)
     return Model(nd.Normal("y", mean=mean, observed=weights, **spread("c")))
 
 
