@@ -12,12 +12,12 @@ from critique.lifted import Lifted, fallback_scale, natural_domain
 from critique.results import Result
 from critique.scales import Scale, named
 from critique.selection import find_elements
-from graphmod.quadrature import PROBABILITIES
 from graphmod.state import State
 from graphmod.view import Part
 from nodes import ModelError
 from nodes.backend import NUMPY
 from nodes.family import log_mass_between
+from nodes.quadrature import PROBABILITIES
 from nodes.restricted import Censored
 
 if TYPE_CHECKING:

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from critique.scales import Scale, diffuse_weight, named
-from graphmod import quadrature
 from graphmod.closed import Law
 from graphmod.state import State
 from graphmod.view import Part
-from nodes import Expr
+from nodes import Expr, quadrature
 from nodes.backend import NUMPY
 from nodes.distributions.binomial import LogitBinomialFamily
 from nodes.distributions.poisson import LogPoissonFamily

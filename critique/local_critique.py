@@ -70,7 +70,9 @@ def local(
             f"There is no method {method!r}. Choose 'auto', 'trapezoid' or critique.Trapezoid(...)."
         )
     view = whole_view(subject.post, subject.nodes[0])
-    most = _affordable_draws(view, method) if max_draws is None else whole_number("max_draws", max_draws, 1)
+    if max_draws is None:
+        max_draws = int(np.clip(_WORK / cost_per_draw(view, method), _FEWEST_DRAWS, _MOST_DRAWS))
+    most = whole_number("max_draws", max_draws, 1)
     result = LocalCritique(subject.post, view, post.spaced(most), scale, method, np.random.default_rng(seed))
     result.note = f"{subject.note} {result.note}".strip()
     return result
@@ -87,14 +89,14 @@ def whole_view(post: Posterior, node: Node) -> LocalView:
     return view if same else LocalView(own, children, np.ones(node.size, dtype=bool))
 
 
-def _affordable_draws(view: LocalView, method: str | Trapezoid) -> int:
+def cost_per_draw(view: LocalView, method: str | Trapezoid) -> int:
+    """The work of a local critique at one draw, roughly in evaluations of a child's density."""
     with np.errstate(all="ignore"):
-        work = 100 * view.node.size + sum(
+        return 100 * view.node.size + sum(
             (1 if method == "auto" and part.closed else _CALLS)
             * sum(int((o >= 0).sum()) for o in part.owners.values())
             for part in view.parts
         )
-    return int(np.clip(_WORK / work, _FEWEST_DRAWS, _MOST_DRAWS))
 
 
 class LocalCritique(Result):

@@ -13,13 +13,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from graphmod import quadrature
 from graphmod.closed import Law
 from graphmod.diagnostics import rough_ess_and_rhat
 from graphmod.kernels.conjugate import full_conditional
 from graphmod.state import State
 from graphmod.view import LocalView, Part
-from nodes import Node
+from nodes import Node, quadrature
 from nodes.backend import NUMPY
 from nodes.restricted import Truncated
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from types import ModuleType
 
 import numpy as np
 from scipy import special
 
+from nodes import quadrature
 from nodes.backend import NUMPY, Array, Shape
 from nodes.distributions.shared import reaches
 from nodes.family import Tails, from_smaller
@@ -15,12 +15,6 @@ from nodes.support import Support, Unconstrained
 _STEPS = np.concatenate([[0.0], *([step, -step] for step in 2.0 ** np.arange(-2, 31))])
 _NEGLIGIBLE = 30.0
 _MOST_TERMS, _BLOCK_VALUES = 50_000, 250_000
-
-
-def _quadrature() -> ModuleType:
-    from graphmod import quadrature
-
-    return quadrature
 
 
 class Numerical:
@@ -53,7 +47,7 @@ class Integrated(Numerical):
     """A continuous density. Whatever the quadrature cannot settle is NaN."""
 
     def _at(self, x: Array):  # type: ignore[no-untyped-def]
-        return _quadrature().integrate(self.log_f, np.broadcast_to(x, self.shape), self.lower, self.upper)
+        return quadrature.integrate(self.log_f, np.broadcast_to(x, self.shape), self.lower, self.upper)
 
     @cached_property
     def log_total(self) -> np.ndarray:
@@ -76,7 +70,7 @@ class Integrated(Numerical):
 
     def invert(self, u: Array) -> np.ndarray:
         """Quantiles to about 0.001 in probability."""
-        return _quadrature().draw(self.log_f, self.anchor, self.lower, self.upper, u)
+        return quadrature.draw(self.log_f, self.anchor, self.lower, self.upper, u)
 
     def quantile(self, log_cdf: Array, log_sf: Array) -> np.ndarray:
         """Newton's method on the smaller log tail, in unconstrained coordinates."""

@@ -6,7 +6,6 @@ from graphmod.kernels.base import Kernel
 from graphmod.kernels.multivariate.attribution import Attribution
 from graphmod.kernels.multivariate.conjugate import DirichletDraw, WishartDraw
 from graphmod.kernels.multivariate.free import FreeSlice
-from graphmod.kernels.multivariate.multinomial import Multinomial
 from graphmod.kernels.multivariate.normal import match_normal
 from graphmod.view import LocalView
 
@@ -15,6 +14,5 @@ NODE_RULES: list[Callable[[LocalView], list[Kernel] | None]] = [
     DirichletDraw.match,
     WishartDraw.match,
     FreeSlice.match,
-    Multinomial.match,
     Attribution.match,
 ]
