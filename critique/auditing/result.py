@@ -130,9 +130,7 @@ class Audit(Result):
 
     def figures(self, record: dict[str, Any]) -> list[str]:
         """A row's evidence, in a few words each."""
-        words = (
-            [record["pattern"]] if record["pattern"] and record["test"] not in ("smooth", "squares") else []
-        )
+        words = [record["pattern"]] if record["pattern"] and record["test"] in (None, "π") else []
         if np.isfinite(record["p_adjusted"]):
             words.append(f"{record['test']} p = {record['p_value']:.2g}, adjusted {record['p_adjusted']:.2g}")
         if record.get("split"):

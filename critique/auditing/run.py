@@ -66,6 +66,10 @@ def audit(
             bar.update()
         tested = sum(each.families > 0 for each in evidence)
         verdicts = [Verdict(each, tested, float(level)) for each in evidence]
+        by_node = {verdict.node: verdict for verdict in verdicts}
+        for verdict in verdicts:
+            for parent in post.model.parents(verdict.node):
+                verdict.share_conflict(by_node[parent])
         findings = _influence(post, verdicts, bool(refit) and not problems, rng)
         rows = [row for verdict in verdicts for row in verdict.rows(findings[verdict.node])]
         splits = _splits(post, rows, n_jobs, rng, progress) if deep and not problems else {}

@@ -18,6 +18,7 @@ INFLUENTIAL = 0.5
 """The shift, in posterior sds, from which an element in one tail deserves review."""
 LARGE_PLATE = 50
 """A larger plate's elements to review are summed up in one row."""
+_COMPARABLE = 100.0
 _MOST_CONFLICTS, _MOST_SCREENED = 10, 20
 
 
@@ -36,6 +37,8 @@ class Row:
     finding: Finding | None = None
     members: tuple[int, ...] = ()
     """The flagged elements that the row stands for."""
+    shared: bool = False
+    """Whether the evidence is that of the plate's spread parameter, whose own row follows."""
 
     @property
     def shift(self) -> float:
@@ -45,7 +48,7 @@ class Row:
     def rank(self) -> tuple[float, ...]:
         """Conflicts by their evidence; reviews by their influence."""
         p, shift = np.nan_to_num(self.p_adjusted, nan=2.0), np.nan_to_num(abs(self.shift))
-        order = (-shift, p) if self.status == "review" else (p, -shift)
+        order = (-shift, p) if self.status == "review" else (p, -self.shared, -shift)
         return STATUSES.index(self.status), *order, np.nan_to_num(self.p_value, nan=2.0)
 
 
@@ -69,6 +72,20 @@ class Verdict:
             (int(at) for at in order if self.in_tails[at] and not rejected[at]),
             key=lambda at: not self.evident[at],
         )
+
+        self.spread: Verdict | None = None
+
+    def share_conflict(self, parent: Verdict) -> None:
+        """Take on the conflict of a scalar that sets this plate's spread, if the plate shows it about as clearly.
+
+        Outliers or subgroups inflate a spread, so they are to be ruled out before its prior is widened.
+        """
+        family, squares = self.node.family, self.evidence.survey.squares
+        sets_spread = family.scale is not None and parent.node in self.node.params[family.scale].variables
+        if sets_spread and parent.node.size == 1 and parent.conflicts and squares.p_min < self.level:
+            own = np.nanmin([squares.p_min, *(self.evidence.p_value * self.evidence.pivots)])
+            if own < _COMPARABLE * parent.evidence.p_value[0] and not self.p_plate <= parent.p_elements[0]:
+                self.spread, self.p_plate = parent, parent.p_elements[0]
 
     @property
     def suspects(self) -> list[int]:
@@ -116,6 +133,18 @@ class Verdict:
     def _plate(self, flagged: int, finding: Finding | None) -> Row:
         evidence, test, name = self.evidence, self.test, self.node.name
         pattern = Counter(evidence.pattern).most_common(1)[0][0]
+        if self.spread is not None:
+            parent = self.spread.evidence
+            figures = f"π of {parent.node.name}", parent.p_value[0], self.p_plate, finding
+            return Row(
+                name,
+                None,
+                "conflict",
+                wording.overspread(evidence, parent, finding),
+                pattern,
+                *figures,
+                shared=True,
+            )
         if test is None:
             if evidence.pivots:
                 return Row(name, None, "ok", wording.quiet(evidence, flagged, None), pattern)

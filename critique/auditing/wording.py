@@ -71,6 +71,15 @@ def misfit(evidence: Evidence, test: PDM, finding: Finding | None) -> str:
     return f"{seen}{influence(finding)}: re-examine {advice}."
 
 
+def overspread(evidence: Evidence, parent: Evidence, finding: Finding | None) -> str:
+    seen = (
+        f"The values of {evidence.node.name} are more spread out than the prior of {parent.node.name} allows"
+    )
+    return (
+        f"{seen}{influence(finding)}: look for outliers or subgroups among them before widening that prior."
+    )
+
+
 def crowd(evidence: Evidence, worst: list[int], count: int, complete: bool, tails: int) -> str:
     node = evidence.node
     names = ", ".join(node.element_name(at) for at in worst[:3])

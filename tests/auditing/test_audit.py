@@ -144,3 +144,12 @@ def test_text_notebook_json_and_figure(rats, tmp_path):
 def test_a_level_outside_0_and_1_is_refused():
     with pytest.raises(nd.ModelError, match="level must lie"):
         cq.audit(fit("rats"), level=5)
+
+
+def test_subgroups_are_blamed_before_the_prior_of_their_spread():
+    data = np.repeat([-2.0, 2.0], 15) + 0.7 * np.random.default_rng(0).standard_normal(30)
+    effect = nd.Normal("effect", mean=0, var=nd.InverseGamma("variance", shape=10, scale=11), size=30)
+    table = cq.audit(
+        gm.Model(nd.Normal("y", mean=effect, sd=0.3, observed=data)).sample(seed=1), refit=False
+    ).table
+    assert list(table.query("status == 'conflict'").node) == ["effect", "variance"]

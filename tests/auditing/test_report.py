@@ -16,7 +16,8 @@ import nodes as nd
 NAME = '<script>document.title="x"</script> $\\frac_{a}$ & ' + "long" * 20
 LABELS = ["<img src=x>", "$1_$2$", "_hidden", "'\"", "e", "f"]
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-FRAMES = """<body><iframe width=1200 height=800 src="report.html"></iframe><iframe width=360 height=700 src="report.html"></iframe>
+FRAMES = """<body><iframe width=1200 height=800 src="report.html"></iframe>
+<iframe width=360 height=700 src="report.html"></iframe>
 <script>onload = () => {
   const facts = [...document.querySelectorAll("iframe")].map(({contentDocument: page, contentWindow: view}) => {
     const links = [...page.querySelectorAll("svg a")].map(a => page.querySelector(a.getAttribute("href")));
