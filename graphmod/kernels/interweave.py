@@ -10,7 +10,9 @@ from collections.abc import Sequence
 
 from graphmod.joint import Joint
 from graphmod.kernels.base import Kernel
+from graphmod.kernels.lattice import Lattice
 from graphmod.kernels.reparameterised import Chooser, Reparameterised
+from graphmod.kernels.slice import Slice
 from graphmod.view import LocalView
 from nodes.expr import Expr, Variable
 from nodes.node import Node
@@ -63,7 +65,8 @@ def _move(joint: Joint, choose: Chooser, hypers: Sequence[Node], effects: Sequen
     method = (
         f"interweaving with {', '.join(effect.name for effect in effects[:4])}{', ...' * (len(effects) > 4)}"
     )
-    return Reparameterised(hypers, method, enter, choose(views), leave)
+    inner = [Lattice(k.part) if isinstance(k, Slice) and Lattice.suits(k.part) else k for k in choose(views)]
+    return Reparameterised(hypers, method, enter, inner, leave)
 
 
 def _standard_range(effect: Node) -> tuple[float, float]:

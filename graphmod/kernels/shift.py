@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from graphmod.basis import IDENTITY
 from graphmod.joint import Joint
@@ -29,6 +30,7 @@ Design = dict[tuple[Term, str], Any]
 
 _MOST_COEFFICIENTS = 60
 _SMALLEST_PLATE = 2
+_REFINEMENTS = 5
 
 
 def shifts(joint: Joint, choose: Chooser) -> list[Kernel]:
@@ -42,7 +44,8 @@ def shifts(joint: Joint, choose: Chooser) -> list[Kernel]:
 
     kernels, seen = [], set()
     for plate in joint.free:
-        if plate.size < _SMALLEST_PLATE or len(joint.view(plate).parts) > 1:
+        per_child = plate.shape[-1] if plate.ndim > 1 and plate.family.separable else 1
+        if plate.size < _SMALLEST_PLATE or len(joint.view(plate).parts) > per_child:
             continue
         met = dict.fromkeys(
             p for child in joint.children[plate] for p in joint.model.parents(child) if p is not plate
@@ -98,7 +101,7 @@ def design_of(view: LocalView) -> Design | None:
     return design
 
 
-def _stacked(designs: Sequence[Design]) -> list[Any]:
+def stacked(designs: Sequence[Design]) -> list[Any]:
     """The designs over the same rows."""
     heights = {key: matrix.shape[0] for design in designs for key, matrix in design.items()}
     widths = [next(iter(design.values())).shape[1] for design in designs]
@@ -111,14 +114,20 @@ def _stacked(designs: Sequence[Design]) -> list[Any]:
 
 
 def _absorbed(z: Any, x: Any) -> tuple[Any, Any]:
-    """The least-squares w in `x = z w`, for a `z` with one entry to a row, and what is left over."""
+    """The least-squares w in `x = z w`, and what is left over. `x` is dense unless `z` has one entry to a row."""
     norms = np.asarray(z.multiply(z).sum(axis=0)).ravel()
+    if (z != 0).sum(axis=1).max() > 1:
+        ridged = splu(sparse.csc_array(z.T @ z + sparse.diags_array(np.where(norms > 0, 1e-10 * norms, 1.0))))
+        w = np.zeros((z.shape[1], x.shape[1]))
+        for _ in range(_REFINEMENTS):
+            w += ridged.solve(z.T @ (x - z @ w))
+        return w, x - z @ w
     w = sparse.diags_array(1 / np.where(norms > 0, norms, 1.0)) @ (z.T @ x)
     return w, x - z @ w
 
 
 def _nested(plate: Node, own: Design, node: Node, design: Design) -> dict[Node, Any]:
-    z, x = _stacked([own, design])
+    z, x = stacked([own, design])
     w, rest = _absorbed(z, x)
     return {node: sparse.eye_array(node.size), plate: -w} if abs(rest).max() <= 1e-12 * abs(x).max() else {}
 
@@ -129,7 +138,7 @@ def _confounded(
     """The combinations of `columns`, each a set of directions in one node, that the plate can undo."""
     if not columns:
         return {}
-    z, *others = _stacked([own, *(designs[node] for node in columns)])
+    z, *others = stacked([own, *(designs[node] for node in columns)])
     x = sparse.hstack(
         [matrix @ each for matrix, each in zip(others, columns.values(), strict=True)]
     ).toarray()

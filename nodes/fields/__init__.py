@@ -2,6 +2,7 @@
 
 from nodes.fields.car import CAR
 from nodes.fields.icar import ICAR
+from nodes.fields.markov import MarkovField
 from nodes.fields.zero_sum_normal import ZeroSumNormal
 
-__all__ = ["CAR", "ICAR", "ZeroSumNormal"]
+__all__ = ["CAR", "ICAR", "MarkovField", "ZeroSumNormal"]

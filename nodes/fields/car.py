@@ -50,12 +50,15 @@ class CARFamily(GaussianField):
         """Chebyshev coefficients of log det Q, and its slopes beyond the two ends, which are even numbers."""
 
         def exact(points: np.ndarray) -> np.ndarray:
-            return np.array([Cholesky(self.structure(np.tanh(_REACH * t))).log_determinant for t in points])
+            return np.array([Cholesky(self._structure(np.tanh(_REACH * t))).log_determinant for t in points])
 
         ends = exact(np.array([-1.1, -1.0, 1.0, 1.1]))
         return np.polynomial.chebyshev.chebinterpolate(exact, _DEGREE), np.diff(ends)[::2] / 0.1
 
-    def structure(self, rho: float) -> Any:
+    def pieces(self, rho: Expr, sd: Expr) -> list[tuple[Any, Expr]]:
+        return [(sparse.diags_array(self._degree, format="csr"), sd**-2), (self.graph.weights, -rho * sd**-2)]
+
+    def _structure(self, rho: float) -> Any:
         return sparse.csr_array(sparse.diags_array(self._degree) - rho * self.graph.weights)
 
     def pull(self, xp: Backend, x: Array, rho: Array) -> Array:
@@ -87,7 +90,7 @@ class CARFamily(GaussianField):
         fields = np.moveaxis(x, -2, -1)
         rho, result = np.broadcast_to(rho, fields.shape[:-1]), np.full(fields.shape, np.nan)
         for value in np.unique(rho[np.abs(rho) < 1]):
-            result[rho == value] = method(Cholesky(self.structure(value)), fields[rho == value].T).T
+            result[rho == value] = method(Cholesky(self._structure(value)), fields[rho == value].T).T
         return np.moveaxis(result, -1, -2)
 
     def local_prior(self, x: Expr, **params: Expr) -> tuple[Family, dict[str, Expr]]:

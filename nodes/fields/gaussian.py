@@ -24,8 +24,8 @@ class GaussianField(FieldFamily):
     parameters = {"sd": POSITIVE}
     scale = "sd"
 
-    def structure(self, *args: Any, **shaping: Any) -> Any:
-        """The sparse matrix Q, for parameters that are plain numbers."""
+    def pieces(self, *args: Any, **params: Any) -> list[tuple[Any, Expr]]:
+        """The precision Q / sd² as a sum of fixed sparse matrices, each with its weight."""
         raise NotImplementedError
 
     def pull(self, xp: Backend, x: Array, *args: Any, **shaping: Any) -> Array:

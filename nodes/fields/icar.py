@@ -33,8 +33,8 @@ class ICARFamily(GaussianField):
         """The factor for each area's difference from the last of its component."""
         return Cholesky(self._laplacian[self.sums.free][:, self.sums.free])
 
-    def structure(self) -> Any:
-        return self._laplacian
+    def pieces(self, sd: Expr) -> list[tuple[Any, Expr]]:
+        return [(self._laplacian, sd**-2)]
 
     def pull(self, xp: Backend, x: Array) -> Array:
         return times(xp, self._laplacian, x)

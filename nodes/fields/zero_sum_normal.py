@@ -25,8 +25,8 @@ class ZeroSumNormalFamily(GaussianField):
     def __init__(self, length: int) -> None:
         super().__init__(length, None, ZeroSums(np.zeros(length, dtype=int)))
 
-    def structure(self) -> Any:
-        return sparse.eye_array(self.areas, format="csr")
+    def pieces(self, sd: Expr) -> list[tuple[Any, Expr]]:
+        return [(sparse.eye_array(self.areas, format="csr"), sd**-2)]
 
     def pull(self, xp: Backend, x: Array) -> Array:
         return x

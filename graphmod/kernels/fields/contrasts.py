@@ -20,6 +20,7 @@ from graphmod.kernels.regression import match_elements
 from graphmod.kernels.shift import along
 from graphmod.kernels.slice import Slice
 from graphmod.state import State
+from graphmod.terms import Term
 from graphmod.view import LocalView
 from nodes.fields.field import FieldFamily
 from nodes.node import Node
@@ -53,23 +54,25 @@ def by_element(views: Sequence[LocalView]) -> list[Kernel]:
 
 
 class Contrasts(Kernel):
-    """Moves along every level of contrasts, after which rounding errors in the constraint are removed."""
+    """Moves along every level of contrasts, which change no term but `terms`. `against` moves the other way."""
 
-    def __init__(self, node: Node, family: FieldFamily, levels: Sequence[Kernel]) -> None:
-        super().__init__([node])
-        self.family, self.levels = family, levels
-        self.method = max((level.method for level in levels), key=len, default="fixed at 0")
+    def __init__(self, terms: Sequence[Term], field: Node, against: Node | None = None) -> None:
+        signs = {field: 1.0} if against is None else {field: 1.0, against: -1.0}
+        super().__init__(list(signs))
+        assert isinstance(field.family, FieldFamily)
+        self.family, self.auxiliary = field.family, against is not None
+        method = "contrasts between regions" + ", with their sum held" * self.auxiliary
+        self.levels = [
+            along(terms, by_element, {node: sign * level for node, sign in signs.items()}, [field], method)
+            for level in contrast_levels(self.family, field.size // self.family.areas)
+        ]
+        self.method = max((level.method for level in self.levels), key=len, default="fixed at 0")
 
     @classmethod
     def match(cls, view: LocalView) -> list[Kernel] | None:
-        node, family = view.node, view.own.family
-        if not (isinstance(family, FieldFamily) and family.constrained):
-            return None
-        levels = [
-            along([view.own, *view.children], by_element, {node: level}, [node], "contrasts between regions")
-            for level in contrast_levels(family, node.size // family.areas)
-        ]
-        return [cls(node, family, levels)]
+        family = view.own.family
+        constrained = isinstance(family, FieldFamily) and family.constrained
+        return [cls([view.own, *view.children], view.node)] if constrained else None
 
     def step(self, rng: np.random.Generator, state: State) -> None:
         for level in self.levels:

@@ -1,0 +1,86 @@
+"""Weigh a whole row of candidate values in one evaluation, where that costs little more than one value."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from graphmod.kernels.base import Kernel, gain
+from graphmod.kernels.block import total
+from graphmod.scatter import Scatter
+from graphmod.state import State
+from graphmod.terms import VALUE, Term
+from graphmod.view import Part
+from nodes import ops
+from nodes.expr import Constant, Expr, Variable
+from nodes.support import Unconstrained
+
+POINTS = 8
+_MOST_CHILDREN = 600
+
+
+def pick(rng: np.random.Generator, log_weights: np.ndarray, here: int) -> np.ndarray:
+    """For each row, a point drawn in proportion to its weight; `here` if that one has no finite weight."""
+    scores = np.where(log_weights < np.inf, log_weights, -np.inf)
+    scores = scores - np.log(rng.standard_exponential(scores.shape))
+    return np.where(np.isfinite(scores[here]), scores.argmax(axis=0), here)
+
+
+class Lattice(Kernel):
+    """Evenly spaced points on the unconstrained scale, with the current value at a random place among them.
+
+    Every point would have produced the same set with the same probability, so drawing one in proportion
+    to its density is exact (Neal 2011, MCMC using ensembles of states).
+    """
+
+    method = "a draw from a lattice"
+
+    def __init__(self, part: Part) -> None:
+        super().__init__([part.node])
+        self.coordinates = Unconstrained(*(end.range[0] for end in part.bounds))
+        self.trial = Variable(part.node.name, (POINTS,), *part.node.family.support.ends)
+        self.spacing = self._jump = np.full(1, 0.5)
+        pieces = [self._summed(part.prior, {VALUE: self._along(part.prior)})]
+        for term, owner in part.owners.items():
+            scatter = Scatter(term, owner, 1)
+            forms = {name: part.form(term, name) for name in term.using(part.node)}
+            moved = {n: f.map(scatter.pick).at(self._along(scatter.term)) for n, f in forms.items() if f}
+            pieces.append(self._summed(scatter.term, moved))
+        self.log_density = total(pieces, POINTS)
+
+    @staticmethod
+    def suits(part: Part) -> bool:
+        """Whether this is a scalar within fixed bounds, with few children and a known form in each."""
+        fixed = all(isinstance(end, Constant) for end in part.bounds)
+        known = all(
+            term.family.sliceable and not term.family.event_ndim and part.form(term, name)
+            for term in part.owners
+            for name in term.using(part.node)
+        )
+        few = sum(owner.size for owner in part.owners.values()) <= _MOST_CHILDREN
+        plain = not (part.node.shape or part.node.whole) and part.prior.family.sliceable
+        return plain and fixed and known and few
+
+    def _along(self, term: Term) -> Expr:
+        return self.trial.reshape(POINTS, *[1] * len(term.shape))
+
+    def _summed(self, term: Term, moved: dict[str, Expr]) -> Expr:
+        widened = replace(term.with_inputs(moved.get), shape=(POINTS, *term.shape))
+        return ops.reduce("sum", widened.log_kernel(self.trial).reshape(POINTS, -1), 1)
+
+    def step(self, rng: np.random.Generator, state: State) -> None:
+        node, here = self.nodes[0], int(rng.integers(POINTS))
+        # Now and then the points lie far apart, which lets a chain cross a heavy tail.
+        spacing = self.spacing * rng.uniform(0.6, 1.4, state.rows) * (4.0 if rng.random() < 0.1 else 1.0)
+        u = self.coordinates.to_free(state[node]) + (np.arange(POINTS) - here)[:, None] * spacing
+        values, log_slope = self.coordinates.from_free(u)
+        state[self.trial] = values
+        weights = np.where(self.coordinates.interior(values), state[self.log_density] + log_slope, -np.inf)
+        chosen = pick(rng, weights, here)
+        self._jump = np.abs(chosen - here)
+        state[node] = np.where(self._jump, values[chosen, np.arange(state.rows)], state[node])
+
+    def tune(self, state: State, sweep: int, warmup: int) -> None:
+        change = 0.5 * gain(sweep, warmup) * (np.minimum(self._jump, 3) - 0.9)
+        self.spacing = np.clip(self.spacing * np.exp(change), 1e-150, 1e150)
