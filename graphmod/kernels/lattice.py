@@ -8,10 +8,9 @@ import numpy as np
 
 from graphmod.kernels.base import Kernel, gain
 from graphmod.kernels.block import total
-from graphmod.scatter import Scatter
 from graphmod.state import State
 from graphmod.terms import VALUE, Term
-from graphmod.view import Part
+from graphmod.view import LocalView, Part
 from nodes import ops
 from nodes.expr import Constant, Expr, Variable
 from nodes.support import Unconstrained
@@ -42,8 +41,9 @@ class Lattice(Kernel):
         self.trial = Variable(part.node.name, (POINTS,), *part.node.family.support.ends)
         self.spacing = self._jump = np.full(1, 0.5)
         pieces = [self._summed(part.prior, {VALUE: self._along(part.prior)})]
-        for term, owner in part.owners.items():
-            scatter = Scatter(term, owner, 1)
+        closed, others = part.children
+        pieces += [each.log_density(self.trial) for each in closed]
+        for term, scatter in others:
             forms = {name: part.form(term, name) for name in term.using(part.node)}
             moved = {n: f.map(scatter.pick).at(self._along(scatter.term)) for n, f in forms.items() if f}
             pieces.append(self._summed(scatter.term, moved))
@@ -51,16 +51,22 @@ class Lattice(Kernel):
 
     @staticmethod
     def suits(part: Part) -> bool:
-        """Whether this is a scalar within fixed bounds, with few children and a known form in each."""
+        """Whether this is a scalar within fixed bounds, whose children have closed forms, or are few and of known form."""
+        if part.node.shape or part.node.whole or not part.prior.family.sliceable:
+            return False
+        others = [term for term, _ in part.children[1]]
         fixed = all(isinstance(end, Constant) for end in part.bounds)
         known = all(
             term.family.sliceable and not term.family.event_ndim and part.form(term, name)
-            for term in part.owners
+            for term in others
             for name in term.using(part.node)
         )
-        few = sum(owner.size for owner in part.owners.values()) <= _MOST_CHILDREN
-        plain = not (part.node.shape or part.node.whole) and part.prior.family.sliceable
-        return plain and fixed and known and few
+        return fixed and known and sum(part.owners[term].size for term in others) <= _MOST_CHILDREN
+
+    @classmethod
+    def match(cls, view: LocalView) -> list[Kernel] | None:
+        closed = view.node.size == 1 and not view.own.family.event_ndim and not view.parts[0].children[1]
+        return [cls(view.parts[0])] if closed and cls.suits(view.parts[0]) else None
 
     def _along(self, term: Term) -> Expr:
         return self.trial.reshape(POINTS, *[1] * len(term.shape))

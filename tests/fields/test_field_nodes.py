@@ -59,7 +59,7 @@ def test_a_plate_holds_independent_fields_with_their_own_spreads(case):
     x = plate.draw(seed=1)
     assert plate.shape == (2, N)
     assert plate.log_density(x) == pytest.approx(
-        [build(sd=0.5).log_density(x[0]), build(sd=3).log_density(x[1])]
+        np.array([build(sd=0.5).log_density(x[0]), build(sd=3).log_density(x[1])])
     )
 
 

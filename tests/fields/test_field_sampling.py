@@ -35,7 +35,8 @@ def regression(u, y=Y, sd=0.7):
 
 def worst_error(draws, mean, covariance):
     """Over the means and all covariances of the elements that vary, in Monte Carlo standard errors."""
-    varies = covariance.diagonal() > 1e-12
+    varies = draws.std(axis=(0, 1)) > 0
+    assert varies.sum() >= N - 1
     gap, (i, j) = (draws - mean)[..., varies], np.triu_indices(varies.sum())
     return max(errors(gap, 0.0), errors(gap[..., i] * gap[..., j], covariance[varies][:, varies][i, j]))
 
