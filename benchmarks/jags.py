@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -28,6 +29,24 @@ model {
 }
 """
 RATS_NODES = ["alpha", "beta", "alpha_c", "beta_c", "tau_c", "tau_alpha", "tau_beta"]
+RATS_INIT = {"alpha_c": 240, "beta_c": 6, "tau_c": 0.03, "tau_alpha": 0.01, "tau_beta": 3}
+
+SEEDS = """
+model {
+  for (i in 1:N) {
+    y[i] ~ dbin(p[i], n[i])
+    b[i] ~ dnorm(0, tau)
+    logit(p[i]) <- a[1] + a[2] * s[i] + a[3] * c[i] + a[4] * s[i] * c[i] + b[i]
+  }
+  for (j in 1:4) { a[j] ~ dnorm(0, 1.0E-6) }
+  tau ~ dgamma(0.001, 0.001)
+}
+"""
+
+
+def seeds_data() -> dict[str, object]:
+    data = load("seeds")
+    return {"N": len(data), "y": data.germinated, "n": data.total, "s": data.seed_73, "c": data.cucumber}
 
 
 def rats_data() -> dict[str, object]:
@@ -88,3 +107,20 @@ def read_coda(folder: Path, chains: int) -> pd.DataFrame:
         values = pd.read_csv(folder / f"CODAchain{chain}.txt", sep=r"\s+", header=None)[1].to_numpy()
         tables.append(pd.DataFrame(values.reshape(len(names), -1).T, columns=names).assign(chain=chain))
     return pd.concat(tables, ignore_index=True)
+
+
+def fit(
+    model: str,
+    data: Mapping[str, object],
+    nodes: Sequence[str],
+    chains: int,
+    draws: int,
+    init: Mapping[str, object],
+) -> tuple[float, pd.DataFrame]:
+    """Seconds for compiling, warm-up and sampling, and the draws. Start-up and file output are not counted."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        script = fit_script(folder, model, data, nodes, chains, 300, draws, init)
+        seconds = run(folder, script) - run(folder, "")
+        run(folder, f"{script}\ncoda *")
+        return seconds, read_coda(folder, chains)

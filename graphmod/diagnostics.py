@@ -6,11 +6,12 @@ element has none (NaN) and is exempt.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy import fft
+from scipy import special
 
 from nodes.plate import Plate
 
@@ -18,35 +19,71 @@ MAX_RHAT = 1.01
 _FEWEST_DRAWS = 8
 
 
-def _by_arviz(draws: np.ndarray, name: str, method: str, **options: object) -> np.ndarray:
+def _by_element(
+    draws: np.ndarray, figures: Callable[[Any, np.ndarray], Any], worst: list[float]
+) -> np.ndarray:
+    """`figures(array_stats, (elements, chain, draw))` in chunks. What cannot be computed gets its `worst` value."""
     from arviz_stats.base import array_stats
 
-    result = np.full(draws.shape[2], np.nan)
+    result = np.full((len(worst), draws.shape[2]), np.nan)
     varying = np.flatnonzero((draws != draws[:1, :1]).any(axis=(0, 1)))
-    if name == "rhat" and len(draws) == 1:
-        half = draws.shape[1] // 2
-        draws = draws[0, : 2 * half].reshape(2, half, draws.shape[2])
-    if draws.shape[1] >= _FEWEST_DRAWS // 2:
+    if draws.shape[1] >= _FEWEST_DRAWS:
+        step = max(1, 1_000_000 // (draws.shape[0] * draws.shape[1]))
         with np.errstate(all="ignore"):
-            for some in np.array_split(varying, len(varying) // 256 + 1) if len(varying) else ():
-                picked = np.ascontiguousarray(np.moveaxis(draws[:, :, some], 2, 0), dtype=float)
-                result[some] = getattr(array_stats, name)(picked, method=method, **options)
-    result[varying] = np.nan_to_num(result[varying], nan=np.inf if name == "rhat" else 0.0, posinf=np.inf)
+            for some in (varying[first : first + step] for first in range(0, len(varying), step)):
+                result[:, some] = figures(
+                    array_stats, np.ascontiguousarray(np.moveaxis(draws[:, :, some], 2, 0), float)
+                )
+    result[:, varying] = np.where(np.isnan(result[:, varying]), np.c_[worst], result[:, varying])
     return result
+
+
+def _rank_scores(values: np.ndarray) -> np.ndarray:
+    """Blom's normal scores of each element's draws, with ties averaged.
+
+    These are arviz-stats' own, but taken for all elements at once, which is several times faster.
+    """
+    flat = values.reshape(len(values), -1)
+    n, order = flat.shape[1], np.argsort(flat, axis=1)
+    table = special.ndtri((np.arange(2 * n - 1) / 2 + 5 / 8) / (n + 1 / 4))
+    ordered = np.take_along_axis(flat, order, axis=1)
+    starts = np.flatnonzero(np.c_[np.ones(len(flat), dtype=bool), ordered[:, 1:] != ordered[:, :-1]])
+    lengths = np.diff(starts, append=flat.size)
+    scores = np.empty(flat.shape)
+    np.put_along_axis(
+        scores, order, np.repeat(table[2 * (starts % n) + lengths - 1], lengths).reshape(flat.shape), axis=1
+    )
+    return np.where(np.isnan(ordered[:, -1:]), np.nan, scores).reshape(values.shape)
+
+
+def ess_and_rhat(draws: np.ndarray) -> np.ndarray:
+    """Bulk ESS and R-hat, stacked. Every chain is split in two, so a single one is compared with itself."""
+
+    def figures(stats: Any, values: np.ndarray) -> list[np.ndarray]:
+        half = values.shape[2] // 2
+        halves = np.concatenate([values[..., :half], values[..., -half:]], axis=1)
+        bulk, folded = (
+            _rank_scores(halves),
+            _rank_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))),
+        )
+        return [
+            stats.ess(bulk, method="identity"),
+            np.fmax(*(stats.rhat(z, method="identity") for z in (bulk, folded))),
+        ]
+
+    return _by_element(draws, figures, [0.0, np.inf])
 
 
 def ess(draws: np.ndarray, method: str = "bulk") -> np.ndarray:
     """The "bulk", "tail" or "mean" effective sample size."""
-    return _by_arviz(draws, "ess", method, **({"prob": (0.05, 0.95)} if method == "tail" else {}))
-
-
-def rhat(draws: np.ndarray) -> np.ndarray:
-    """R-hat. A single chain is compared with itself, half against half."""
-    return _by_arviz(draws, "rhat", "rank")
+    options = {"prob": (0.05, 0.95)} if method == "tail" else {}
+    return _by_element(draws, lambda stats, values: stats.ess(values, method=method, **options), [0.0])[0]
 
 
 def rough_ess_and_rhat(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Quick versions for all elements at once, without ranks, that only decide when to take the real ones."""
+    from scipy import fft
+
     half = draws.shape[1] // 2
     results = []
     for some in np.array_split(np.arange(draws.shape[2]), draws.size // 2_000_000 + 1):
@@ -84,8 +121,10 @@ class Convergence:
 
     @classmethod
     def of(cls, draws: Mapping[Plate, np.ndarray], min_ess: float) -> Convergence:
-        flat = {node: values.reshape(*values.shape[:2], -1) for node, values in draws.items()}
-        return cls({n: ess(v) for n, v in flat.items()}, {n: rhat(v) for n, v in flat.items()}, min_ess)
+        found = {node: ess_and_rhat(values.reshape(*values.shape[:2], -1)) for node, values in draws.items()}
+        return cls(
+            {n: pair[0] for n, pair in found.items()}, {n: pair[1] for n, pair in found.items()}, min_ess
+        )
 
     @property
     def faults(self) -> dict[str, str]:

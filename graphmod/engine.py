@@ -9,7 +9,8 @@ import numpy as np
 
 from graphmod.centring import Centring
 from graphmod.gibbs import Gibbs, Values
-from nodes import ModelError, Node
+from nodes import ModelError, Node, ops
+from nodes.expr import subexpressions
 
 if TYPE_CHECKING:
     from graphmod.model import Model
@@ -53,8 +54,11 @@ class GibbsEngine(Engine):
     @staticmethod
     def default_chains(model: Model) -> int:
         """Extra chains are nearly free until the arrays are long enough to hide Python's overhead."""
+        parts = subexpressions(*(value for node in model.stochastic for value in node.params.values()))
+        if any(isinstance(part, ops.Call) and not part.pointwise for part in parts):
+            return 4  # a user's function is called once for each chain
         size = sum(node.size for node in model.stochastic)
-        return 16 if size <= 2000 else 8 if size <= 10_000 else 4
+        return 32 if size <= 400 else 16 if size <= 2000 else 8 if size <= 10_000 else 4
 
     def default_warmup(self) -> int:
         return 300

@@ -10,6 +10,8 @@ import numpy as np
 from graphmod.joint import Joint
 from graphmod.kernels.base import Kernel
 from graphmod.kernels.plan import plan
+from graphmod.memory import keep_heap
+from graphmod.movement import Movement
 from graphmod.start import start
 from graphmod.state import State
 from nodes.node import Node
@@ -17,9 +19,7 @@ from nodes.node import Node
 if TYPE_CHECKING:
     from graphmod.model import Model
 
-_WORTHWHILE = 0.2
-"""An auxiliary kernel that makes less than this share of a sweep's squared movement is run less often."""
-_RARELY = 8
+_RARELY = 10
 
 Values = Mapping[Any, np.ndarray]
 
@@ -46,6 +46,7 @@ class Gibbs:
         hold: Values | None = None,
         init: Values | None = None,
     ) -> None:
+        keep_heap()
         data, masks, hold = data or {}, masks or {}, hold or {}
         self.joint = Joint(model, masks, hold) if masks or hold else model.joint
         self.rng, self.kernels = rng, plan(self.joint)
@@ -69,8 +70,8 @@ class Gibbs:
 
     def warm_up(self, sweeps: int, tick: Callable[[], object] = lambda: None) -> None:
         """Run and adapt. Nothing adapts afterwards."""
-        movement, densities = _Movement(), []
-        measured = range(sweeps // 3, sweeps // 3 + min(40, sweeps // 4))
+        movement, densities = Movement(), []
+        measured = range(sweeps // 4, sweeps // 4 + min(40, sweeps // 4))
         with np.errstate(all="ignore"):
             for sweep in range(sweeps):
                 for kernel in self._due():
@@ -79,10 +80,12 @@ class Gibbs:
                     else:
                         kernel.step(self.rng, self.state)
                     kernel.tune(self.state, sweep, sweeps)
+                if sweep in measured:
+                    movement.visit(self.state)
                 if sweep in measured and self._same_target and sweep % 4 == 0:
                     densities.append(self.joint.log_density(self.state))
                 if sweep == measured.stop and len(measured) >= 10:
-                    self._rare = {k for k in self.kernels if k.auxiliary and movement.share(k) < _WORTHWHILE}
+                    self._rare = {k for k in self.kernels if k.auxiliary and not movement.needs(k)}
                     self._rescue(np.array(densities))
                 tick()
 
@@ -120,27 +123,3 @@ class Gibbs:
             for node, mask in kernel.improper().items():
                 found[node] = found.get(node, False) | mask
         return found
-
-
-class _Movement:
-    """Squared jumps of each element, kernel by kernel."""
-
-    def __init__(self) -> None:
-        self._by_kernel: dict[tuple[Kernel, Node], np.ndarray] = {}
-        self._by_main: dict[Node, np.ndarray] = {}
-
-    def step(self, kernel: Kernel, rng: np.random.Generator, state: State) -> None:
-        before = [state[node] for node in kernel.nodes]
-        kernel.step(rng, state)
-        for node, old in zip(kernel.nodes, before, strict=True):
-            positive = node.range[0].min() >= 0 and not node.whole
-            jump = (np.log(state[node] / old) if positive else state[node] - old) ** 2
-            if kernel.auxiliary:
-                self._by_kernel[kernel, node] = self._by_kernel.get((kernel, node), 0.0) + jump
-            else:
-                self._by_main[node] = self._by_main.get(node, 0.0) + jump
-
-    def share(self, kernel: Kernel) -> float:
-        """The kernel's share against the main kernels, averaged over rows, for the element it helps most."""
-        jumps = [(self._by_kernel[kernel, node], self._by_main.get(node, 0.0)) for node in kernel.nodes]
-        return max(float(np.nan_to_num(own / (own + main)).mean(axis=-1).max()) for own, main in jumps)

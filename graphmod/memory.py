@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
+import numpy as np
+
 from nodes import ModelError
 
 CHUNK_VALUES = 250_000
@@ -30,3 +32,11 @@ def require_memory(values: float, what: str, remedy: str) -> None:
             f"{what} would take {8 * values / 1e9:,.1f} GB, over half of this machine's "
             f"{total_memory() / 1e9:,.1f} GB. {remedy}"
         )
+
+
+def keep_heap() -> None:
+    """Free one large block, after which glibc stops handing a sweep's arrays back to the system each time.
+
+    That halves the cost of a sweep whose arrays are some hundreds of kilobytes. Elsewhere it does nothing.
+    """
+    np.empty(3_000_000)

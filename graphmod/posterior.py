@@ -210,7 +210,10 @@ class Posterior:
         usual = [name for name in self if self.model[name] not in summable(self.model)]
         for node in (self.model[key] for key in nodes or usual):
             draws = np.asarray(self[node], dtype=float).reshape(self.chains, self.draws, -1)
-            known = node in self.convergence.ess
+            known = self.convergence
+            bulk, rhat = (
+                (known.ess[node], known.rhat[node]) if node in known.ess else diagnostics.ess_and_rhat(draws)
+            )
             sd = draws.std(axis=(0, 1), ddof=1)
             columns = {
                 "mean": draws.mean(axis=(0, 1)),
@@ -223,9 +226,9 @@ class Posterior:
                     )
                 ),
                 "mcse": sd / np.sqrt(np.maximum(diagnostics.ess(draws, "mean"), 1.0)),
-                "ess_bulk": self.convergence.ess[node] if known else diagnostics.ess(draws),
+                "ess_bulk": bulk,
                 "ess_tail": diagnostics.ess(draws, "tail"),
-                "r_hat": self.convergence.rhat[node] if known else diagnostics.rhat(draws),
+                "r_hat": rhat,
             }
             table = pd.DataFrame(columns, index=[node.element_name(i) for i in range(node.size)])
             tables.append(table[node.missing.ravel()] if node in self._draws else table)

@@ -134,7 +134,8 @@ class Part:
         return self.forms.restricted(expr, form) if form and len(term.using(self.node)) > 1 else form
 
     @cached_property
-    def _children(self) -> tuple[list[Closed], list[tuple[Term, Scatter]]]:
+    def children(self) -> tuple[list[Closed], list[tuple[Term, Scatter]]]:
+        """The children's closed forms, summed by kind, and the children that have none."""
         closed: dict[Any, Closed] = {}
         others = []
         for term, owner in self.owners.items():
@@ -163,13 +164,13 @@ class Part:
     @property
     def closed(self) -> Closed | None:
         """The lifted likelihood, if all children together have one closed form."""
-        closed, others = self._children
+        closed, others = self.children
         return closed[0] if len(closed) == 1 and not others else None
 
     @cached_property
     def log_likelihood(self) -> Expr:
         """The log lifted likelihood. NaN, like minus infinity, marks a value that a child does not allow."""
-        closed, others = self._children
+        closed, others = self.children
         pieces = [each.log_density(self.trial) for each in closed]
         pieces += [
             scatter.total(self._moved(term, scatter).log_kernel(self.trial)) for term, scatter in others

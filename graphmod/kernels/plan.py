@@ -14,6 +14,7 @@ from graphmod.kernels.block import Block, find_blocks
 from graphmod.kernels.conjugate import Conjugate
 from graphmod.kernels.enumeration import Enumeration
 from graphmod.kernels.interweave import interweaving
+from graphmod.kernels.lattice import Lattice
 from graphmod.kernels.multivariate.multinomial import Multinomial
 from graphmod.kernels.prior import FromPrior
 from graphmod.kernels.reparameterised import Chooser
@@ -33,6 +34,7 @@ NODE_RULES: list[Callable[[LocalView], list[Kernel] | None]] = [
     Conjugate.match,
     Enumeration.match,
     regression.match_elements,
+    Lattice.match,
     Slice.match,
 ]
 """The first rule that gives kernels for a node is used."""
@@ -63,7 +65,9 @@ def choose(views: Sequence[LocalView]) -> list[Kernel]:
             covered.update(slot.view for slot in block.slots if block.covers(slot.view))
     single = {view: _for_node(view) for view in views if view not in covered}
     kernels += [kernel for found in single.values() for kernel in found]
-    sliced = {view for view, found in single.items() if any(isinstance(kernel, Slice) for kernel in found)}
+    sliced = {
+        view for view, found in single.items() if any(isinstance(kernel, Slice | Lattice) for kernel in found)
+    }
     together = {frozenset(kernel.nodes) for kernel in kernels if isinstance(kernel, regression.Regression)}
     for block in find_blocks([view for view in views if is_blockable(view)], _MOST_ADAPTED):
         if sliced.intersection(slot.view for slot in block.slots) or not _handled(block, together):

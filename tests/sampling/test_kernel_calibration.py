@@ -134,7 +134,7 @@ CASES = {
     counted: ["adaptive slice"],
     mixture: ["enumeration"],
     curve: ["adapted directions"],
-    hierarchy: ["s: interweaving", "m, b: interweaving"],
+    hierarchy: ["s: a draw from a lattice", "s: interweaving", "m, b: interweaving"],
     count_hierarchy: ["s: interweaving", "t: interweaving"],
     crossed: ["shift against a", "shift against b", "c: shift against a"],
 }
