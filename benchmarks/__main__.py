@@ -80,7 +80,8 @@ def scaling() -> Iterator[Line]:
 
 def large() -> Iterator[Line]:
     job = measure("logistic", 100_000, True)
-    result = f"{job['gb']:.2f} GB, report {job['report_mb']:.1f} MB; fit {job['seconds']:.0f} s, all {job['total']:.0f} s"
+    result = f"{job['gb']:.2f} GB, report {job['report_mb']:.1f} MB"
+    result += f"; fit {job['seconds']:.0f} s, all {job['total']:.0f} s"
     yield (
         "100,000 observations",
         f"{result}; audit {'clean' if job['ok'] else 'NOT clean'}",

@@ -23,7 +23,7 @@ class Engine:
         self.model, self.chains, self.rng = model, chains, rng
 
     @staticmethod
-    def default_chains(model: Model) -> int:
+    def default_chains(model: Model, min_ess: float) -> int:
         return 4
 
     def default_warmup(self) -> int:
@@ -52,13 +52,17 @@ class GibbsEngine(Engine):
         self._recorded = {node: centring.translate(node) for node in model.unknown}
 
     @staticmethod
-    def default_chains(model: Model) -> int:
-        """Extra chains are nearly free until the arrays are long enough to hide Python's overhead."""
+    def default_chains(model: Model, min_ess: float) -> int:
+        """Extra chains are nearly free until the arrays are long enough to hide Python's overhead.
+
+        R-hat needs some 150 effective draws from each, so only a high `min_ess` can use very many.
+        """
         parts = subexpressions(*(value for node in model.stochastic for value in node.params.values()))
         if any(isinstance(part, ops.Call) and not part.pointwise for part in parts):
             return 4  # a user's function is called once for each chain
         size = sum(node.size for node in model.stochastic)
-        return 32 if size <= 400 else 16 if size <= 2000 else 8 if size <= 10_000 else 4
+        usual = 32 if size <= 400 else 16 if size <= 2000 else 8 if size <= 10_000 else 4
+        return max(usual, int(min(min_ess / 150, 30_000 / size, 256)))
 
     def default_warmup(self) -> int:
         return 300

@@ -102,7 +102,7 @@ def sample(model: Model, request: Request) -> Posterior:
     _refuse_unidentified(model)
     module, name = ENGINES[request.sampler]
     kind = getattr(importlib.import_module(module), name)
-    chains = request.chains or kind.default_chains(model)
+    chains = request.chains or kind.default_chains(model, request.min_ess)
     width = chains * sum(node.size for node in model.unknown)
     capacity = request.draws or int(max(_MOST_KEPT / width, 3 * request.min_ess / chains, 600))
     require_memory(

@@ -97,11 +97,10 @@ def linear(matrix: Any, expr: Expr, depth: int = 0) -> Expr:
         return Constant(np.zeros(matrix.shape[0]))
     if depth < _DEEPEST_PUSH and (pushed := _pushed(matrix, expr, depth + 1)) is not None:
         return pushed
-    flat = expr.reshape(-1)
     if matrix.nnz == matrix.shape[0] * matrix.shape[1]:
-        return ops.matmul(matrix.toarray(), flat)
+        return ops.Linear(matrix.toarray(), expr).folded()
     if matrix.shape[0] == matrix.shape[1] == matrix.nnz and matrix.diagonal().all():
-        return flat * matrix.diagonal()
+        return expr.reshape(-1) * matrix.diagonal()
     return ops.Linear(matrix, expr).folded()
 
 

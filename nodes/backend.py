@@ -39,7 +39,7 @@ class _NumPyExtras:
 
     @staticmethod
     def linear(matrix: Any, x: Array) -> Array:
-        """Multiply a SciPy sparse matrix into a two-dimensional array."""
+        """Multiply a fixed matrix, sparse or dense, into a two-dimensional array."""
         return matrix @ x
 
     @staticmethod

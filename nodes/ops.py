@@ -190,7 +190,7 @@ class MatMul(Op):
 
 
 class Linear(Op):
-    """A fixed SciPy sparse matrix times the flattened argument."""
+    """A fixed matrix, sparse or dense, times the flattened argument."""
 
     def __init__(self, matrix: Any, source: Expr, shape: Shape | None = None) -> None:
         super().__init__([source], (matrix.shape[0],) if shape is None else shape)
@@ -201,7 +201,7 @@ class Linear(Op):
         return xp.linear(self.matrix, values[0].reshape(-1, rows)).reshape(*self.shape, rows)
 
     def limits(self, *ranges: Range) -> tuple[Array, Array]:
-        return 0.0 if (ranges[0][0] >= 0).all() and (self.matrix.data >= 0).all() else -np.inf, np.inf
+        return 0.0 if (ranges[0][0] >= 0).all() and self.matrix.min() >= 0 else -np.inf, np.inf
 
 
 class Call(Op):

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from jax.scipy import special
+from scipy import sparse
 
 from graphmod.engines import jax_tails
 from graphmod.terms import Term
@@ -42,7 +43,7 @@ class _JaxExtras:
 
     @staticmethod
     def linear(matrix: Any, x: Array) -> Array:
-        entries = matrix.tocoo()
+        entries = sparse.coo_array(matrix)
         return jax.ops.segment_sum(entries.data[:, None] * x[entries.col], entries.row, matrix.shape[0])
 
     @staticmethod

@@ -19,11 +19,11 @@ POINTS = 8
 _MOST_CHILDREN = 600
 
 
-def pick(rng: np.random.Generator, log_weights: np.ndarray, here: int) -> np.ndarray:
+def pick(rng: np.random.Generator, log_weights: np.ndarray, here: np.ndarray) -> np.ndarray:
     """For each row, a point drawn in proportion to its weight; `here` if that one has no finite weight."""
     scores = np.where(log_weights < np.inf, log_weights, -np.inf)
     scores = scores - np.log(rng.standard_exponential(scores.shape))
-    return np.where(np.isfinite(scores[here]), scores.argmax(axis=0), here)
+    return np.where(np.isfinite(scores[here, np.arange(len(here))]), scores.argmax(axis=0), here)
 
 
 class Lattice(Kernel):
@@ -37,7 +37,7 @@ class Lattice(Kernel):
 
     def __init__(self, part: Part) -> None:
         super().__init__([part.node])
-        self.coordinates = Unconstrained(*(end.range[0] for end in part.bounds))
+        self.coordinates = Unconstrained(part.bounds[0].range[0], part.bounds[1].range[0])
         self.trial = Variable(part.node.name, (POINTS,), *part.node.family.support.ends)
         self.spacing = self._jump = np.full(1, 0.5)
         pieces = [self._summed(part.prior, {VALUE: self._along(part.prior)})]
@@ -51,7 +51,7 @@ class Lattice(Kernel):
 
     @staticmethod
     def suits(part: Part) -> bool:
-        """Whether this is a scalar within fixed bounds, whose children have closed forms, or are few and of known form."""
+        """Whether this is a scalar within fixed bounds, whose children are closed, or few and of known form."""
         if part.node.shape or part.node.whole or not part.prior.family.sliceable:
             return False
         others = [term for term, _ in part.children[1]]
@@ -76,10 +76,11 @@ class Lattice(Kernel):
         return ops.reduce("sum", widened.log_kernel(self.trial).reshape(POINTS, -1), 1)
 
     def step(self, rng: np.random.Generator, state: State) -> None:
-        node, here = self.nodes[0], int(rng.integers(POINTS))
+        # Each row has its own place: a shared one would push all chains the same way.
+        node, here = self.nodes[0], rng.integers(POINTS, size=state.rows)
         # Now and then the points lie far apart, which lets a chain cross a heavy tail.
         spacing = self.spacing * rng.uniform(0.6, 1.4, state.rows) * (4.0 if rng.random() < 0.1 else 1.0)
-        u = self.coordinates.to_free(state[node]) + (np.arange(POINTS) - here)[:, None] * spacing
+        u = self.coordinates.to_free(state[node]) + (np.arange(POINTS)[:, None] - here) * spacing
         values, log_slope = self.coordinates.from_free(u)
         state[self.trial] = values
         weights = np.where(self.coordinates.interior(values), state[self.log_density] + log_slope, -np.inf)
