@@ -120,7 +120,9 @@ class MarkovField(Field):
         if states is not None and not (isinstance(states, int | np.integer) and states >= 2):
             raise ModelError(f"states must be a whole number, 2 or more, but it is {states!r}.")
         self.one_of(keywords, "pair")
-        functions = {key: keywords.pop(key) for key in ("pair", "site", "log_normaliser") if key in keywords}
+        functions: dict[str, Any] = {
+            key: keywords.pop(key) for key in ("pair", "site", "log_normaliser") if key in keywords
+        }
         names = [name for name in keywords if name not in ("lower", "upper")]
         for name in _RESERVED.intersection(names):
             raise ModelError(f"a parameter cannot be called {name!r}. Rename it, here and in the functions.")
@@ -155,7 +157,7 @@ def _fixed(name: str, value: Expr) -> Expr:
     return substitute(value, data)
 
 
-def _check_pair(pair: Potential, params: dict[str, Expr], states: int | None) -> bool:
+def _check_pair(pair: Potential, params: dict[str, Expr], states: Any) -> bool:
     """Refuse an asymmetric potential, and tell whether it depends on differences alone."""
     trial = {name: _typical(value) for name, value in params.items()}
     a = np.arange(float(states))[:, None] if states else np.concatenate([_PROBES, 1e-3 * _PROBES])

@@ -43,7 +43,7 @@ class Neighbourhood:
             )
         return cls(sparse.csr_array(matrix, dtype=float))
 
-    def name(self, area: int) -> str:
+    def name(self, area: Any) -> str:
         """How a message refers to an area."""
         return f"area {int(area) if self.labels is None else self.labels[area]!r}"
 

@@ -152,7 +152,22 @@ def greedy_lattice(monkeypatch):
 @pytest.mark.parametrize("fault", [no_jacobian, always_accept, greedy_lattice])
 def test_a_broken_kernel_fails_calibration(fault, monkeypatch):
     fault(monkeypatch)
-    assert calibration_p_value(gm.Model(bym()), rows=600, warmup=30, thin=1) < LEVEL
+    assert calibration_p_value(gm.Model(bym()), rows=2400, warmup=30, thin=1) < LEVEL
+
+
+def test_lattice_steps_leave_the_rows_independent():
+    model, rows, rng = gm.Model(bym()), 2000, np.random.default_rng(1)
+    truth = model.prior_state(rng, rows)
+    gibbs = Gibbs(model, rows, rng, data={model["y"]: truth[model["y"]]})
+    kernels = [k for k in gibbs.kernels if "lattice" in k.method or "integrated out" in k.method]
+    assert len(kernels) >= 2
+    for kernel in kernels * 4:
+        state = truth.take(np.arange(rows))
+        with np.errstate(all="ignore"):
+            kernel.step(rng, state)
+        for node in (model["t"], model["s"]):
+            jumps = np.log(state[node] / truth[node])
+            assert abs(jumps.mean()) <= 4.5 * jumps.std() / np.sqrt(rows)
 
 
 def test_a_markov_field_with_its_normaliser_has_the_posterior_of_the_same_icar():

@@ -93,13 +93,13 @@ class Trade(Kernel):
         Along it both variances are rescaled so that the standardised sum of squares stays as it is. That
         map has unit Jacobian in their logarithms, so the weights are the posterior densities there.
         """
-        n, rows, here = self.field.size, np.arange(state.rows), int(rng.integers(POINTS))
+        n, rows, here = self.field.size, np.arange(state.rows), rng.integers(POINTS, size=state.rows)
         spacing = 9.0 / np.sqrt(n) * np.exp(rng.uniform(-0.7, 0.7, state.rows))
-        offsets = (np.arange(POINTS) - here)[:, None] * spacing
+        offsets = (np.arange(POINTS)[:, None] - here) * spacing
         ratios = self._variance(state, self.effect) / self._variance(state, self.field) * np.exp(offsets)
         variances = self._variances + ratios[:, None]
         sums = (squares / variances).sum(axis=1) + levels / ratios
-        common = np.log(sums / sums[here])
+        common = np.log(sums / sums[here, rows])
         weights = -0.5 * (np.log(variances).sum(axis=1) + (n - len(squares)) * np.log(ratios) + n * common)
         options = []
         for spread, change in zip(self.spreads, (common, common + offsets), strict=True):
