@@ -126,7 +126,9 @@ CASES = {
 def test_calibration(build):
     model = gm.Model(build()).centring.model
     assert [text for text in CASES[build] if text not in methods(model)] == []
-    assert calibration_p_value(model, rows=600, warmup=40, thin=2) > LEVEL
+    # Ranks are uniform only among nearly independent draws, and rho moves slowly.
+    thin = 10 if build is binomial_car else 2
+    assert calibration_p_value(model, rows=600, warmup=40, thin=thin) > LEVEL
 
 
 def no_jacobian(monkeypatch):
