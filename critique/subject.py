@@ -8,6 +8,7 @@ from typing import Any
 
 from graphmod import ConvergenceWarning, Posterior
 from graphmod.centring import Centring
+from graphmod.totals import summable, summed
 from nodes import Expr, ModelError, Node
 
 
@@ -37,6 +38,12 @@ class Subject:
         self._original, self._centring = post, centring if applies else Centring(post.model)
         self.post = post.centred if applies else post
         self.note = centring.note if applies else ""
+        split = [node.name for node in summable(self.post.model) if names is None or node.name in names]
+        if split:
+            self.post = summed(self.post)
+            self.note = (
+                f"{self.note} Split counts are checked through their totals: {', '.join(split)}.".strip()
+            )
         model, effects = self.post.model, self._centring.effects
         self.nodes = (
             model.stochastic if names is None else [model.node(effects.get(name, name)) for name in names]

@@ -117,7 +117,7 @@ def _recognise(z: Node, users: Users) -> tuple[list[_Use], Expr, Expr | None] | 
     uses = [_Use(z)]
     scale: Expr | None = None
     while (step := _follow(z, uses, users, "multiply")) and step[1].variables and step[1].range[0].min() >= 0:
-        if z.family.event_ndim and step[1].size > 1:
+        if z.family.event_ndim and step[1].ndim:
             break
         uses, scale = step[0], step[1] if scale is None else scale * step[1]
     if scale is None:
