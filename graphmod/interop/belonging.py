@@ -139,7 +139,9 @@ def _p_value(uniforms: np.ndarray, rng: np.random.Generator) -> float:
     parts = np.sqrt(3) * (2 * u - 1), np.sqrt(5) * (6 * u * u - 6 * u + 1)
     series = np.concatenate([*parts, *(part.mean(axis=2, keepdims=True) for part in parts)], axis=2)
     count = u.shape[0] * u.shape[1]
-    effective = np.clip(np.nan_to_num(rough_ess_and_rhat(series)[0], nan=count), 2, count)
+    # A gross mismatch pins every position at 0 or 1. The jitter keeps that from passing for a stuck chain.
+    jittered = series + 1e-3 * rng.standard_normal(series.shape)
+    effective = np.clip(np.nan_to_num(rough_ess_and_rhat(jittered)[0], nan=count), 2, count)
     # The variance under uniformity is a floor, so that a small sample variance cannot raise an alarm.
     floor = np.r_[np.ones(2 * u.shape[2]), [1 / u.shape[2]] * 2]
     mean, variance = np.abs(series.mean(axis=(0, 1))), np.maximum(series.var(axis=(0, 1)), floor)
