@@ -1,26 +1,26 @@
 """Judge a fitted model. Each check takes the `Posterior` first, and returns a result with `.table` and `.plot()`."""
 
-import importlib
-from typing import Any
+from critique.auditing import audit
+from critique.calibration import calibrate, checkability, discrepancies
+from critique.influence import tail_influence
+from critique.lifted import Trapezoid
+from critique.local_critique import local
+from critique.overlap import ohagan
+from critique.pdms import p_min, pdm
+from critique.splitting import split
+from critique.surprises import surprise
 
-_HOMES = {
-    "Trapezoid": "lifted",
-    "local": "local_critique",
-    "pdm": "pdms",
-    "p_min": "pdms",
-    "ohagan": "overlap",
-    "tail_influence": "influence",
-    "split": "splitting",
-    "calibrate": "calibration",
-    "checkability": "calibration",
-    "discrepancies": "calibration",
-    "surprise": "surprises",
-    "audit": "auditing",
-}
-__all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(name)
-    return getattr(importlib.import_module(f"critique.{_HOMES[name]}"), name)
+__all__ = [
+    "Trapezoid",
+    "audit",
+    "calibrate",
+    "checkability",
+    "discrepancies",
+    "local",
+    "ohagan",
+    "p_min",
+    "pdm",
+    "split",
+    "surprise",
+    "tail_influence",
+]

@@ -1,0 +1,191 @@
+"""The p-value and the relative predictive surprise of a statistic."""
+
+from __future__ import annotations
+
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from critique.results import Result
+from critique.subject import Subject
+from critique.surprises.law import law_of
+from critique.surprises.predictive import Predictive
+from critique.surprises.references import NAMES, References, Source
+from graphmod import Model, Posterior
+from graphmod.dependence import Dependence
+from graphmod.sampling import whole_number
+from nodes import Expr, ModelError, Node
+from nodes.node import Replicate
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_TAILS = ("upper", "lower", "two-sided")
+_DOUBLINGS = 3
+
+
+def surprise(
+    post: Posterior,
+    expression: Any,
+    reference: str = "partial",
+    tail: str = "upper",
+    centre: float | None = None,
+    log_density: Any = None,
+    *,
+    draws: int | None = None,
+    seed: Any = None,
+) -> Surprise:
+    """How surprising a statistic T of the data is under a predictive distribution h.
+
+    `p_value` is h's probability beyond the observed t. "two-sided" is Pr(|T - centre| ≥ |t - centre|), or without
+    a `centre` twice the smaller tail. `rps` is h(t) / max h. Small values of either count against the model.
+
+    The `reference` is "partial" (the posterior divided by f(t | θ), so that t is not used twice), "posterior"
+    (conservative; T may then involve parameters too), "mixed" (effects redrawn from posterior hyperparameters),
+    "prior", "eb_prior" or "eb_posterior" (hyperparameters at the maximum of the integrated likelihood).
+    f is derived for maxima, minima and linear statistics of a normal node. Otherwise give `log_density`: log f(t | θ)
+    as an expression in the nodes, or a function from t to one. `draws` defaults to 100,000, fewer in a large model.
+
+    >>> surprise(post, nd.max(nd.mean(y, axis=1)), seed=1).p_value
+
+    Bayarri and Castellanos (2004), Bayesian checking of hierarchical models.
+    """
+    for name, value, options in (("reference", reference, NAMES), ("tail", tail, _TAILS)):
+        if not isinstance(value, str) or value not in options:
+            raise ModelError(f"There is no {name} {value!r}. Choose from {', '.join(map(repr, options))}.")
+    if centre is not None and (
+        tail != "two-sided" or not isinstance(centre, Real) or not np.isfinite(float(centre))
+    ):
+        raise ModelError(f"centre={centre!r} must be a finite number, and goes with tail='two-sided'.")
+    if log_density is not None and reference != "partial":
+        raise ModelError("log_density serves only reference='partial'. Drop it.")
+    subject, rng = Subject(post, None), np.random.default_rng(seed)
+    model, statistic = subject.post.model, subject.expression(expression)
+    data = _data_of(model, statistic, reference)
+    statistic, of_data = statistic.reshape(()), len(data) == len(statistic.variables)
+    law = (
+        law_of(statistic)
+        if of_data and all(p.observed is None or p not in data for p in model.parents(data[0]))
+        else None
+    )
+    with np.errstate(all="ignore"):
+        observed = float(subject.post.state(np.arange(1))[statistic][0])
+    if not np.isfinite(observed):
+        raise ModelError(f"The statistic is {observed} on the data. Choose one that is finite.")
+    if reference == "partial" and log_density is None and law is None:
+        raise ModelError(
+            "The partial posterior needs the statistic's density, which is derived only for a linear statistic of one "
+            "normal node, or the max or min of independent ones. Give log_density=, or choose another reference."
+        )
+    if log_density is not None:
+        log_density = subject.expression(log_density(observed) if callable(log_density) else log_density)
+        if log_density.size != 1:
+            raise ModelError(
+                f"log_density must be one number at each draw, but has shape {log_density.shape}."
+            )
+    divisor = log_density.reshape(()) if log_density is not None else law and law.log_density_at(observed)
+    size = sum(node.size for node in model.stochastic)
+    total = int(np.clip(2e7 / size, 4000, 100_000)) if draws is None else whole_number("draws", draws, 400)
+    rows = int(np.clip(total // 200, 20, 500))
+    with np.errstate(all="ignore"):
+        source: Source = getattr(References(subject.post, data, rows, rng, divisor), reference)()
+        for doubling in range(_DOUBLINGS):
+            batches = source.batches(-(-total // rows) * 2**doubling)
+            predictive = Predictive(model, statistic, law, centre, batches, rows, rng)
+            if not predictive.drifts:
+                break
+        redrawn = [n for n in model.stochastic if n in data or (n.observed is None and n not in source.kept)]
+        result = Surprise(reference, tail, centre, predictive, source, redrawn, of_data)
+    result.note = subject.note
+    return result
+
+
+def _data_of(model: Model, statistic: Expr, reference: str) -> list[Node]:
+    """The observed nodes in a statistic, once it is known to be a fit subject for the reference."""
+    if statistic.size != 1:
+        raise ModelError(
+            f"The statistic must be one number, but has shape {statistic.shape}. Reduce it, as by nd.max."
+        )
+    data = [node for node in model.stochastic if node in statistic.variables and node.observed is not None]
+    if not data or any(isinstance(variable, Replicate) for variable in statistic.variables):
+        raise ModelError(
+            "Write the statistic in the observed nodes themselves, without replicate(): nd.max(y)."
+        )
+    latent = [
+        node.title for node in model.stochastic if node in statistic.variables and node.observed is None
+    ]
+    if latent and reference != "posterior":
+        raise ModelError(
+            f"The statistic involves {', '.join(latent)}, which only reference='posterior' allows."
+        )
+    for node in data:
+        used = Dependence(node).of(statistic).ravel()
+        for position in used[(used >= 0) & node.missing.ravel()[used]][:1]:
+            raise ModelError(
+                f"The statistic uses {node.element_name(position)}, which is missing. Index it out."
+            )
+    return data
+
+
+class Surprise(Result):
+    """`p_value` with its `mc_error`, and `rps`. `estimates` holds any empirical Bayes values, by name."""
+
+    def __init__(
+        self,
+        reference: str,
+        tail: str,
+        centre: float | None,
+        predictive: Predictive,
+        source: Source,
+        redrawn: list[Node],
+        of_data: bool,
+    ) -> None:
+        self.reference, self.tail, self.replicated = reference, tail, predictive.replicated.ravel()
+        self.observed: Any = float(predictive.observed[0, 0]) if of_data else predictive.observed.ravel()
+        self.estimates = {node.name: value[..., 0][()] for node, value in source.estimates.items()}
+        self.held, self.redrawn, self._origin = (
+            [n.name for n in source.kept],
+            [n.name for n in redrawn],
+            source.origin,
+        )
+        lower, upper = predictive.tails
+        doubled = 2 * min(lower, upper, key=np.mean) if centre is None else np.minimum(lower + upper, 1.0)
+        each = {"lower": lower, "upper": upper, "two-sided": doubled}[tail]
+        floor = 1 / (1 + each.size) if predictive.law is None else np.finfo(float).tiny
+        self.p_value = float(min(floor + (1 - floor) * each.mean(), 1.0))
+        self.mc_error = float(max(each.mean(axis=0).std(ddof=1) / np.sqrt(each.shape[1]), floor))
+        self.rps, self.reason, self.curve = np.nan, "", None
+        if predictive.drifts or np.isnan([predictive.replicated, predictive.observed]).any():
+            self.p_value = self.mc_error = np.nan
+            drift = (
+                "the reference did not converge; a partial posterior can be improper, as with under 4 groups"
+            )
+            self.reason = drift if predictive.drifts else "the statistic is not a number at some draws"
+        elif of_data:
+            grid, heights, height, discrete = predictive.heights()
+            self.rps, self.curve = float(min(height / heights.max(), 1.0)), (grid, heights, discrete)
+        else:
+            self.reason = "a discrepancy with parameters has no single observed value, and so no rps"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        import pandas as pd
+
+        names = "reference", "tail", "p_value", "mc_error", "rps", "reason"
+        return pd.DataFrame(
+            [{"observed": np.median(self.observed)} | {name: getattr(self, name) for name in names}]
+        )
+
+    def heading(self) -> str:
+        held = f"{', '.join(self.held)}, from {self._origin}" if self.held else "nothing"
+        return (
+            f"Surprise from {len(self.replicated):,} draws. Held: {held}. Redrawn: {', '.join(self.redrawn)}."
+        )
+
+    def plot(self) -> Figure:
+        """The predictive distribution with the observed value; for a discrepancy, replicated against observed."""
+        from critique.plots.surprise import plot_surprise
+
+        return plot_surprise(self)

@@ -1,0 +1,85 @@
+"""The exact distribution, given the parameters, of a maximum, minimum or linear statistic of a normal node."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from graphmod.dependence import Dependence
+from graphmod.memory import CHUNK_VALUES
+from graphmod.scatter import linear
+from nodes import Deterministic, Expr, Node, ops
+from nodes.backend import Array, Backend
+from nodes.distributions.normal import LOG_ROOT_TWO_PI, NormalFamily
+from nodes.expr import Constant, evaluate
+from nodes.node import unnamed
+
+_LARGEST = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """`sign` times the statistic is the largest of independent normals with these means and sds."""
+
+    sign: float
+    means: Expr
+    sds: Expr
+
+    def log_density_at(self, t: float) -> Expr:
+        return ops.Call(
+            lambda xp, means, sds: self.log_density(xp, t, means, sds), [self.means, self.sds], ()
+        )
+
+    def log_density(self, xp: Backend, t: float, means: Array, sds: Array) -> Array:
+        z = (self.sign * t - means) / sds
+        each = -0.5 * z * z - xp.log(sds) - LOG_ROOT_TWO_PI
+        if len(z) == 1:
+            return each[0]
+        below = xp.log_ndtr(z)
+        each = each - below
+        top = each.max(axis=0)
+        return below.sum(axis=0) + top + xp.log(xp.exp(each - top).sum(axis=0))
+
+    def tails(self, xp: Backend, t: float, means: Array, sds: Array) -> tuple[Array, Array]:
+        """Pr(T <= t) and Pr(T >= t)."""
+        below = xp.log_ndtr((self.sign * t - means) / sds).sum(axis=0)
+        pair = xp.exp(below), -xp.expm1(below)
+        return pair if self.sign > 0 else pair[::-1]
+
+
+def law_of(statistic: Expr) -> Law | None:
+    """The law, if the statistic is linear in one normal node, or the extreme of linear parts that share no datum."""
+    node, *others = statistic.variables
+    if others or not isinstance(node, Node) or type(node.family) is not NormalFamily:
+        return None
+    inner, sign = unnamed(statistic), 1.0
+    if isinstance(inner, ops.Reduce) and inner.function != "sum":
+        inner, sign = inner.args[0], 1.0 if inner.function == "max" else -1.0
+    if (
+        node.censoring is not None
+        or node.size > _LARGEST
+        or not all(map(_is_linear, Dependence(node).between(inner)))
+    ):
+        return None
+    offset = evaluate(inner, {node: np.zeros((*node.shape, 1))}).reshape(-1, 1)
+    step, blocks = max(1, CHUNK_VALUES // max(node.size, inner.size)), []
+    for first in range(0, node.size, step):
+        units = np.eye(node.size, min(step, node.size - first), -first).reshape(*node.shape, -1)
+        blocks.append(sparse.csr_array(evaluate(inner, {node: units}).reshape(inner.size, -1) - offset))
+    matrix = sparse.hstack(blocks, format="csr")
+    used = matrix != 0
+    if used.sum(axis=0).max() > 1 or used.sum(axis=1).min() == 0:
+        return None
+    mean, sd = (ops.broadcast(node.params[name], node.shape) for name in ("mean", "sd"))
+    return Law(sign, sign * (linear(matrix, mean) + offset[:, 0]), linear(matrix.power(2), sd**2) ** 0.5)
+
+
+def _is_linear(expr: Expr) -> bool:
+    fixed = [isinstance(arg, Constant) for arg in expr.args]
+    function = getattr(expr, "function", None)
+    if isinstance(expr, ops.MatMul) or function == "multiply":
+        return any(fixed)
+    plain = isinstance(expr, Node | Deterministic | ops.Take | ops.Stack | ops.Linear)
+    return plain or function in ("add", "subtract", "sum") or (function == "where" and fixed[0])

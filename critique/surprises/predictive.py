@@ -1,0 +1,102 @@
+"""Replicate a statistic under a reference, and measure where the observed value falls."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from critique.calibration.simulation import simulate
+from critique.surprises.law import Law
+from graphmod import Model
+from graphmod.state import State
+from nodes import Expr, Node
+from nodes.backend import NUMPY
+
+_GRID, _MIXTURE_VALUES = 81, 100_000
+_DRIFT = 4.5
+"""Standard errors by which the two halves of a run may differ."""
+
+
+class Predictive:
+    """Arrays are `(batches, rows)`. Rows are independent chains, which gives honest standard errors.
+
+    `tails` holds, at each draw, the probabilities of the lower and the upper tail, both cut at `cuts(observed)`.
+    They are exact given the parameters if there is a `law`, and otherwise 0 or 1.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        statistic: Expr,
+        law: Law | None,
+        centre: float | None,
+        batches: Iterable[dict[Node, np.ndarray]],
+        rows: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self.law, data = law, {n: n.observed[..., None] for n in model.stochastic if n.observed is not None}
+        found, self._moments, watched = [], [], []
+        for held in batches:
+            replica = simulate(model, rng, rows, held)
+            observed, replicated = State(rows, data | held).full(statistic), replica.full(statistic)
+            low, high = (
+                (observed, observed)
+                if centre is None
+                else (centre + side * np.abs(observed - centre) for side in (-1, 1))
+            )
+            if law is None:
+                slack = 1e-12 * np.abs(observed)
+                tails = replicated <= low + slack, replicated >= high - slack
+            else:
+                moments = replica.full(law.means), replica.full(law.sds)
+                tails = law.tails(NUMPY, low[0], *moments)[0], law.tails(NUMPY, high[0], *moments)[1]
+                self._moments.append(moments)
+            found.append([observed, replicated, *tails])
+            watched.append([np.broadcast_to(value, rows) for node, value in held.items() if not node.shape])
+        self.observed, self.replicated, *tails = np.array(found, dtype=float).transpose(1, 0, 2)
+        self.tails = np.array(tails)
+        self._watched = [*self.tails, *np.array(watched).reshape(len(found), -1, rows).transpose(1, 0, 2)]
+
+    @property
+    def drifts(self) -> bool:
+        """Whether a tail or a scalar parameter tends one way from the first half of the run to the second."""
+        half = len(self.observed) // 2
+        for series in self._watched:
+            above = series > np.median(series)
+            change = above[-half:].mean(axis=0) - above[:half].mean(axis=0)
+            if abs(change.mean()) > _DRIFT * change.std() / np.sqrt(len(change)):
+                return True
+        return False
+
+    def heights(self) -> tuple[np.ndarray, np.ndarray, float, bool]:
+        """A grid, the predictive density or mass on it, that at the observed value, and whether it is a mass."""
+        values, t = self.replicated.ravel(), float(self.observed[0, 0])
+        levels, counts = np.unique(values.round(10), return_counts=True)
+        if self.law is None and len(levels) <= len(values) / 20:
+            return (
+                levels,
+                counts / len(values),
+                float(counts[np.isclose(levels, t, rtol=1e-10)].sum() / len(values)),
+                True,
+            )
+        quantiles = np.quantile(values, np.linspace(0.005, 0.995, _GRID))
+        grid = np.unique(
+            [*quantiles[::2], *np.linspace(min(quantiles[0], t), max(quantiles[-1], t), _GRID // 2)]
+        )
+        if self.law is None:
+            width = (
+                0.9
+                * min(values.std(), np.subtract(*np.quantile(values, [0.75, 0.25])) / 1.34 or np.inf)
+                * len(values) ** -0.2
+            )
+            density = np.array([np.exp(-0.5 * ((x - values) / width) ** 2).mean() for x in (*grid, t)]) / (
+                width * np.sqrt(2 * np.pi)
+            )
+            return grid, density[:-1], float(density[-1]), False
+        means, sds = (np.hstack(each) for each in zip(*self._moments, strict=True))
+        step = max(1, means.size // _MIXTURE_VALUES) | 1
+        density = np.array(
+            [np.exp(self.law.log_density(NUMPY, x, means[:, ::step], sds[:, ::step])).mean() for x in grid]
+        )
+        return grid, density, float(np.exp(self.law.log_density(NUMPY, t, means, sds)).mean()), False
