@@ -149,7 +149,7 @@ def _read_model(path: Path) -> Any:
         model = runpy.run_path(str(path), run_name="critique_model").get("model")
     finally:
         sys.path.remove(str(path.resolve().parent))
-    if not isinstance(model, Model) and not type(model).__module__.startswith("pymc"):
+    if not isinstance(model, Model) and not type(model).__module__.startswith(("pymc", "bambi")):
         found = "no `model`" if model is None else f"`model` as a {type(model).__name__}"
         raise ModelError(f"{path} defines {found}. End it with a line such as: model = graphmod.Model(y)")
     return model

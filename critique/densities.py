@@ -64,7 +64,7 @@ class Densities(Result):
         at = np.unravel_index(position, node.shape)
         self.name, self.discrete, self.note = node.element_name(position), node.whole, result.note
         self.pattern, self.reason = result.pattern[at], result.reason[at]
-        draws = post[node][(..., *at)].ravel().astype(float)
+        draws = post[node][(..., *at)].ravel().astype(float)  # type: ignore[arg-type]
         part = result.view.part(np.array([position]))
         lifted = _lifted(result, part, draws) if result.method[at] else None
         self.scale = lifted.scale.name if lifted else "identity"

@@ -133,7 +133,7 @@ def _across(
     """Move each slot as near to its neighbours' mean as the order and the widths in its layer allow."""
     from scipy.optimize import isotonic_regression
 
-    packed, x = [], {}
+    packed, x = [], {}  # type: ignore[var-annotated]
     for layer in layers:
         room = np.array([widths[slot] + _GAP for slot in layer])
         packed.append(np.cumsum(room) - room / 2 - room.sum() / 2)

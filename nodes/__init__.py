@@ -4,6 +4,7 @@ from nodes.distributions.beta import Beta
 from nodes.distributions.binomial import Bernoulli, Binomial
 from nodes.distributions.categorical import Categorical
 from nodes.distributions.cauchy import Cauchy
+from nodes.distributions.custom import Custom
 from nodes.distributions.exponential import Exponential
 from nodes.distributions.flat import Flat, LogFlat
 from nodes.distributions.gamma import Gamma
@@ -22,7 +23,7 @@ from nodes.distributions.uniform import Uniform
 from nodes.distributions.weibull import Weibull
 from nodes.errors import ModelError
 from nodes.expr import Expr
-from nodes.fields import *  # noqa: F403
+from nodes.fields import CAR, ICAR, MarkovField, ZeroSumNormal
 from nodes.functions import (
     abs,
     apply,
@@ -39,16 +40,19 @@ from nodes.functions import (
     sum,
     where,
 )
-from nodes.multivariate import *  # noqa: F403
+from nodes.multivariate import Dirichlet, InverseWishart, MvNormal, Wishart
 from nodes.node import Deterministic, Node
 
 __all__ = [
     "Bernoulli",
     "Beta",
     "Binomial",
+    "CAR",
     "Categorical",
     "Cauchy",
+    "Custom",
     "Deterministic",
+    "Dirichlet",
     "Exponential",
     "Expr",
     "Flat",
@@ -56,12 +60,16 @@ __all__ = [
     "Gumbel",
     "HalfCauchy",
     "HalfNormal",
+    "ICAR",
     "InverseGamma",
+    "InverseWishart",
     "Laplace",
     "LogFlat",
     "LogNormal",
     "Logistic",
+    "MarkovField",
     "ModelError",
+    "MvNormal",
     "NegativeBinomial",
     "Node",
     "Normal",
@@ -69,6 +77,8 @@ __all__ = [
     "StudentT",
     "Uniform",
     "Weibull",
+    "Wishart",
+    "ZeroSumNormal",
     "abs",
     "apply",
     "concatenate",

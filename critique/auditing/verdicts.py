@@ -11,6 +11,7 @@ import numpy as np
 from critique.auditing import wording
 from critique.auditing.evidence import ONE_TAIL, TWO_TAILS, Evidence
 from critique.influence import Finding
+from critique.pdms import PDM
 from critique.selection import worst_first
 
 STATUSES = ("conflict", "review", "unchecked", "ok")
@@ -58,6 +59,7 @@ class Verdict:
     def __init__(self, evidence: Evidence, nodes: int, level: float) -> None:
         self.evidence, self.node, self.level = evidence, evidence.node, level
         self.p_elements, p_plate = evidence.adjusted(nodes)
+        self.test: PDM | None
         self.p_plate, self.test = min(
             zip(p_plate, evidence.plate_tests, strict=True),
             key=lambda pair: (pair[0], pair[1].p_min),
@@ -67,7 +69,7 @@ class Verdict:
         self.conflicts = [int(at) for at in np.argsort(self.p_elements)[: rejected.sum()]]
         self.evident = (evidence.shows(*TWO_TAILS) | evidence.pressure.presses.ravel()) & evidence.has_data
         self.in_tails = (self.evident | evidence.shows(*ONE_TAIL)) & evidence.has_data
-        order = [] if evidence.local is None else worst_first(evidence.local)
+        order = np.arange(0) if evidence.local is None else worst_first(evidence.local)
         self.doubtful = sorted(
             (int(at) for at in order if self.in_tails[at] and not rejected[at]),
             key=lambda at: not self.evident[at],

@@ -69,7 +69,11 @@ def checkability(
     sizes = [len(batch) for batch in batches(model, count, quantities, draws)]
     moments, correlations, converged = zip(*refits.run(work, sizes, rng, n_jobs, progress), strict=True)
     result = Checkability(
-        plates, paired, np.concatenate(moments, axis=-1), sum(correlations) / count, np.concatenate(converged)
+        plates,
+        paired,
+        np.concatenate(moments, axis=-1),
+        np.sum(correlations, axis=0) / count,
+        np.concatenate(converged),
     )
     if len(result.unconverged) > 0.1 * count:
         message = f"{len(result.unconverged)} of {count} refits did not converge. Raise draws and warmup."

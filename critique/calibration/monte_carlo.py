@@ -110,6 +110,8 @@ def calibrate(
 class _Target:
     """A discrepancy: how to compute it in a state, and its name and labels."""
 
+    plate: Plate
+
     def __init__(self, name: str, item: Any, subject: Subject) -> None:
         self.pdm = item if isinstance(item, PDM) else None
         if self.pdm is not None:

@@ -19,7 +19,7 @@ def _vague(name: str) -> nd.Node:
     return nd.Gamma(name, shape=0.01, rate=0.01)
 
 
-def _disease_map(table: str, level: Any, precision: Prior, labels: Any = None) -> Model:
+def disease_map(table: str, level: Any, precision: Prior, labels: Any = None) -> Model:
     """Besag, York and Mollié's model: Poisson counts with a smooth effect `u` and an independent one, `v`."""
     data = load(table)
     graph = nx.empty_graph(len(data))
@@ -37,12 +37,12 @@ def lip_cancer(precision: Prior = _vague) -> Model:
     """
     data = load("lip_cancer")
     level = nd.Flat("c") + nd.Normal("beta", mean=0, var=1e5) * (data.aff / 10)
-    return _disease_map("lip_cancer", level, precision, labels=data.name)
+    return disease_map("lip_cancer", level, precision, labels=data.name)
 
 
 def german_oral(precision: Prior = _vague) -> Model:
     """Deaths from oral cavity cancer in 544 German districts. Data: Knorr-Held and Raßer (2000)."""
-    return _disease_map("german_oral", nd.Flat("c"), precision)
+    return disease_map("german_oral", nd.Flat("c"), precision)
 
 
 DEMOS: dict[str, Callable[[], Model]] = {build.__name__: build for build in (lip_cancer, german_oral)}

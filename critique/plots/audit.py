@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from matplotlib.patches import FancyBboxPatch, Patch
 
@@ -28,10 +28,10 @@ def plot_audit(result: Audit) -> Figure:
     for name, status in result.statuses.items():
         box, (fill, ink) = boxes[name], STATUS_COLOURS[status]
         corner, width = (box.x - box.width / 2, box.y - box.height / 2), 2.2 if status == "conflict" else 1.2
-        style = {"facecolor": fill, "edgecolor": ink, "linewidth": width, "zorder": 2.5}
+        style: dict[str, Any] = {"facecolor": fill, "edgecolor": ink, "linewidth": width, "zorder": 2.5}
         figure.axes[0].add_patch(
             FancyBboxPatch(corner, box.width, box.height, "round,pad=0,rounding_size=7", **style)
-        )  # type: ignore[arg-type]
+        )
     figure.legends.clear()
     handles = [
         Patch(label=status, facecolor=fill, edgecolor=ink) for status, (fill, ink) in STATUS_COLOURS.items()

@@ -46,7 +46,7 @@ def plot_calibration(result: Calibration) -> Figure:
                 textcoords="offset points",
                 fontsize=8,
             )
-        axes.xaxis.get_major_locator().set_params(integer=True)
+        axes.locator_params(axis="x", integer=True)
         title = f"{name}: {np.count_nonzero(p <= 0.05)} of {len(p)} at or below 0.05; {0.05 * len(p):.1f} expected"
         axes.set(yscale="log", xlabel="element", ylabel="p-value", title=title)
     axes.legend(frameon=False)

@@ -77,7 +77,7 @@ def _explain_gaps(axes: Axes, result: Split, rows: np.ndarray) -> None:
         reason = str(result.reason.flat[rows[row]]).split(";")[0].split(": ")[0]
         words = text(f"not split: {reason}", 75)
         place = axes.get_yaxis_transform()
-        label = axes.text(0.01, row, words, transform=place, va="center", fontsize=7, color=COLOURS["grey"])
+        label = axes.text(0.01, row, words, transform=place, va="center", fontsize=7, color=COLOURS["grey"])  # type: ignore[arg-type]
         label.set_in_layout(False)
     if gaps.all():
         axes.set_xticks([])

@@ -34,7 +34,8 @@ def render(audit: Audit, title: str) -> str:
         {**record, "where": audit.where(row), "figures": audit.figures(record), "anchor": anchors[row.node]}
         for row, record in zip(audit.rows, audit.records, strict=True)
     ]
-    sections, weight = [], 0
+    sections: list[dict[str, Any]] = []
+    weight = 0
     for name, status in audit.statuses.items():
         pictured = len(sections) < _MOST_PICTURED and weight < _MOST_BYTES
         images = [_image(*pair) for pair in _figures(audit, name)] if pictured else None

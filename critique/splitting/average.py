@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from graphmod.diagnostics import rough_ess_and_rhat
 
@@ -51,6 +51,8 @@ def bridged(refit: np.ndarray, posterior: np.ndarray) -> Average | None:
 
 def _bridge(refit: np.ndarray, posterior: np.ndarray) -> tuple[float, float]:
     """The estimate, and the number of draws that might have come from either sample."""
+    from scipy import optimize
+
     log_p, log_r = np.concatenate([refit, posterior], axis=1)
     finite = log_r[np.isfinite(log_r)]
     log_c = optimize.brentq(

@@ -29,7 +29,7 @@ class Reach:
     @classmethod
     def of(cls, model: Model, sources: Mapping[Node, Any]) -> Reach:
         """`sources` holds the incidence `(node.size, sources)` of the elements at which paths start."""
-        data, latent = {}, {}
+        data, latent = {}, {}  # type: ignore[var-annotated]
         for node in model.stochastic:
             above = {**sources, **latent}
             links = [_link(model, p, node) @ above[p] for p in model.parents(node) if p in above]
@@ -37,7 +37,7 @@ class Reach:
                 continue
             reached = sparse.csr_array(sum(links[1:], links[0]) > 0, dtype=float)
             missing = node.missing.reshape(reached.shape[0], -1)
-            if (seen := _rows(reached, ~missing.all(axis=1))).nnz:
+            if (seen := _rows(reached, ~missing.all(axis=1))).nnz:  # type: ignore[arg-type]
                 data[node] = seen
             spread = reached[np.arange(node.size) // missing.shape[1]]
             if node in model.joint.free and (unseen := _rows(spread, missing.ravel())).nnz:

@@ -46,7 +46,7 @@ def surprise(
     (conservative; T may then involve parameters too), "mixed" (effects redrawn from posterior hyperparameters),
     "prior", "eb_prior" or "eb_posterior" (hyperparameters at the maximum of the integrated likelihood).
     f is derived for maxima, minima and linear statistics of a normal node. Otherwise give `log_density`: log f(t | θ)
-    as an expression in the nodes, or a function from t to one. `draws` defaults to 100,000, fewer in a large model.
+    as an expression in the nodes, or a function from t to one. `draws` is at most 100,000 by default.
 
     >>> surprise(post, nd.max(nd.mean(y, axis=1)), seed=1).p_value
 
@@ -85,10 +85,12 @@ def surprise(
             raise ModelError(
                 f"log_density must be one number at each draw, but has shape {log_density.shape}."
             )
-    divisor = log_density.reshape(()) if log_density is not None else law and law.log_density_at(observed)
+    divisor = None if law is None else law.log_density_at(observed)
+    divisor = divisor if log_density is None else log_density.reshape(())
     size = sum(node.size for node in model.stochastic)
-    total = int(np.clip(2e7 / size, 4000, 100_000)) if draws is None else whole_number("draws", draws, 400)
-    rows = int(np.clip(total // 200, 20, 500))
+    most = 30_000 if reference == "partial" else 100_000
+    total = int(np.clip(2e7 / size, 4000, most)) if draws is None else whole_number("draws", draws, 400)
+    rows = int(np.clip(total // 100, 20, 500))
     with np.errstate(all="ignore"):
         source: Source = getattr(References(subject.post, data, rows, rng, divisor), reference)()
         for doubling in range(_DOUBLINGS):

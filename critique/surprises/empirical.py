@@ -33,9 +33,8 @@ def maximise(
             f"{', '.join(node.title for node in awkward or roots) or 'none'}. Choose another reference."
         )
     model, first = post.model, post.state(np.resize(post.spaced(rows), rows))
-    coordinates = Unconstrained(
-        *(np.vstack([node.range[side].reshape(-1, 1) for node in roots]) for side in (0, 1))
-    )
+    lower, upper = (np.vstack([node.range[side].reshape(-1, 1) for node in roots]) for side in (0, 1))
+    coordinates = Unconstrained(lower, upper)
     free = coordinates.to_free(np.vstack([first[node].reshape(-1, rows) for node in roots]))
     centre, unit = np.median(free, axis=1), np.atleast_2d(np.cov(free))
     unit, edges = (

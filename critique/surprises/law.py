@@ -56,7 +56,7 @@ def law_of(statistic: Expr) -> Law | None:
         return None
     inner, sign = unnamed(statistic), 1.0
     if isinstance(inner, ops.Reduce) and inner.function != "sum":
-        inner, sign = inner.args[0], 1.0 if inner.function == "max" else -1.0
+        sign, inner = 1.0 if inner.function == "max" else -1.0, inner.args[0]
     if (
         node.censoring is not None
         or node.size > _LARGEST

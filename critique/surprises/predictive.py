@@ -54,17 +54,19 @@ class Predictive:
                 self._moments.append(moments)
             found.append([observed, replicated, *tails])
             watched.append([np.broadcast_to(value, rows) for node, value in held.items() if not node.shape])
-        self.observed, self.replicated, *tails = np.array(found, dtype=float).transpose(1, 0, 2)
-        self.tails = np.array(tails)
+        self.observed, self.replicated, *sides = np.array(found, dtype=float).transpose(1, 0, 2)
+        self.tails = np.array(sides)
         self._watched = [*self.tails, *np.array(watched).reshape(len(found), -1, rows).transpose(1, 0, 2)]
 
     @property
     def drifts(self) -> bool:
-        """Whether a tail or a scalar parameter tends one way from the first half of the run to the second."""
+        """Whether a tail or a scalar parameter differs between chains, or between the halves of the run."""
         half = len(self.observed) // 2
         for series in self._watched:
             above = series > np.median(series)
             change = above[-half:].mean(axis=0) - above[:half].mean(axis=0)
+            if half >= 10 and above.mean(axis=0).var() > 0.25 * above.var():
+                return True
             if abs(change.mean()) > _DRIFT * change.std() / np.sqrt(len(change)):
                 return True
         return False

@@ -18,7 +18,7 @@ from nodes.family import Family
 from nodes.support import REAL
 
 Values = dict[Node, np.ndarray]
-_WARMUP = 150
+_WARMUP = 60
 
 
 @dataclass
@@ -39,7 +39,8 @@ class _Divisor(Node):
         parameters = {"log_f": REAL}
 
         def log_kernel(self, xp: Backend, x: Array, log_f: Array) -> Array:
-            return -log_f
+            # Further out, this cancels the data's density only to within a rounding error that would trap a chain.
+            return xp.where(log_f > -1e10, -log_f, -np.inf)
 
     family = _Family()
 
@@ -71,7 +72,7 @@ class References:
         """Continue the fit's chains, or others started from its draws."""
         init = {node: self.first[node] for node in self.post.model.unknown if node not in (hold or {})}
         gibbs = Gibbs(model or self.post.model, self.rows, self.rng, init=init, hold=hold)
-        gibbs.warm_up(_WARMUP if model else _WARMUP // 3)
+        gibbs.warm_up(_WARMUP)
         wanted = [*kept, *self.covariates]
         return Source(
             kept, origin, lambda count: ({n: s[n] for n in wanted} for s in gibbs.sweeps(count)), hold or {}

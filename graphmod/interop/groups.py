@@ -65,7 +65,9 @@ def groups(post: Posterior, densities: bool = True) -> dict[str, Any]:
         elif densities and not node.missing.all():
             # Missing values are no evidence, and would count as observations in a cross-validation.
             seen = {
-                f"{name}_observed": np.array([node.element_name(i) for i in np.flatnonzero(~node.missing)])
+                f"{name}_observed": np.array(
+                    [node.element_name(int(i)) for i in np.flatnonzero(~node.missing)]
+                )
             }
             values = post.evaluate(term.log_density)[:, :, ~node.missing]
             found["log_likelihood"][name] = xr.DataArray(values, lead | seen, [*lead, *seen])

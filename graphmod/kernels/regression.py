@@ -66,9 +66,8 @@ class Expansion:
         self.coupled = False
         for scatter, score, slopes in children:
             if scatter.term.mask is not None:
-                score = score._make(
-                    [*((scatter.term.masked(f[0]), *f[1:]) for f in score[:3]), score.quadratic]
-                )
+                density, slope, curvature = ((scatter.term.masked(f[0]), *f[1:]) for f in score[:3])
+                score = Score(density, slope, curvature, score.quadratic)
             densities.append(scatter.total(*score.log_density))
             gradient, precision = (_by_design if groups == 1 < p else _by_entry)(scatter, score, slopes)
             gradients.append(gradient)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,23 @@ _SINGLE_PRECISION = 1e-6
 _COMPARED_DRAWS = 100
 _HARMLESS_SHIFT = 0.5
 """The sd of the change in log density that centring an ICAR's draws may cause."""
+
+
+def opened(idata: Any) -> Any:
+    """A fit that may be given by its netCDF file, whole, so that its data and divergences are checked too."""
+    import xarray as xr
+
+    paths = idata if isinstance(idata, list | tuple) else [idata]
+    if not any(isinstance(path, str | os.PathLike) for path in paths):
+        return idata
+    remedy = "Give the one netCDF file that idata.to_netcdf wrote."
+    if len(paths) > 1:
+        raise ModelError(f"A PyMC fit cannot be read from several files. {remedy}")
+    try:
+        with xr.open_datatree(paths[0], engine="h5netcdf") as tree:
+            return tree.load()
+    except (OSError, ValueError) as error:
+        raise ModelError(f"Cannot read a PyMC fit from {paths[0]} ({error}). {remedy}") from error
 
 
 def group(idata: Any, name: str) -> Any:

@@ -33,12 +33,15 @@ def from_pymc(model: Any, idata: Any = None, **sample_options: Any) -> Posterior
     model = model if bambi is None else bambi_fits.pymc_model_of(bambi)
     if not isinstance(model, pymc.Model):
         raise ModelError(
-            f"from_pymc takes a PyMC or Bambi model first, but got {type(model).__name__}. Write from_pymc(model, idata)."
+            f"from_pymc takes a PyMC or Bambi model first, but got {type(model).__name__}. "
+            "Write from_pymc(model, idata)."
         )
     if idata is not None and sample_options:
         raise ModelError(
-            f"{', '.join(sample_options)} would steer sampling, but idata already holds the draws. Give one or the other."
+            f"{', '.join(sample_options)} would steer sampling, but idata already holds the draws. "
+            "Give one or the other."
         )
+    idata = draws.opened(idata)
     edited = bambi_fits.was_edited(idata)
     if edited and bambi is None:
         raise ModelError(

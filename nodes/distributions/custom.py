@@ -172,7 +172,7 @@ def _plausible(rng: np.random.Generator, variable: Variable) -> np.ndarray:
     values = np.round(values) if variable.whole else values
     if isinstance(variable, Node) and variable.observed is not None:
         return np.where(variable.missing[..., None], values, variable.observed[..., None])
-    return values
+    return values  # type: ignore[return-value]
 
 
 def _held_shape(family: CustomFamily, probes: dict[str, np.ndarray]) -> Shape:

@@ -84,7 +84,7 @@ class Integrated(Numerical):
             slope = np.exp(self.log_f(x) + line.from_free(u)[1] - found.log_total - tail)
             moved = line.from_free(u + damping * np.where(left, 1, -1) * (level - tail) / slope)[0]
             allowed = pending & (self.log_f(moved) > -np.inf)
-            x, damping = np.where(allowed, moved, x), np.where(allowed, 1.0, damping / 4)
+            x, damping = np.where(allowed, moved, x), np.where(allowed, 1.0, damping / 4)  # type: ignore[assignment]
             settled |= pending & (np.abs(level - tail) < 5e-3)
             pending = pending & ~settled & np.isfinite(tail)
             if not pending.any():

@@ -1,8 +1,7 @@
 """Distributions of vectors and matrices."""
 
-from nodes.distributions.custom import Custom
 from nodes.multivariate.dirichlet import Dirichlet
 from nodes.multivariate.normal import MvNormal
 from nodes.multivariate.wishart import InverseWishart, Wishart
 
-__all__ = ["Custom", "Dirichlet", "InverseWishart", "MvNormal", "Wishart"]
+__all__ = ["Dirichlet", "InverseWishart", "MvNormal", "Wishart"]

@@ -61,20 +61,34 @@ def test_a_bound_stops_where_the_children_do():
 
 def test_a_half_normal_written_by_truncation_has_the_same_twin():
     def shift(s):
-        result = cq.tail_influence(fit(nd.Normal("y", mean=0, sd=s, observed=[3, -3] * 8)), "s", mc_error=0.03, seed=1)
+        result = cq.tail_influence(
+            fit(nd.Normal("y", mean=0, sd=s, observed=[3, -3] * 8)), "s", mc_error=0.03, seed=1
+        )
         return result.shift["s"], result.mc_error["s"]
 
-    (a, b), errors = zip(shift(nd.HalfNormal("s", sd=1)), shift(nd.Normal("s", mean=0, sd=1, lower=0)), strict=True)
+    (a, b), errors = zip(
+        shift(nd.HalfNormal("s", sd=1)), shift(nd.Normal("s", mean=0, sd=1, lower=0)), strict=True
+    )
     assert abs(a - b) < 4 * np.hypot(*errors) < a
 
 
 def test_screen_agrees_with_the_full_analysis(opinionated):
-    rat, bounded, loose = screen(opinionated, [("alpha", 8), ("sigma_alpha", 0), ("sigma_c", 0)], max_draws=10**6)
+    rat, bounded, loose = screen(
+        opinionated, [("alpha", 8), ("sigma_alpha", 0), ("sigma_c", 0)], max_draws=10**6
+    )
     full = cq.tail_influence(opinionated, "alpha", 8, refit=False)
-    assert (rat.quantity, rat.shift, rat.khat) == ("alpha[8]", pytest.approx(full.shift["alpha"][8]), full.khat)
+    assert (rat.quantity, rat.shift, rat.khat) == (
+        "alpha[8]",
+        pytest.approx(full.shift["alpha"][8]),
+        full.khat,
+    )
     assert np.isnan(bounded.shift) and not bounded.reliable
     assert loose.reliable and loose.shift == 0
-    assert [bool(pressure(opinionated, n).presses) for n in ("sigma_alpha", "sigma_beta", "alpha_c")] == [1, 0, 0]
+    assert [bool(pressure(opinionated, n).presses) for n in ("sigma_alpha", "sigma_beta", "alpha_c")] == [
+        1,
+        0,
+        0,
+    ]
 
 
 def test_suspects_of_several_nodes_are_refitted_side_by_side(opinionated):

@@ -21,7 +21,10 @@ def five_groups(priors):
         mu, within = nd.Normal("mu", mean=2, var=10), nd.InverseGamma("within", shape=10, scale=11)
         theta = nd.Normal("theta", mean=mu, var=nd.InverseGamma("between", shape=10, scale=3), size=5)
     else:
-        within, theta = nd.LogFlat("within"), nd.Normal("theta", mean=nd.Flat("mu"), sd=nd.Flat("tau", lower=0), size=5)
+        within, theta = (
+            nd.LogFlat("within"),
+            nd.Normal("theta", mean=nd.Flat("mu"), sd=nd.Flat("tau", lower=0), size=5),
+        )
     data = load("ohagan")
     return gm.Model(nd.Normal("y", mean=theta[data.group], var=within, observed=data.y))
 
@@ -98,7 +101,12 @@ def test_an_unbounded_prior_gives_its_limit_or_a_reason():
 def test_what_has_no_measure_gives_a_reason():
     theta = nd.Normal("theta", mean=nd.Flat("mu"), sd=1, size=3)
     post = fit(nd.Normal("y", mean=theta, sd=1, observed=[0, 1, np.nan]), nd.Poisson("k", rate=2))
-    for node, words in {"mu": "improper", "theta": "no likelihood", "y": "no likelihood", "k": "discrete"}.items():
+    for node, words in {
+        "mu": "improper",
+        "theta": "no likelihood",
+        "y": "no likelihood",
+        "k": "discrete",
+    }.items():
         result = cq.ohagan(post, node)
         assert np.isnan(result.table["median"].iloc[-1]) and words in result.table["reason"].iloc[-1]
         result.plot().canvas.draw()

@@ -160,8 +160,12 @@ def test_a_whole_plate_keeps_its_spread_apart(plate):
 def test_each_element_names_who_is_responsible(plate):
     result = cq.tail_influence(plate, "theta", each=True, seed=1)
     assert result.ranked()["element"].iloc[0] == "h" and result.shift["theta"].shape == (8, 8)
-    alone = cq.tail_influence(plate, "theta", 7, of={"t": plate.model["tau"]}, refit=True, mc_error=0.03, seed=2)
-    assert abs(result.shift["tau"][7] - alone.shift["t"]) < 4 * np.hypot(result.mc_error["tau"][7], alone.mc_error["t"])
+    alone = cq.tail_influence(
+        plate, "theta", 7, of={"t": plate.model["tau"]}, refit=True, mc_error=0.03, seed=2
+    )
+    assert abs(result.shift["tau"][7] - alone.shift["t"]) < 4 * np.hypot(
+        result.mc_error["tau"][7], alone.mc_error["t"]
+    )
 
 
 def test_ways_to_name_elements(plate):
@@ -177,7 +181,11 @@ def test_what_has_no_twin_gives_a_reason(plate):
     level, pair = nd.Flat("level"), nd.MvNormal("pair", mean=np.zeros(2), cov=np.eye(2))
     y = nd.Bernoulli("y", logit=level + pair, observed=[0, 1])
     post = gm.Model(y, nd.Normal("w", mean=level, sd=1, observed=0)).sample(seed=1, min_ess=200)
-    cases = [(post, "level", None, "improper"), (post, "y", None, "Bernoulli"), (post, "pair", None, "one element")]
+    cases = [
+        (post, "level", None, "improper"),
+        (post, "y", None, "Bernoulli"),
+        (post, "pair", None, "one element"),
+    ]
     for fit, node, element, words in [*cases, (plate, "y", 3, "missing")]:
         result = cq.tail_influence(fit, node, element, refit=True)
         assert result.table["shift"].isna().all() and not result.refitted and not result.reliable

@@ -19,7 +19,7 @@ assert "unpacked" in critique.__file__
 
 from critique.cli import DEMOS, main
 assert main(["demo", "pumps"]) == 0
-for extra, call in {"nuts": lambda: DEMOS["pumps"]().sample(sampler="nuts"), "pymc": lambda: gm.from_pymc(None)}.items():
+for call in (lambda: DEMOS["pumps"]().sample(sampler="nuts"), lambda: gm.from_pymc(None)):
     try:
         call()
     except ImportError as error:

@@ -38,7 +38,7 @@ def varying_slopes():
         sd_a, sd_b = pm.Exponential("sd_a", 1 / 30), pm.HalfNormal("sd_b", 10)
         a = pm.Normal("a", mu_a, sd_a, dims="subject")
         b = pm.Deterministic("b", mu_b + pm.Normal("z_b", dims="subject") * sd_b, dims="subject")
-        sigma = pm.HalfStudentT("sigma", nu=4, sigma=30)
+        sigma = pm.HalfStudentT("sigma", nu=4, sigma=30.0)
         pm.Normal("y", a[who] + b[who] * day, sigma, observed=data["reaction"], dims="row")
     return model
 

@@ -30,7 +30,8 @@ class Draws:
         """Classes that cover every draw with a free element."""
         free = by_draw(view, view.free).any(axis=1)
         return [
-            cls(view, each) for each in colour_classes(free, [_owners(view, term) for term in view.children])
+            cls(view, each)
+            for each in colour_classes(free, [_owners(view, term) for term in view.children])  # type: ignore[arg-type]
         ]
 
     def put(self, state: State, values: np.ndarray) -> None:
