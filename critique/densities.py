@@ -18,6 +18,7 @@ from nodes import ModelError
 from nodes.backend import NUMPY
 from nodes.family import log_mass_between
 from nodes.quadrature import PROBABILITIES
+from nodes.multivariate.constrained import Charted
 from nodes.restricted import Censored
 
 if TYPE_CHECKING:
@@ -61,6 +62,10 @@ class Densities(Result):
 
     def __init__(self, result: LocalCritique, position: int) -> None:
         node, post = result.node, result.post
+        if isinstance(node.family, Charted):
+            raise ModelError(
+                f"The elements of {node.title} cannot move alone, so they have no curves. Use plot()."
+            )
         at = np.unravel_index(position, node.shape)
         self.name, self.discrete, self.note = node.element_name(position), node.whole, result.note
         self.pattern, self.reason = result.pattern[at], result.reason[at]
@@ -84,6 +89,8 @@ class Densities(Result):
             self.values = _grid(sides, axis, ends, prior.bounds, node.whole)
             self.grid, slope = axis.function(self.values), np.exp(axis.log_slope(self.values))
             self.prior = prior.density(self.values) / slope
+            if node.missing[at] and not np.ptp(draws) and np.isnan(result.pi_score[(..., *at)]).all():
+                self.prior[:] = np.nan  # pinned by a constraint
             self.likelihood = likelihood.density(self.values) / slope if likelihood else self.prior * np.nan
             self.in_view = {"prior": prior.mass(self.values), "likelihood": self._mass(self.likelihood)}
         self.observed = None if node.missing[at] else float(axis.function(draws[:1])[0])
@@ -179,13 +186,23 @@ class _Prior:
     def mass(self, grid: np.ndarray) -> float:
         return float(self._masses(grid).mean())
 
+    def _log_constant(self) -> np.ndarray:
+        """What a user's own density lacks, found from the mass between its median and upper quartile."""
+        low, high = self.quantiles[2:4, None]
+        discrete = self.family.support.discrete
+        points = [low] if discrete else low + (high - low) * ((np.arange(64) + 0.5) / 64)[:, None, None]
+        logs = np.array([self._rows(self.family.log_density(NUMPY, x, **self.params)) for x in points])
+        tails = (self.family.log_tails(NUMPY, x, **self.params) for x in (low - 1, low))
+        log_mean = log_mass_between(NUMPY, *tails) if discrete else np.log(0.25 / (high - low))
+        found = logs[0] + np.log(np.exp(logs - logs[0]).mean(axis=0)) - self._rows(log_mean)
+        return np.where((np.ptp(logs, axis=0) < 4) & (np.abs(found) > 2e-3), found, 0.0)
+
     def density(self, grid: np.ndarray) -> np.ndarray:
         logs = np.array(
             [self._rows(self.family.log_density(NUMPY, self._point(x), **self.params)) for x in grid]
         )
         if self.family.has_quantile:
-            return np.exp(logs).T
-        # A user's own density may lack its constant, which the distribution function supplies.
+            return np.exp(logs - self._log_constant()).T
         curves = np.exp(logs - logs.max(axis=0))
         steps = np.abs(np.diff(grid))[:, None] * (curves[1:] + curves[:-1]) / 2
         return (

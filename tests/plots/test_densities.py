@@ -98,3 +98,11 @@ def test_a_plate_needs_an_element_for_numbers_but_not_for_a_picture(plate):
     with pytest.raises(nd.ModelError, match="one element of 'theta'"):
         result.densities()
     assert len(result.plot_densities().axes) == 2
+
+
+def test_a_users_density_is_normalised():
+    q = nd.Custom("q", log_density=lambda x: -(x**4))
+    model = gm.Model(nd.Normal("y", mean=q, sd=1, observed=1.0))
+    post = gm.Posterior.from_arrays(model, {q: np.random.default_rng(1).normal(0.3, 0.5, (4, 500))}, {})
+    curves = cq.local(post, q, max_draws=20).densities()
+    assert close(curves.prior, stats.gennorm.pdf(curves.grid, 4))
