@@ -17,8 +17,8 @@ from graphmod.view import Part
 from nodes import ModelError
 from nodes.backend import NUMPY
 from nodes.family import log_mass_between
-from nodes.quadrature import PROBABILITIES
 from nodes.multivariate.constrained import Charted
+from nodes.quadrature import PROBABILITIES
 from nodes.restricted import Censored
 
 if TYPE_CHECKING:
