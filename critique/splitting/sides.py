@@ -21,7 +21,7 @@ Values = dict[Node, np.ndarray]
 
 _WARMUP = 120
 _INNER_DRAWS, _INNER_WARMUP, _INNER_THIN = 8, 20, 3
-_ADRIFT = 1.2
+_ADRIFT = 1.3
 """Chains of a parameter with an improper prior whose R-hat is above this are taken to have no limit."""
 _SPREADING, _SHIFTING = 1.4, 4.0
 _NO_LIKELIHOOD_SIDE = (
@@ -167,14 +167,20 @@ class Refitter:
                 draws.failures |= dict.fromkeys(_adrift(node, values), reason)
 
 
+def _ends(node: Node) -> tuple[float, float]:
+    """The node's bounds, truncation included."""
+    low, high = float(node.range[0].min()), float(node.range[1].max())
+    return low if low > -1e300 else -np.inf, high if high < 1e300 else np.inf
+
+
 def _unconstrained(node: Node, values: np.ndarray) -> np.ndarray:
-    return values if node.whole else Unconstrained(*node.family.support.ends).to_free(values)
+    return values if node.whole else Unconstrained(*_ends(node)).to_free(values)
 
 
 def _adrift(node: Node, values: np.ndarray) -> list[int]:
     """The units in whose chains `node` wanders off or ends at the limits of floating point."""
     series = _unconstrained(node, values).reshape(-1, *values.shape[-2:]).transpose(1, 2, 0)
-    bounded = np.isfinite(node.family.support.ends).any() and not node.whole
+    bounded = np.isfinite(_ends(node)).any() and not node.whole
     lost = ~(np.abs(series) < (200.0 if bounded else 1e80)).all(axis=(0, 1))
     rhat = rough_ess_and_rhat(np.where(lost, 0.0, series))[1]
     return np.flatnonzero((lost | (rhat > _ADRIFT)).reshape(node.size, -1).any(axis=0)).tolist()
