@@ -69,7 +69,7 @@ class Densities(Result):
         at = np.unravel_index(position, node.shape)
         self.name, self.discrete, self.note = node.element_name(position), node.whole, result.note
         self.pattern, self.reason = result.pattern[at], result.reason[at]
-        draws = post[node][(..., *at)].ravel().astype(float)  # type: ignore[arg-type]
+        draws = post[node][(slice(None), slice(None), *map(int, at))].ravel().astype(float)  # type: ignore[arg-type]
         part = result.view.part(np.array([position]))
         lifted = _lifted(result, part, draws) if result.method[at] else None
         self.scale = lifted.scale.name if lifted else "identity"
@@ -89,7 +89,11 @@ class Densities(Result):
             self.values = _grid(sides, axis, ends, prior.bounds, node.whole)
             self.grid, slope = axis.function(self.values), np.exp(axis.log_slope(self.values))
             self.prior = prior.density(self.values) / slope
-            if node.missing[at] and not np.ptp(draws) and np.isnan(result.pi_score[(..., *at)]).all():
+            if (
+                node.missing[at]
+                and not np.ptp(draws)
+                and np.isnan(result.pi_score[(slice(None), slice(None), *map(int, at))]).all()
+            ):
                 self.prior[:] = np.nan  # pinned by a constraint
             self.likelihood = likelihood.density(self.values) / slope if likelihood else self.prior * np.nan
             self.in_view = {"prior": prior.mass(self.values), "likelihood": self._mass(self.likelihood)}

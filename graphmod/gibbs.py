@@ -70,7 +70,7 @@ class Gibbs:
 
     def warm_up(self, sweeps: int, tick: Callable[[], object] = lambda: None) -> None:
         """Run and adapt. Nothing adapts afterwards."""
-        movement, densities = Movement(), []
+        movement, densities, visited = Movement(), [], []
         measured = range(sweeps // 4, sweeps // 4 + min(40, sweeps // 4))
         with np.errstate(all="ignore"):
             for sweep in range(sweeps):
@@ -83,20 +83,34 @@ class Gibbs:
                 if sweep in measured:
                     movement.visit(self.state)
                 if sweep in measured and self._same_target and sweep % 4 == 0:
+                    visited.append(State(self.state.rows, {n: self.state[n] for n in self.joint.free}))
                     densities.append(self.joint.log_density(self.state))
                 if sweep == measured.stop and len(measured) >= 10:
                     self._rare = {k for k in self.kernels if k.auxiliary and not movement.needs(k)}
-                    self._rescue(np.array(densities))
+                    self._rescue(np.array(densities), visited)
                 tick()
 
-    def _rescue(self, densities: np.ndarray) -> None:
-        """Restart, from other chains, any that are stranded at a density far below the typical one."""
-        if len(densities) > 1:
-            level, noise = densities.mean(axis=0), np.median(densities.std(axis=0))
-            stranded = ~(level > np.median(level) - 30.0 - 10.0 * noise)
+    def _rescue(self, densities: np.ndarray, visited: list[State]) -> None:
+        """Restart, from other chains, any that are stranded where there is far less mass than is typical.
+
+        A low density alone does not show that: a wide mode can outweigh a narrow one that is far higher.
+        """
+        if len(visited) > 1:
+            level, margin = densities.mean(axis=0), 30.0 + 10.0 * np.median(densities.std(axis=0))
+            mass = level + self._log_volume(visited)
+            stranded = ~(level > np.median(level) - margin) & ~(mass > np.median(mass) - margin)
             if stranded.any() and not stranded.all():
                 donors = self.rng.choice(np.flatnonzero(~stranded), len(level))
                 self.state = self.state.take(np.where(stranded, donors, np.arange(len(level))))
+
+    def _log_volume(self, visited: list[State]) -> np.ndarray:
+        """For each row, the summed log sds of the continuous elements that moved."""
+        volume = np.zeros(self.state.rows)
+        for node in (node for node in self.joint.free if not node.whole):
+            values = np.array([state.full(node) for state in visited])
+            sds = (values - values[0]).std(axis=0).reshape(-1, self.state.rows)
+            volume += np.log(np.where(sds > 0, sds, 1.0)).sum(axis=0)
+        return volume
 
     def _due(self) -> list[Kernel]:
         self._sweeps += 1

@@ -17,6 +17,7 @@ from graphmod.engine import Engine
 from graphmod.memory import require_memory
 from graphmod.posterior import ConvergenceWarning, Posterior
 from graphmod.progress import progress_bar
+from graphmod.propriety import refuse_improper
 from nodes import ModelError, Node
 from nodes.declaration import blaming
 from nodes.expr import to_floats
@@ -99,7 +100,9 @@ def sample(model: Model, request: Request) -> Posterior:
     """See `Model.sample`."""
     if totals.summable(model):
         return totals.sample_summed(model, request, sample)
-    _refuse_unidentified(model)
+    if not model.unknown:
+        raise ModelError("Every node is observed, so there is nothing to sample. Make a parameter a node.")
+    refuse_improper(model)
     module, name = ENGINES[request.sampler]
     kind = getattr(importlib.import_module(module), name)
     chains = request.chains or kind.default_chains(model, request.min_ess)
@@ -169,20 +172,6 @@ def _shortfall(sizes: Any, rhats: Any, min_ess: float) -> tuple[float, float]:
     fewest = np.fmin.reduce(np.concatenate([[np.inf], *sizes]))
     worst = np.fmax.reduce(np.concatenate([[1.0], *rhats]))
     return max(min_ess / max(fewest, 1.0), (worst - 1) / (MAX_RHAT - 1)), worst
-
-
-def _refuse_unidentified(model: Model) -> None:
-    if not model.unknown:
-        raise ModelError("Every node is observed, so there is nothing to sample. Make a parameter a node.")
-    for node in model.joint.free:
-        if not node.family.proper and not node.family.event_ndim:
-            for part in model.joint.view(node).parts:
-                if not part.informed.all():
-                    element = node.element_name(int(part.elements[part.informed.argmin()]))
-                    raise ModelError(
-                        f"The posterior is improper: {element} has an improper prior and nothing depends on it. "
-                        "Give it a proper prior, or drop it."
-                    )
 
 
 def _read_init(model: Model, init: Mapping[Any, Any], chains: int) -> dict[Node, np.ndarray]:

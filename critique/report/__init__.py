@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import contextlib
 import io
 from collections.abc import Iterator
 from importlib import metadata, resources
@@ -13,6 +14,7 @@ import numpy as np
 from critique.pdms.bound import SOME
 from critique.splitting.result import Split
 from graphmod.drawing import STACK, layout
+from nodes import ModelError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -83,7 +85,8 @@ def _figures(audit: Audit, name: str) -> Iterator[tuple[Figure, str]]:
                 local.plot(axes="normal", points=200, **chosen),
                 "The same on normal scores, which open up the edges.",
             )
-            yield local.plot_densities(element), "Local prior, lifted likelihood and posterior."
+            with contextlib.suppress(ModelError):  # a node that is examined in other coordinates has none
+                yield local.plot_densities(element), "Local prior, lifted likelihood and posterior."
     if node.size > 1 and not smooth.reason:
         yield smooth.plot("scores"), "Normal scores of the elements. Under a true model they follow the line."
         if smooth.p_min < SOME:

@@ -23,7 +23,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TAILS = ("upper", "lower", "two-sided")
-_DOUBLINGS = 3
+_ATTEMPTS, _LONGEST = 3, 8.0
+_EFFECTIVE_DRAWS = 16_000
+"""By default a small model's run is lengthened until its p-value is worth about this many independent draws."""
 
 
 def surprise(
@@ -46,7 +48,7 @@ def surprise(
     (conservative; T may then involve parameters too), "mixed" (effects redrawn from posterior hyperparameters),
     "prior", "eb_prior" or "eb_posterior" (hyperparameters at the maximum of the integrated likelihood).
     f is derived for maxima, minima and linear statistics of a normal node. Otherwise give `log_density`: log f(t | θ)
-    as an expression in the nodes, or a function from t to one. `draws` is at most 100,000 by default.
+    as an expression in the nodes, or a function from t to one. `draws` is chosen by the model's size.
 
     >>> surprise(post, nd.max(nd.mean(y, axis=1)), seed=1).p_value
 
@@ -90,16 +92,22 @@ def surprise(
     size = sum(node.size for node in model.stochastic)
     most = 30_000 if reference == "partial" else 100_000
     total = int(np.clip(2e7 / size, 4000, most)) if draws is None else whole_number("draws", draws, 400)
+    precise = draws is None and total == most
     rows = int(np.clip(total // 100, 20, 500))
     with np.errstate(all="ignore"):
         source: Source = getattr(References(subject.post, data, rows, rng, divisor), reference)()
-        for doubling in range(_DOUBLINGS):
-            batches = source.batches(-(-total // rows) * 2**doubling)
-            predictive = Predictive(model, statistic, law, centre, batches, rows, rng)
-            if not predictive.drifts:
-                break
         redrawn = [n for n in model.stochastic if n in data or (n.observed is None and n not in source.kept)]
-        result = Surprise(reference, tail, centre, predictive, source, redrawn, of_data)
+        length, stretch = -(-total // rows), 1.0
+        for _ in range(_ATTEMPTS):
+            predictive = Predictive(
+                model, statistic, law, centre, source.batches(int(length * stretch)), rows, rng
+            )
+            result = Surprise(reference, tail, centre, predictive, source, redrawn, of_data)
+            wanted = (max(result.p_value * (1 - result.p_value), 0.005) / _EFFECTIVE_DRAWS) ** 0.5
+            shortfall = 2.0 if predictive.drifts else (result.mc_error / wanted) ** 2 if precise else 0.0
+            if not shortfall > 1.2 or stretch == _LONGEST:
+                break
+            stretch = min(stretch * 1.1 * shortfall, _LONGEST)
     result.note = subject.note
     return result
 
@@ -159,12 +167,13 @@ class Surprise(Result):
         self.p_value = float(min(floor + (1 - floor) * each.mean(), 1.0))
         self.mc_error = float(max(each.mean(axis=0).std(ddof=1) / np.sqrt(each.shape[1]), floor))
         self.rps, self.reason, self.curve = np.nan, "", None
-        if predictive.drifts or np.isnan([predictive.replicated, predictive.observed]).any():
+        unsettled = predictive.drifts or source.escaped()
+        if unsettled or np.isnan([predictive.replicated, predictive.observed]).any():
             self.p_value = self.mc_error = np.nan
             drift = (
                 "the reference did not converge; a partial posterior can be improper, as with under 4 groups"
             )
-            self.reason = drift if predictive.drifts else "the statistic is not a number at some draws"
+            self.reason = drift if unsettled else "the statistic is not a number at some draws"
         elif of_data:
             grid, heights, height, discrete = predictive.heights()
             self.rps, self.curve = float(min(height / heights.max(), 1.0)), (grid, heights, discrete)

@@ -19,6 +19,7 @@ from nodes.support import REAL
 
 Values = dict[Node, np.ndarray]
 _WARMUP = 60
+_FLOOR = -1e10
 
 
 @dataclass
@@ -29,6 +30,8 @@ class Source:
     origin: str
     batches: Callable[[int], Iterator[Values]]
     estimates: Values = field(default_factory=dict)
+    escaped: Callable[[], bool] = lambda: False
+    """Whether chains have run off towards infinity, as they do if the distribution is improper."""
 
 
 class _Divisor(Node):
@@ -40,7 +43,7 @@ class _Divisor(Node):
 
         def log_kernel(self, xp: Backend, x: Array, log_f: Array) -> Array:
             # Further out, this cancels the data's density only to within a rounding error that would trap a chain.
-            return xp.where(log_f > -1e10, -log_f, -np.inf)
+            return xp.where(log_f > _FLOOR, -log_f, -np.inf)
 
     family = _Family()
 
@@ -74,9 +77,12 @@ class References:
         gibbs = Gibbs(model or self.post.model, self.rows, self.rng, init=init, hold=hold)
         gibbs.warm_up(_WARMUP)
         wanted = [*kept, *self.covariates]
-        return Source(
+        source = Source(
             kept, origin, lambda count: ({n: s[n] for n in wanted} for s in gibbs.sweeps(count)), hold or {}
         )
+        if model and (log_f := self.log_density) is not None:
+            source.escaped = lambda: bool((gibbs.state[log_f] < 1e-3 * _FLOOR).mean() > 0.05)
+        return source
 
     def _fixed(self, values: Values, origin: str) -> Source:
         return Source(

@@ -14,6 +14,7 @@ from graphmod.kernels.block import Block, find_blocks
 from graphmod.kernels.conjugate import Conjugate
 from graphmod.kernels.enumeration import Enumeration
 from graphmod.kernels.interweave import interweaving
+from graphmod.kernels.jump import Jump
 from graphmod.kernels.lattice import Lattice
 from graphmod.kernels.multivariate.multinomial import Multinomial
 from graphmod.kernels.prior import FromPrior
@@ -72,7 +73,7 @@ def choose(views: Sequence[LocalView]) -> list[Kernel]:
     for block in find_blocks([view for view in views if is_blockable(view)], _MOST_ADAPTED):
         if sliced.intersection(slot.view for slot in block.slots) or not _handled(block, together):
             kernels.append(AdaptiveBlock(block))
-    return kernels
+    return kernels + [kernel for view in views for kernel in Jump.match(view)]
 
 
 def _handled(block: Block, together: set[frozenset[Node]]) -> bool:

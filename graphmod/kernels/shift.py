@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from graphmod.basis import IDENTITY
 from graphmod.joint import Joint
@@ -117,7 +116,9 @@ def _absorbed(z: Any, x: Any) -> tuple[Any, Any]:
     """The least-squares w in `x = z w`, and what is left over. `x` is dense unless `z` has one entry to a row."""
     norms = np.asarray(z.multiply(z).sum(axis=0)).ravel()
     if (z != 0).sum(axis=1).max() > 1:
-        ridged = splu(sparse.csc_array(z.T @ z + sparse.diags_array(np.where(norms > 0, 1e-10 * norms, 1.0))))
+        ridged = sparse.linalg.splu(
+            sparse.csc_array(z.T @ z + sparse.diags_array(np.where(norms > 0, 1e-10 * norms, 1.0)))
+        )
         w = np.zeros((z.shape[1], x.shape[1]))
         for _ in range(_REFINEMENTS):
             w += ridged.solve(z.T @ (x - z @ w))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csgraph
+from scipy import sparse
 
 import nodes as nd
 from graphmod.pymc_import import algebra
@@ -104,7 +104,7 @@ def _icar(weights: Expr, sigma: Expr, zero_sum_stdev: Expr) -> Declaration:
             f"its sigma is {sigma.title}, but PyMC's ICAR density lacks the factor sigma ** -(n - 1), so sigma is "
             "not the field's scale and its posterior is far too large. Write sigma * pm.ICAR(name, W=W) and refit."
         )
-    if (count := csgraph.connected_components(graph, directed=False)[0]) > 1:
+    if (count := sparse.csgraph.connected_components(graph, directed=False)[0]) > 1:
         raise ModelError(
             f"its graph has {count} connected parts. PyMC constrains only their total and leaves their levels "
             "flat, whereas nodes.ICAR sums to zero on each. Link the parts in W, or use one ICAR for each."

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import linalg
 
 from nodes.backend import NUMPY
 from nodes.fields.zero_sums import times
@@ -22,7 +21,7 @@ class Cholesky:
         self._place, self._root = np.zeros(0, dtype=int), sparse.csr_array((0, 0))
         if precision.shape[0]:
             options = {"SymmetricMode": True}
-            lu = linalg.splu(sparse.csc_array(precision), "MMD_AT_PLUS_A", 0.0, options=options)
+            lu = sparse.linalg.splu(sparse.csc_array(precision), "MMD_AT_PLUS_A", 0.0, options=options)
             self._place = lu.perm_c.copy()
             self._root = sparse.csr_array(sparse.diags_array(lu.U.diagonal() ** -0.5) @ lu.U)
         self._order = np.argsort(self._place)
@@ -37,5 +36,5 @@ class Cholesky:
         if not z.size:
             return z
         moved = np.moveaxis(z, -2, 0)[self._order]
-        solved = linalg.spsolve_triangular(self._root, moved.reshape(len(moved), -1), lower=False)
+        solved = sparse.linalg.spsolve_triangular(self._root, moved.reshape(len(moved), -1), lower=False)
         return np.moveaxis(solved.reshape(moved.shape)[self._place], 0, -2)

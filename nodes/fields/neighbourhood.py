@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from nodes.errors import ModelError
 from nodes.expr import Expr, to_floats
@@ -24,7 +23,7 @@ class Neighbourhood:
         self.weights = sparse.csr_array((weights + weights.T) / 2)
         self.weights.eliminate_zeros()
         self.degree = np.asarray(self.weights.sum(axis=1)).ravel()
-        self.component = csgraph.connected_components(self.weights, directed=False)[1]
+        self.component = sparse.csgraph.connected_components(self.weights, directed=False)[1]
         """The number of each area's connected component."""
         self.edges = sparse.triu(self.weights, format="coo")
 

@@ -31,7 +31,7 @@ def test_censored_survival():
         return max(errors(post["shape"], (weight * a).sum()), errors(post["scale"], (weight * b).sum()))
 
     assert gap(honest) < 4 < gap(law.logpdf(time))
-    pi = cq.local(post, "y", seed=1).pi
+    pi = cq.local(post, "y", max_draws=10**6, seed=1).pi
     limit = stats.weibull_min.cdf(time, post["shape"].reshape(-1, 1), scale=post["scale"].reshape(-1, 1))
     within = np.r_[(pi / limit)[:, 0], ((1 - pi) / (1 - limit))[:, -1]]
     assert stats.kstest(within, "uniform").pvalue > 1e-4
@@ -53,7 +53,7 @@ def test_two_component_mixture():
     assert errors(post["z"][..., 1:5], (mass @ labels)[1:5]) < 4
     assert errors(post["w"][..., 1], mass @ (2 + ones) / 11) < 4
     assert errors(post["mu"][..., 1], mass @ second) < 4 < errors(post["mu"][..., 1], 1.5)
-    result = cq.local(post, "z", seed=1)
+    result = cq.local(post, "z", max_draws=10**6, seed=1)
     first = special.softmax(stats.norm.logpdf(data[:, None], post["mu"].reshape(-1, 1, 2)), axis=-1)[..., 0]
     assert result.psi == pytest.approx(np.where(result.values == 0, first, 1.0))
     assert ((result.pi > post["w"].reshape(-1, 2)[:, :1]) == result.values).all()
@@ -62,7 +62,9 @@ def test_two_component_mixture():
 def test_missing_values_are_imputed_but_are_no_evidence():
     mu = nd.Normal("mu", mean=0, sd=1)
     post = gm.Model(nd.Normal("y", mean=mu, sd=1, observed=[1.0, np.nan, 2.0])).sample(**RUN)
-    assert errors(post["mu"], 1.0) < 4 and errors((post["y"][..., 1] - 1) ** 2, 4 / 3) < 4
+    assert errors(post["mu"], 1.0) < 4
+    long = post.model.sample(seed=1, chains=1000, draws=1000, warmup=10)["y"][..., 1]
+    assert abs(long.var() - 4 / 3) < 4 * 4 / 3 * np.sqrt(2 / long.size)  # the draws are independent
     result = cq.local(post, "mu")
     assert result.psi == pytest.approx(stats.norm.cdf(result.values, 1.5, np.sqrt(0.5)))
     assert np.isnan(cq.local(post, "y").pi[:, 1]).all()

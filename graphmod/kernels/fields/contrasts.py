@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from graphmod.kernels.base import Kernel
 from graphmod.kernels.conjugate import Conjugate
@@ -44,7 +43,7 @@ def contrast_levels(family: FieldFamily, fields: int = 1) -> Iterator[Any]:
 def _in_spatial_order(family: FieldFamily, region: np.ndarray) -> np.ndarray:
     if family.graph is None or len(region) < 4:
         return region
-    return region[csgraph.reverse_cuthill_mckee(family.graph.weights[region][:, region], True)]
+    return region[sparse.csgraph.reverse_cuthill_mckee(family.graph.weights[region][:, region], True)]
 
 
 def by_element(views: Sequence[LocalView]) -> list[Kernel]:

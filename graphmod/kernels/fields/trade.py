@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from graphmod.joint import Joint
 from graphmod.kernels.base import Kernel
@@ -61,7 +61,9 @@ class Trade(Kernel):
             spreads
         )
         ((structure, _),) = family.pieces(**field.params)
-        values, vectors = linalg.eigh(family.to_free(family.to_free(structure.toarray()).T), driver="evd")
+        values, vectors = scipy.linalg.eigh(
+            family.to_free(family.to_free(structure.toarray()).T), driver="evd"
+        )
         self._basis, self._variances = family.from_free(NUMPY, vectors)[0], 1 / values[:, None]
 
     def step(self, rng: np.random.Generator, state: State) -> None:

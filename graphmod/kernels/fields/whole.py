@@ -14,7 +14,8 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+import scipy
+from scipy import sparse
 
 from graphmod.joint import Joint
 from graphmod.kernels.base import Kernel, accept
@@ -96,7 +97,7 @@ class WholeField(Kernel):
         weighted = [level * matrix for level, matrix in zip(middle, matrices, strict=True)]
         prior, whole = (self._restricted(sum(some)) for some in (weighted[: len(self.pieces)], weighted))
         whole[np.diag_indices_from(whole)] += 1e-11 * whole.diagonal() + 1e-100
-        vectors = linalg.eigh(prior, whole)[1]
+        vectors = scipy.linalg.eigh(prior, whole)[1]
         self._basis = np.vstack([family.from_free(NUMPY, vectors[: family.rank])[0], vectors[family.rank :]])
         self._diagonals = np.stack([(self._basis * (m @ self._basis)).sum(axis=0) for m in matrices], axis=1)
 
