@@ -69,7 +69,7 @@ class Densities(Result):
         at = np.unravel_index(position, node.shape)
         self.name, self.discrete, self.note = node.element_name(position), node.whole, result.note
         self.pattern, self.reason = result.pattern[at], result.reason[at]
-        draws = post[node][(slice(None), slice(None), *map(int, at))].ravel().astype(float)  # type: ignore[arg-type]
+        draws = np.moveaxis(post[node], (0, 1), (-2, -1))[at].ravel().astype(float)
         part = result.view.part(np.array([position]))
         lifted = _lifted(result, part, draws) if result.method[at] else None
         self.scale = lifted.scale.name if lifted else "identity"
@@ -92,7 +92,7 @@ class Densities(Result):
             if (
                 node.missing[at]
                 and not np.ptp(draws)
-                and np.isnan(result.pi_score[(slice(None), slice(None), *map(int, at))]).all()
+                and np.isnan(np.moveaxis(result.pi_score, 0, -1)[at]).all()
             ):
                 self.prior[:] = np.nan  # pinned by a constraint
             self.likelihood = likelihood.density(self.values) / slope if likelihood else self.prior * np.nan

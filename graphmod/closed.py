@@ -21,8 +21,17 @@ def _gaussian(xp: Backend, g: Array, a: Array, b: Array) -> Array:
     return -0.5 * b * (g - a / xp.where(b > 0, b, 1.0)) ** 2
 
 
+def _times(xp: Backend, weight: Array, value: Array) -> Array:
+    """A weight of zero cancels an infinite value, as the log of an indicator that is switched off."""
+    return xp.where(weight == 0, 0.0, weight * value)
+
+
 def _gamma(xp: Backend, log_g: Array, a: Array, b: Array) -> Array:
-    return a * log_g - xp.where(b == 0, 0.0, b * xp.exp(log_g))
+    return _times(xp, a, log_g) - _times(xp, b, xp.exp(log_g))
+
+
+def _beta(xp: Backend, g: Array, a: Array, b: Array) -> Array:
+    return _times(xp, a, xp.log(g)) + _times(xp, b, xp.log1p(-g))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +62,7 @@ class Closed:
             return ops.Call(_gamma, [log_g, self.a, self.b], x.shape)
         if self.basis == EXPIT:
             return -self.a * ops.elementwise("softplus", -x) - self.b * ops.elementwise("softplus", x)
-        return self.a * LOG(x) + self.b * ops.elementwise("log1p", -x)
+        return ops.Call(_beta, [x, self.a, self.b], x.shape)
 
     def law(self, measure: Basis) -> Law | None:
         """The distribution of g when this is a density for `measure(x)`, if it is a standard one."""
