@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from graphmod.joint import Joint
+from graphmod.kernels.enumeration import Enumeration
 from graphmod.state import State
 from nodes import ModelError
 from nodes.node import Node
@@ -25,11 +26,13 @@ def start(joint: Joint, rng: np.random.Generator, rows: int, given: Mapping[Any,
     does with badly scaled covariates, and widens if no allowed value lies near.
     """
 
-    def attempt(spread: float, together: bool = False) -> tuple[State, np.ndarray]:
+    def attempt(spread: float, together: bool = False, mend: bool = False) -> tuple[State, np.ndarray]:
         state = State(rows, given)
         for node in joint.model.stochastic:
             if node not in state:
                 state[node] = _start_of(node, state, rng, spread, together)
+        if mend:
+            _mend(joint, state, rng, given)
         return state, np.nan_to_num(joint.log_density(state), nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
 
     best, central = attempt(0.0)
@@ -41,7 +44,7 @@ def start(joint: Joint, rng: np.random.Generator, rows: int, given: Mapping[Any,
             pending &= central == -np.inf
         if not pending.any():
             return best
-        state, density = attempt(2.0 ** (step % 12), step % 5 > 0) if searching else attempt(4.0**-step)
+        state, density = attempt(2.0 ** (step % 12), step % 5 > 0, True) if searching else attempt(4.0**-step)
         good = pending & (density > floor)
         for node in joint.free:
             best[node] = np.where(good, state[node], best[node])
@@ -51,6 +54,14 @@ def start(joint: Joint, rng: np.random.Generator, rows: int, given: Mapping[Any,
     if any(value.shape[-1] > 1 for value in given.values()):
         raise ModelError(_why_impossible(joint, best.take(np.flatnonzero(pending))))
     return best.take(np.where(pending, rng.choice(np.flatnonzero(~pending), rows), np.arange(rows)))
+
+
+def _mend(joint: Joint, state: State, rng: np.random.Generator, given: Mapping[Any, np.ndarray]) -> None:
+    """Give discrete elements values that their children allow. Chance alone seldom suits a whole plate."""
+    for node in joint.free:
+        if node.whole and node not in given and not node.family.event_ndim:
+            for kernel in Enumeration.match(joint.view(node)) or ():
+                kernel.step(rng, state)
 
 
 def _start_of(
