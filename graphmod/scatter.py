@@ -63,7 +63,8 @@ class Scatter:
         for factor in map(as_expr, factors):
             if isinstance(factor, Constant):
                 weights = weights * factor.value
-            elif factor.size == 1:
+            elif factor.size == 1 and (self.count == 1 or self.owner.size > 1):
+                # The density of a lone element is no common factor: if infinite, it would reach every owner.
                 scalars.append(factor.reshape(()))
             else:
                 arrays.append(factor)
