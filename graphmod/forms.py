@@ -148,7 +148,7 @@ def _(op: ops.Take, forms: list[Form | None], non_negative: bool) -> Form | None
 @_form.register
 def _(op: ops.Power, forms: list[Form | None], non_negative: bool) -> Form | None:
     form = forms[0]
-    basis = form.basis.raised(op.exponent) if form and form.is_product(non_negative) else None
+    basis = form.basis.raised(op.exponent) if form and op.exponent and form.is_product(non_negative) else None
     return Form(basis, form.slope**op.exponent) if form and basis else None
 
 
