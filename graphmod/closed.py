@@ -22,8 +22,8 @@ def _gaussian(xp: Backend, g: Array, a: Array, b: Array) -> Array:
 
 
 def _times(xp: Backend, weight: Array, value: Array) -> Array:
-    """A weight of zero cancels an infinite value, as the log of an indicator that is switched off."""
-    return xp.where(weight == 0, 0.0, weight * value)
+    """A weight of zero cancels an infinite value, as the log of a switched-off indicator, but never NaN."""
+    return xp.where((weight == 0) & xp.isinf(value), 0.0, weight * value)
 
 
 def _gamma(xp: Backend, log_g: Array, a: Array, b: Array) -> Array:

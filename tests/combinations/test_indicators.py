@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support.montecarlo import errors
 
+import critique as cq
 import graphmod as gm
 import nodes as nd
 
@@ -29,3 +30,10 @@ def test_an_indicator_may_itself_be_a_probability(seen):
     density = part.bind(post.state(np.arange(1)), part.log_likelihood)
     with np.errstate(all="ignore"):
         assert (density(np.full((20, 1), float(seen))) == 0).all()
+
+
+def test_no_successes_do_not_allow_a_negative_probability():
+    p = nd.Uniform("p", lower=0, upper=1)
+    post = sample(nd.Binomial("y", n=5, p=p, observed=0))
+    found = cq.local(post, "p", method="trapezoid", max_draws=10)
+    np.testing.assert_allclose(found.psi, 1 - (1 - found.values) ** 6, atol=1e-3)
