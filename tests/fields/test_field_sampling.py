@@ -213,7 +213,7 @@ def test_a_potts_field_matches_enumeration():
 
 
 def test_a_large_field_is_sampled_without_a_dense_matrix(monkeypatch):
-    for module in (np.linalg, whole.linalg):
+    for module in (np.linalg, whole.scipy.linalg):
         monkeypatch.delattr(module, "eigh")
     graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(40, 40))
     smooth = nd.ICAR("u", graph=graph, precision=precision("t"))
