@@ -17,6 +17,7 @@ from nodes.support import Unconstrained
 _VAGUE_SPREAD = 5.0
 """A bounded node's prior is ignored when its interquartile range, unconstrained, is wider than this."""
 _SHRINKS, _SEARCHES = 12, 120
+_FEW_VALUES = 10
 
 
 def start(joint: Joint, rng: np.random.Generator, rows: int, given: Mapping[Any, np.ndarray]) -> State:
@@ -86,6 +87,9 @@ def _univariate(
     lower, upper = family.bounds(**params)
     if family.support.discrete:
         drawn = family.draw(rng, noise.shape, **params) if family.has_quantile else np.maximum(lower, 0.0)
+        if node.size == 1 and np.all(upper - lower < _FEW_VALUES):
+            # A switch for a whole plate may never move, so the chains must try values that its prior makes rare.
+            return np.ceil(lower) + np.floor(rng.random(noise.shape) * (np.floor(upper) - np.ceil(lower) + 1))
         return np.clip(
             np.floor(drawn * np.maximum(np.abs(noise), 1.0) + np.abs(noise)), np.ceil(lower), np.floor(upper)
         )

@@ -1,10 +1,10 @@
 """Starts for plates of discrete nodes, most of whose settings the data rule out."""
 
 import numpy as np
+from support.montecarlo import errors
 
 import graphmod as gm
 import nodes as nd
-from support.montecarlo import errors
 
 
 def test_structural_zeros_marked_by_one():
@@ -21,3 +21,12 @@ def test_classes_that_each_rule_out_one_reading():
     readings = nd.stack((1 - np.eye(3)) / 2)
     post = gm.Model(nd.Categorical("y", p=readings[z], observed=y)).sample(seed=1, draws=10, warmup=5)
     assert (post["z"] != y).all()
+
+
+def test_a_switch_starts_at_values_that_its_prior_makes_rare():
+    slab = nd.Bernoulli("slab", p=0.001)
+    theta = nd.Normal("theta", mean=0, sd=nd.where(slab, 1.0, 0.01), size=40)
+    y = np.tile([-2.0, 2.0], 20)  # the slab is e^19 times as probable
+    post = gm.Model(nd.Normal("y", mean=theta, sd=1, observed=y)).sample(seed=1, draws=100)
+    assert post["slab"].any()
+    assert not post.converged or post["slab"].mean() > 0.99
