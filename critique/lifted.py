@@ -17,7 +17,7 @@ from nodes.distributions.poisson import LogPoissonFamily
 from nodes.family import Family
 from nodes.restricted import Truncated
 
-_LONGEST_SUM = 20_000
+LONGEST_SUM = 20_000
 
 
 @dataclass(frozen=True)
@@ -125,11 +125,11 @@ class Lifted:
             return np.where(allowed, np.fmax(likelihood(np.clip(values, low, high)), -np.inf), -np.inf)
 
         own = log_f(x)
-        settled = log_f(x + _LONGEST_SUM) < own - 25
+        settled = np.maximum(log_f(x - LONGEST_SUM), log_f(x + LONGEST_SUM)) < own - 25
         sides, squares, firsts = [], np.zeros(x.shape), np.zeros(x.shape)
         for direction in (-1, 1):
             total = np.zeros(x.shape)
-            for distance in range(1, _LONGEST_SUM):
+            for distance in range(1, LONGEST_SUM):
                 term = np.where(
                     settled, np.exp(np.minimum(log_f(x + direction * distance) - own, 600.0)), 0.0
                 )

@@ -10,7 +10,7 @@ import numpy as np
 from critique import patterns
 from critique.coordinates import in_coordinates
 from critique.densities import Densities, densities
-from critique.lifted import Lifted, Position, Trapezoid, fallback_scale, quartiles
+from critique.lifted import LONGEST_SUM, Lifted, Position, Trapezoid, fallback_scale, quartiles
 from critique.pivots import is_gap, observed_part, pivot_tails
 from critique.results import Result, element_table, median
 from critique.scales import Scale, named, read_scale
@@ -165,7 +165,9 @@ class LocalCritique(Result):
                 )
                 if tried is None:
                     self.reason.flat[pending] = "the lifted likelihood is not integrable" + (
-                        ""
+                        f", or spreads more than {LONGEST_SUM:,} values from a draw"
+                        if self.node.whole
+                        else ""
                         if adapt
                         else f" on the {scale.name} scale: leave scale unset to move to one where it is"
                     )
