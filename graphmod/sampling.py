@@ -153,7 +153,8 @@ def _run_to_convergence(engine: Engine, trace: _Trace, min_ess: float, bar: Any)
         bar.total += more
         trace.extend(engine, more, bar.update)
         draws = {node: _stacked(trace.kept, node) for node in engine.model.joint.free}
-        rough = [rough_ess_and_rhat(values.reshape(*values.shape[:2], -1)) for values in draws.values()]
+        with np.errstate(all="ignore"):  # chains that drift overflow
+            rough = [rough_ess_and_rhat(values.reshape(*values.shape[:2], -1)) for values in draws.values()]
         shortfall, worst_rhat = _shortfall([r[0] for r in rough], [r[1] for r in rough], min_ess)
         if shortfall <= 1.1 or trace.sweeps >= cap or (worst_rhat < 1.1 and trace.sweeps > 5000):
             convergence = Convergence.of(dict(draws.items()), min_ess)
