@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TAILS = ("upper", "lower", "two-sided")
-_ATTEMPTS, _LONGEST = 3, 8.0
-_EFFECTIVE_DRAWS = 16_000
+_DRAWS, _ATTEMPTS, _LONGEST = 50_000, 4, 12.0
+_EFFECTIVE_DRAWS = 20_000
 """By default a small model's run is lengthened until its p-value is worth about this many independent draws."""
 
 
@@ -87,27 +87,29 @@ def surprise(
             raise ModelError(
                 f"log_density must be one number at each draw, but has shape {log_density.shape}."
             )
-    divisor = None if law is None else law.log_density_at(observed)
-    divisor = divisor if log_density is None else log_density.reshape(())
+        log_density = log_density.reshape(())
     size = sum(node.size for node in model.stochastic)
-    most = 30_000 if reference == "partial" else 100_000
-    total = int(np.clip(2e7 / size, 4000, most)) if draws is None else whole_number("draws", draws, 400)
-    precise = draws is None and total == most
+    total = int(np.clip(2e7 / size, 4000, _DRAWS)) if draws is None else whole_number("draws", draws, 400)
+    precise = draws is None and total == _DRAWS
     rows = int(np.clip(total // 100, 20, 500))
     with np.errstate(all="ignore"):
-        source: Source = getattr(References(subject.post, data, rows, rng, divisor), reference)()
+        source: Source = getattr(
+            References(subject.post, data, rows, rng, log_density, law, observed), reference
+        )()
         redrawn = [n for n in model.stochastic if n in data or (n.observed is None and n not in source.kept)]
         length, stretch = -(-total // rows), 1.0
-        for _ in range(_ATTEMPTS):
-            predictive = Predictive(
-                model, statistic, law, centre, source.batches(int(length * stretch)), rows, rng
-            )
-            result = Surprise(reference, tail, centre, predictive, source, redrawn, of_data)
-            wanted = (max(result.p_value * (1 - result.p_value), 0.005) / _EFFECTIVE_DRAWS) ** 0.5
-            shortfall = 2.0 if predictive.drifts else (result.mc_error / wanted) ** 2 if precise else 0.0
-            if not shortfall > 1.2 or stretch == _LONGEST:
+        predictive = Predictive(model, statistic, law, centre, rows, rng)
+        for attempt in range(1, _ATTEMPTS + 1):
+            predictive.extend(source.batches(int(length * stretch) - len(predictive)))
+            p_value, error = predictive.p_value(tail)
+            wanted = (max(p_value * (1 - p_value), 0.0003) / _EFFECTIVE_DRAWS) ** 0.5
+            shortfall = 2.0 if predictive.drifts else (error / wanted) ** 2 if precise else 0.0
+            if not shortfall > 1.1 or stretch == _LONGEST or attempt == _ATTEMPTS:
                 break
-            stretch = min(stretch * 1.1 * shortfall, _LONGEST)
+            stretch = min(stretch * 1.05 * shortfall, _LONGEST)
+            if predictive.drifts:
+                predictive.clear()
+        result = Surprise(reference, tail, predictive, source, redrawn, of_data)
     result.note = subject.note
     return result
 
@@ -146,7 +148,6 @@ class Surprise(Result):
         self,
         reference: str,
         tail: str,
-        centre: float | None,
         predictive: Predictive,
         source: Source,
         redrawn: list[Node],
@@ -154,24 +155,22 @@ class Surprise(Result):
     ) -> None:
         self.reference, self.tail, self.replicated = reference, tail, predictive.replicated.ravel()
         self.observed: Any = float(predictive.observed[0, 0]) if of_data else predictive.observed.ravel()
-        self.estimates = {node.name: value[..., 0][()] for node, value in source.estimates.items()}
+        self.estimates = {
+            node.name: value[..., 0] if node.shape else value.item()
+            for node, value in source.estimates.items()
+        }
         self.held, self.redrawn, self._origin = (
             [n.name for n in source.kept],
             [n.name for n in redrawn],
             source.origin,
         )
-        lower, upper = predictive.tails
-        doubled = 2 * min(lower, upper, key=np.mean) if centre is None else np.minimum(lower + upper, 1.0)
-        each = {"lower": lower, "upper": upper, "two-sided": doubled}[tail]
-        floor = 1 / (1 + each.size) if predictive.law is None else np.finfo(float).tiny
-        self.p_value = float(min(floor + (1 - floor) * each.mean(), 1.0))
-        self.mc_error = float(max(each.mean(axis=0).std(ddof=1) / np.sqrt(each.shape[1]), floor))
+        self.p_value, self.mc_error = predictive.p_value(tail)
         self.rps, self.reason, self.curve = np.nan, "", None
         unsettled = predictive.drifts or source.escaped()
         if unsettled or np.isnan([predictive.replicated, predictive.observed]).any():
             self.p_value = self.mc_error = np.nan
             drift = (
-                "the reference did not converge; a partial posterior can be improper, as with under 4 groups"
+                "the reference did not converge: give more draws; a partial posterior may also be improper"
             )
             self.reason = drift if unsettled else "the statistic is not a number at some draws"
         elif of_data:

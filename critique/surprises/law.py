@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from graphmod.dependence import Dependence
 from graphmod.memory import CHUNK_VALUES
 from graphmod.scatter import linear
 from nodes import Deterministic, Expr, Node, ops
 from nodes.backend import Array, Backend
 from nodes.distributions.normal import LOG_ROOT_TWO_PI, NormalFamily
-from nodes.expr import Constant, evaluate
+from nodes.expr import Variable, evaluate, postorder
 from nodes.node import unnamed
 
 _LARGEST = 20_000
@@ -26,6 +26,11 @@ class Law:
     sign: float
     means: Expr
     sds: Expr
+    node: Node
+    leader: int
+    """The part that is the extreme of the observed data."""
+    leading: np.ndarray
+    """The weight of each of the node's elements in that part."""
 
     def log_density_at(self, t: float) -> Expr:
         return ops.Call(
@@ -57,11 +62,7 @@ def law_of(statistic: Expr) -> Law | None:
     inner, sign = unnamed(statistic), 1.0
     if isinstance(inner, ops.Reduce) and inner.function != "sum":
         sign, inner = 1.0 if inner.function == "max" else -1.0, inner.args[0]
-    if (
-        node.censoring is not None
-        or node.size > _LARGEST
-        or not all(map(_is_linear, Dependence(node).between(inner)))
-    ):
+    if node.censoring is not None or node.size > _LARGEST or not is_affine(inner, [node]):
         return None
     offset = evaluate(inner, {node: np.zeros((*node.shape, 1))}).reshape(-1, 1)
     step, blocks = max(1, CHUNK_VALUES // max(node.size, inner.size)), []
@@ -73,13 +74,25 @@ def law_of(statistic: Expr) -> Law | None:
     if used.sum(axis=0).max() > 1 or used.sum(axis=1).min() == 0:
         return None
     mean, sd = (ops.broadcast(node.params[name], node.shape) for name in ("mean", "sd"))
-    return Law(sign, sign * (linear(matrix, mean) + offset[:, 0]), linear(matrix.power(2), sd**2) ** 0.5)
+    seen = matrix @ np.nan_to_num(np.asarray(node.observed)).ravel() + offset[:, 0]
+    leader = int(np.argmax(sign * seen))
+    leading = matrix[[leader]].toarray().reshape(node.shape)
+    means, sds = sign * (linear(matrix, mean) + offset[:, 0]), linear(matrix.power(2), sd**2) ** 0.5
+    return Law(sign, means, sds, node, leader, leading)
 
 
-def _is_linear(expr: Expr) -> bool:
-    fixed = [isinstance(arg, Constant) for arg in expr.args]
-    function = getattr(expr, "function", None)
-    if isinstance(expr, ops.MatMul) or function == "multiply":
-        return any(fixed)
-    plain = isinstance(expr, Node | Deterministic | ops.Take | ops.Stack | ops.Linear)
-    return plain or function in ("add", "subtract", "sum") or (function == "where" and fixed[0])
+def is_affine(expr: Expr, moving: Collection[Variable]) -> bool:
+    """Whether the expression is affine in these variables jointly, whatever the others are."""
+
+    def moves(each: Expr) -> bool:
+        return not each.variables.isdisjoint(moving)
+
+    def keeps_form(op: Expr) -> bool:
+        fixed = [not moves(arg) for arg in op.args]
+        function = getattr(op, "function", None)
+        if isinstance(op, ops.MatMul) or function == "multiply":
+            return any(fixed)
+        plain = isinstance(op, Node | Deterministic | ops.Take | ops.Stack | ops.Linear)
+        return plain or function in ("add", "subtract", "sum") or (function == "where" and fixed[0])
+
+    return not moves(expr) or all(map(keeps_form, postorder([expr], lambda e: list(filter(moves, e.args)))))

@@ -13,7 +13,7 @@ from graphmod.state import State
 from nodes import Expr, Node
 from nodes.backend import NUMPY
 
-_GRID, _MIXTURE_VALUES = 81, 100_000
+_GRID, _MIXTURE_VALUES = 81, 25_000
 _DRIFT = 4.5
 """Standard errors by which the two halves of a run may differ."""
 
@@ -31,14 +31,29 @@ class Predictive:
         statistic: Expr,
         law: Law | None,
         centre: float | None,
-        batches: Iterable[dict[Node, np.ndarray]],
         rows: int,
         rng: np.random.Generator,
     ) -> None:
-        self.law, data = law, {n: n.observed[..., None] for n in model.stochastic if n.observed is not None}
-        found, self._moments, watched = [], [], []
+        self.model, self.statistic, self.law, self.centre = model, statistic, law, centre
+        self.rows, self.rng = rows, rng
+        self.clear()
+
+    def __len__(self) -> int:
+        return len(self._found)
+
+    def clear(self) -> None:
+        """Treat the batches so far as warm-up."""
+        self._found: list = []
+        self._moments: list = []
+        self._scalars: list = []
+
+    def extend(self, batches: Iterable[dict[Node, np.ndarray]]) -> None:
+        """Replicate the statistic at these further values of the held nodes."""
+        statistic, law, centre, rows = self.statistic, self.law, self.centre, self.rows
+        data = {n: n.observed[..., None] for n in self.model.stochastic if n.observed is not None}
+        found, watched = self._found, self._scalars
         for held in batches:
-            replica = simulate(model, rng, rows, held)
+            replica = simulate(self.model, self.rng, rows, held)
             observed, replicated = State(rows, data | held).full(statistic), replica.full(statistic)
             low, high = (
                 (observed, observed)
@@ -57,6 +72,17 @@ class Predictive:
         self.observed, self.replicated, *sides = np.array(found, dtype=float).transpose(1, 0, 2)
         self.tails = np.array(sides)
         self._watched = [*self.tails, *np.array(watched).reshape(len(found), -1, rows).transpose(1, 0, 2)]
+
+    def p_value(self, tail: str) -> tuple[float, float]:
+        """The p-value, which is never 0, and its standard error."""
+        lower, upper = self.tails
+        doubled = (
+            2 * min(lower, upper, key=np.mean) if self.centre is None else np.minimum(lower + upper, 1.0)
+        )
+        each = {"lower": lower, "upper": upper, "two-sided": doubled}[tail]
+        floor = 1 / (1 + each.size) if self.law is None else np.finfo(float).tiny
+        error = each.mean(axis=0).std(ddof=1) / np.sqrt(self.rows)
+        return float(min(floor + (1 - floor) * each.mean(), 1.0)), float(max(error, floor))
 
     @property
     def drifts(self) -> bool:
@@ -101,4 +127,7 @@ class Predictive:
         density = np.array(
             [np.exp(self.law.log_density(NUMPY, x, means[:, ::step], sds[:, ::step])).mean() for x in grid]
         )
-        return grid, density, float(np.exp(self.law.log_density(NUMPY, t, means, sds)).mean()), False
+        peak, height = (
+            np.exp(self.law.log_density(NUMPY, x, means, sds)).mean() for x in (grid[density.argmax()], t)
+        )
+        return grid, density * peak / density.max(), float(height), False

@@ -8,7 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from critique.calibration.simulation import refuse_hopeless_priors
-from critique.surprises.empirical import maximise
+from critique.surprises.collapsed import Collapsed
+from critique.surprises.empirical import Coordinates, maximise_by_simulation, maximise_exactly
+from critique.surprises.law import Law
+from critique.surprises.normal import NormalHierarchy
+from critique.surprises.propriety import refuse_improper_partial
 from graphmod import Model, Posterior
 from graphmod.gibbs import Gibbs
 from graphmod.state import State
@@ -50,13 +54,15 @@ class _Divisor(Node):
 
 @dataclass
 class References:
-    """`data` are the observed nodes to redraw; `log_density` is that of the statistic at its observed value."""
+    """`data` are the observed nodes to redraw; `log_density` is the user's, at the statistic's `observed` value."""
 
     post: Posterior
     data: list[Node]
     rows: int
     rng: np.random.Generator
     log_density: Expr | None
+    law: Law | None
+    observed: float
 
     def __post_init__(self) -> None:
         model = self.post.model
@@ -64,23 +70,26 @@ class References:
         self.roots = [
             node for node in self.latent if all(p.observed is not None for p in model.parents(node))
         ]
+        self.hierarchy = NormalHierarchy.of(model, self.roots)
         self.first: State = self.post.state(np.resize(self.post.spaced(self.rows), self.rows))
         self.covariates = {
             n: self.first[n] for n in model.stochastic if n.observed is not None and n not in self.data
         }
 
     def _sampled(
-        self, kept: list[Node], origin: str, model: Model | None = None, hold: Values | None = None
+        self, kept: list[Node], origin: str, divisor: Node | None = None, hold: Values | None = None
     ) -> Source:
         """Continue the fit's chains, or others started from its draws."""
         init = {node: self.first[node] for node in self.post.model.unknown if node not in (hold or {})}
-        gibbs = Gibbs(model or self.post.model, self.rows, self.rng, init=init, hold=hold)
+        model = self.post.model if divisor is None else Model(*self.post.model.nodes.values(), divisor)
+        gibbs = Gibbs(model, self.rows, self.rng, init=init, hold=hold)
         gibbs.warm_up(_WARMUP)
         wanted = [*kept, *self.covariates]
         source = Source(
             kept, origin, lambda count: ({n: s[n] for n in wanted} for s in gibbs.sweeps(count)), hold or {}
         )
-        if model and (log_f := self.log_density) is not None:
+        if divisor is not None:
+            log_f = divisor.params["log_f"]
             source.escaped = lambda: bool((gibbs.state[log_f] < 1e-3 * _FLOOR).mean() > 0.05)
         return source
 
@@ -96,10 +105,26 @@ class References:
         return self._sampled(self.roots, "the posterior")
 
     def partial(self) -> Source:
-        nodes = self.post.model.nodes
-        name = max(nodes, key=len) + " divisor"
-        model = Model(*nodes.values(), _Divisor(name, log_f=self.log_density, observed=0.0))
-        return self._sampled(self.latent, "the posterior without the statistic's own information", model)
+        origin = "the posterior without the statistic's own information"
+        hierarchy, law, model = self.hierarchy, self.law, self.post.model
+        if hierarchy and law and not any(node.whole or node.family.event_ndim for node in self.roots):
+            typical = {node: np.median(self.first[node], axis=-1, keepdims=True) for node in self.roots}
+            refuse_improper_partial(hierarchy, law, typical)
+            if self.log_density is None and Collapsed.suits(hierarchy, self.roots, self.first):
+                coordinates = Coordinates(self.roots, self.first)
+                chains = Collapsed(model, hierarchy, law, self.observed, coordinates, self.rng)
+                chains.warm_up(_WARMUP)
+                return self._stream(origin, chains.sweep, {})
+        log_f = law.log_density_at(self.observed) if law and self.log_density is None else self.log_density
+        divisor = _Divisor(max(model.nodes, key=len) + " divisor", log_f=log_f, observed=0.0)
+        return self._sampled(self.latent, origin, divisor)
+
+    def _stream(self, origin: str, draw: Callable[[], State], estimates: Values) -> Source:
+        def batches(count: int) -> Iterator[Values]:
+            for state in (draw() for _ in range(count)):
+                yield {node: state[node] for node in self.latent} | self.covariates
+
+        return Source(self.latent, origin, batches, estimates)
 
     def prior(self) -> Source:
         refuse_hopeless_priors(
@@ -107,17 +132,31 @@ class References:
         )
         return self._fixed({}, "")
 
-    def eb_prior(self) -> Source:
-        return self._fixed(
-            maximise(self.post, self.roots, self.rows, self.rng), "the maximum of the integrated likelihood"
+    def _estimated(self) -> tuple[Values, str]:
+        coordinates = Coordinates(self.roots, self.first)
+        if self.hierarchy:
+            return maximise_exactly(
+                self.hierarchy, coordinates
+            ), "the exact maximum of the integrated likelihood"
+        return (
+            maximise_by_simulation(self.post.model, coordinates, self.first, self.rng),
+            "a Monte Carlo maximum of the integrated likelihood, whose own error is not in mc_error",
         )
 
+    def eb_prior(self) -> Source:
+        return self._fixed(*self._estimated())
+
     def eb_posterior(self) -> Source:
-        estimates = maximise(self.post, self.roots, self.rows, self.rng)
-        return self._sampled(
-            self.latent,
-            "the posterior, with the hyperparameters at the maximum of the integrated likelihood",
-            hold=estimates,
+        (estimates, method), hierarchy = self._estimated(), self.hierarchy
+        origin = f"the posterior, with the hyperparameters at {method}"
+        if not hierarchy:
+            return self._sampled(self.latent, origin, hold=estimates)
+        mean, root = hierarchy.conditional(estimates)
+        shape = len(mean), self.rows
+        return self._stream(
+            origin,
+            lambda: hierarchy.state(estimates, mean + root @ self.rng.standard_normal(shape)),
+            estimates,
         )
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import linalg, special, stats
 
 import critique as cq
 import graphmod as gm
@@ -105,7 +105,11 @@ def test_an_improper_partial_posterior_gives_no_number():
     mu = nd.Flat("mu")
     y = nd.Normal("y", mean=mu, sd=1, observed=[0.0, 1.0])
     result = cq.surprise(
-        gm.Model(y).sample(seed=1), nd.mean(y), log_density=-((0.5 - mu) ** 2), draws=4000, seed=1
+        gm.Model(y).sample(seed=1),
+        nd.apply(np.positive, nd.mean(y)),
+        log_density=-((0.5 - mu) ** 2),
+        draws=4000,
+        seed=1,
     )
     assert np.isnan(result.p_value) and "improper" in result.reason
 
@@ -126,3 +130,80 @@ def test_refusals(normal):
         cq.surprise(post, nd.max(gap))
     with pytest.raises(nd.ModelError, match="'m' is improper"):
         cq.surprise(post, nd.max(gap[[0, 2]]), "prior")
+
+
+def group_means(means, mean=None, sd=None):
+    mean, sd = nd.Flat("mu") if mean is None else mean, nd.Flat("tau", lower=0) if sd is None else sd
+    y = nd.Normal("y", mean=nd.Normal("theta", mean=mean, sd=sd, size=len(means)), var=0.5, observed=means)
+    return gm.Model(y).sample(seed=1), y
+
+
+def test_an_empirical_bayes_estimate_on_the_boundary():
+    post, y = group_means([0, 0.3, 0.5, -0.4, 0.9])
+    for reference in ("eb_prior", "eb_posterior"):
+        result = cq.surprise(post, nd.max(y), reference, draws=400, seed=1)
+        assert result.estimates == pytest.approx({"mu": 0.26, "tau": 0}, abs=1e-5)
+        assert result.p_value == pytest.approx(1 - stats.norm.cdf(0.64 / 0.5**0.5) ** 5, abs=1e-4)
+        assert "exact maximum" in repr(result)
+
+
+@pytest.mark.parametrize(
+    ("means", "mu", "tau"), [([0, 0.3, 0.5, -0.4, 0.9], 0.26, 0), ([0, 1, 2, 3, 4], 2, 1.5**0.5)]
+)
+def test_the_monte_carlo_maximum_against_the_closed_form(means, mu, tau):
+    theta = nd.Normal("theta", mean=nd.Flat("mu"), sd=nd.Flat("tau", lower=0), size=5)
+    y = nd.StudentT("y", df=1e6, loc=theta, scale=0.5**0.5, observed=means)
+    result = cq.surprise(gm.Model(y).sample(seed=1), nd.max(y), "eb_prior", draws=10_000, seed=1)
+    assert result.estimates == pytest.approx({"mu": mu, "tau": tau}, abs=0.03)
+    assert "Monte Carlo maximum" in repr(result)
+
+
+def test_improper_partial_posteriors_are_refused_by_name():
+    for means, mean, statistic, name in [
+        ([0, 1, 5], None, nd.max, "tau"),
+        ([0, 1], 0, nd.mean, "tau"),
+        ([0, 1, 2, 5], None, nd.mean, "mu"),
+    ]:
+        theta = nd.Normal(
+            "theta", mean=nd.Flat("mu") if mean is None else 0, sd=nd.Flat("tau", lower=0), size=len(means)
+        )
+        y = nd.Normal("y", mean=theta, var=0.5, observed=means)
+        with pytest.raises(nd.ModelError, match=f"improper.*do not determine '{name}'"):
+            cq.surprise(gm.Model(y).sample(seed=1), statistic(y))
+    for post, y in (group_means([0, 1, 2, 5]), group_means([0, 1, 5], sd=nd.HalfNormal("tau", sd=2))):
+        assert 0 < cq.surprise(post, nd.max(y), draws=4000, seed=1).p_value < 1
+
+
+def test_ragged_groups_under_both_partial_samplers():
+    """The collapsed sampler, with a derived density, agrees with the general one, with a density by hand."""
+    sizes = np.array([1, 2, 3, 5])
+    group = np.repeat(np.arange(4), sizes)
+    theta = nd.Normal("theta", mean=nd.Normal("mu", mean=0, sd=2), sd=nd.HalfNormal("tau", sd=1), size=4)
+    y = nd.Normal("y", mean=theta[group], sd=1, observed=[0, 1, -1, 0.5, 0, 1, 2, 3, 2, 1.5, 2.5])
+    post, sds = gm.Model(y).sample(seed=1), sizes**-0.5
+    largest = nd.max(nd.stack([nd.mean(y[group == i]) for i in range(4)]))
+
+    def log_density(t):
+        z = (t - theta) / sds
+        below = nd.apply(special.log_ndtr, z)
+        return nd.sum(below) + nd.log(nd.sum(nd.exp(-0.5 * z**2 - below) / sds))
+
+    derived, given, whole = (
+        cq.surprise(post, largest, draws=10_000, seed=1, **options)
+        for options in ({}, {"log_density": log_density}, {"reference": "posterior"})
+    )
+    assert abs(derived.p_value - given.p_value) < 4 * np.hypot(derived.mc_error, given.mc_error)
+    assert abs(derived.p_value - whole.p_value) > 4 * np.hypot(derived.mc_error, whole.mc_error)
+
+
+def test_a_weighted_mean_against_the_closed_form(normal):
+    post, y = normal
+    weights = np.array([0.1, 0.2, 0.3, 0.4])
+    covariance = 1 + 2 * np.eye(4)
+    # Given mu and theta, y - weights * T / |weights|² is independent of T, and is all that trains the prior.
+    rest = linalg.null_space(weights[None])
+    across = weights @ covariance @ rest
+    gain = np.linalg.solve(rest.T @ covariance @ rest, across)
+    law = stats.norm(gain @ rest.T @ y.observed, np.sqrt(weights @ covariance @ weights - gain @ across))
+    result = cq.surprise(post, nd.sum(weights * y), draws=20_000, seed=1)
+    assert abs(result.p_value - law.sf(3.0)) < 4 * result.mc_error
