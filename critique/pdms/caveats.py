@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 import networkx as nx
 import numpy as np
 
+from critique.lifted import quartiles
 from critique.pdms.against import level
 from critique.pdms.uniforms import Unavailable
 from graphmod import Posterior
@@ -120,4 +121,4 @@ def _quartiles(post: Posterior, node: Node) -> list[np.ndarray]:
     if family.event_ndim or not family.has_quantile or not family.proper:
         return [np.full(1, np.nan)] * 2
     params = post.state(np.arange(1), frozenset()).each(node.params)
-    return [family.quantile(np.log([p]), np.log([1 - p]), **params) for p in (0.25, 0.75)]
+    return list(quartiles(family, params))
