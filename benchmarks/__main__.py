@@ -1,6 +1,7 @@
 """Run graphmod and its peers on the same models, and print ratios: `python -m benchmarks [PART ...]`."""
 
 import argparse
+import compileall
 import importlib.util
 import json
 import os
@@ -9,6 +10,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from functools import cache
+from pathlib import Path
 
 TOTAL_DRAWS = {"rats_vague": 40_000, "seeds": 40_000, "lip_cancer": 16_000, "german_oral": 16_000}
 NUTS_DRAWS = 4000
@@ -95,6 +97,9 @@ def imports() -> Iterator[Line]:
             _python(f"import time; t = time.perf_counter(); import {modules}; print(time.perf_counter() - t)")
         )
 
+    # An install compiles the peers' bytecode, but a checkout may have none.
+    for package in ("nodes", "graphmod", "critique"):
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     pairs = [(seconds("critique"), seconds("numpy, scipy.special, scipy.sparse, networkx")) for _ in range(7)]
     ours, base = map(min, zip(*pairs, strict=True))
     yield "import critique", f"{ours / base:.2f} times ({ours:.2f} s against {base:.2f} s)", "under 1.5"
