@@ -71,7 +71,7 @@ def plot_checkability(result: Checkability) -> Figure:
     image = right.imshow(result.correlation, cmap="RdBu_r", vmin=-1, vmax=1)
     starts = [result.correlation.index.get_loc(plate.element_name(0)) for plate in result.plates]
     names = [text(name) for name in result.correlation.index[starts]]
-    right.set_yticks(starts, names)
-    right.set_xticks(starts, names, rotation=30, ha="right")
+    right.set_yticks(starts, names, fontsize=7)
+    right.set_xticks(starts, names, rotation=90, fontsize=7)
     figure.colorbar(image, ax=right, label="expected posterior correlation")
     return figure
