@@ -88,6 +88,11 @@ class Model:
         name = key.name if isinstance(key, Plate) else key
         if not isinstance(name, str):
             raise ModelError(f"Expected a node or its name, but got {key!r}.")
+        if name not in self.nodes and "[" in name and (plate := name.partition("[")[0]) in self.nodes:
+            raise ModelError(
+                f"{name!r} is an element, and a node is needed here. Give {plate!r}, and pick the element from "
+                f"the result; as an expression, write model[{plate!r}].at(label) or model[{plate!r}][index]."
+            )
         if name not in self.nodes:
             near = difflib.get_close_matches(name, self.nodes) or list(self.nodes)[:12]
             raise ModelError(f"The model has no node {name!r}. It has {', '.join(map(repr, near))}.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -107,8 +107,8 @@ class Posterior:
             if node in self._draws or not isinstance(node, Node)
         )
 
-    def __getitem__(self, key: str | Plate) -> np.ndarray:
-        node = self.model[key]
+    def __getitem__(self, key: str | Expr) -> np.ndarray:
+        node = key if isinstance(key, Expr) and not isinstance(key, Plate) else self.model[key]
         if not isinstance(node, Node):
             return self.evaluate(node)
         values = self._draws.get(node, node.observed)
@@ -198,7 +198,7 @@ class Posterior:
         """
         return not self.problems
 
-    def summary(self, *nodes: str | Plate) -> pd.DataFrame:
+    def summary(self, *nodes: str | Plate | Sequence[str | Plate]) -> pd.DataFrame:
         """Mean, sd, quantiles and diagnostics, a row for each element of `nodes`.
 
         By default these are all unknown and deterministic nodes but split counts. Of a partly observed node, only the
@@ -207,8 +207,11 @@ class Posterior:
         import pandas as pd
 
         tables = []
+        keys: list[Any] = [
+            key for each in nodes for key in (each if isinstance(each, list | tuple) else [each])
+        ]
         usual = [name for name in self if self.model[name] not in summable(self.model)]
-        for node in (self.model[key] for key in nodes or usual):
+        for node in (self.model[key] for key in keys or usual):
             draws = np.asarray(self[node], dtype=float).reshape(self.chains, self.draws, -1)
             known = self.convergence
             bulk, rhat = (

@@ -27,6 +27,8 @@ class Expr:
 
     shape: Shape
     args: tuple[Expr, ...] = ()
+    depth = 0
+    """The most operations that lie between it and a variable or constant."""
     whole = False
     """Whether every value is a whole number."""
     _range: Range | None = None
@@ -104,6 +106,9 @@ class Expr:
             )
         return ops.from_ufunc(ufunc, *inputs)
 
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        return from_numpy.call(function, args, options)
+
     def __iter__(self) -> Iterator[Expr]:
         if not self.shape:
             raise TypeError(f"{self.title} is a scalar and cannot be iterated over")
@@ -122,6 +127,29 @@ class Expr:
     @property
     def T(self) -> Expr:
         return ops.take(self, ops.positions(self.shape).T)
+
+    def ravel(self) -> Expr:
+        """The same elements along one axis."""
+        return self.reshape(-1)
+
+    def sum(self, axis: Any = None) -> Expr:
+        """See `nodes.sum`."""
+        return functions.sum(self, axis)
+
+    def mean(self, axis: Any = None) -> Expr:
+        """See `nodes.mean`. It averages the elements, and is not the mean of a distribution."""
+        return functions.mean(self, axis)
+
+    def __and__(self, other: Any) -> Expr:
+        return ops.logical("multiply", self, other)
+
+    def __or__(self, other: Any) -> Expr:
+        return ops.logical("maximum", self, other)
+
+    __rand__, __ror__ = __and__, __or__
+
+    def __invert__(self) -> Expr:
+        return ops.logical("subtract", 1.0, self)
 
     def __neg__(self) -> Expr:
         return ops.elementwise("multiply", -1.0, self)
@@ -232,17 +260,16 @@ class Setting(Variable):
 class Op(Expr):
     """A function of other expressions."""
 
+    variables: frozenset[Variable] = frozenset()
+
     def __init__(self, args: Iterable[Expr], shape: Shape) -> None:
         self.shape = shape
         self._link(tuple(args))
 
     def _link(self, args: tuple[Expr, ...]) -> None:
         self.args, self._range = args, None
-        self._variables = frozenset().union(*(arg.variables for arg in args))
-
-    @property
-    def variables(self) -> frozenset[Variable]:
-        return self._variables
+        self.variables = frozenset().union(*(arg.variables for arg in args))
+        self.depth = 1 + max(arg.depth for arg in args)
 
     def compute(self, xp: Backend, *values: Array) -> Array:
         """The value, of shape `(*shape, rows)`, from the values of `args`."""
@@ -356,4 +383,4 @@ def evaluate(expr: Expr, values: Mapping[Any, Array], xp: Backend = NUMPY) -> Ar
     return known[expr]
 
 
-from nodes import indexing, ops  # noqa: E402  (both need the classes above)
+from nodes import from_numpy, functions, indexing, ops  # noqa: E402  (all need the classes above)

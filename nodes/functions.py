@@ -12,6 +12,7 @@ from nodes.errors import ModelError
 from nodes.expr import Expr, as_expr
 
 Axis = int | Sequence[int] | None
+_LONGEST_CUMSUM = 3000
 
 
 def exp(x: Any) -> Expr:
@@ -95,6 +96,30 @@ def max(x: Any, axis: Axis = None) -> Expr:
 def min(x: Any, axis: Axis = None) -> Expr:
     """The smallest element along `axis`, or of all."""
     return ops.reduce("min", x, axis)
+
+
+def cumsum(x: Any, axis: int | None = None) -> Expr:
+    """Running sums along `axis`, or of all elements in order. Of independent steps, they are a random walk."""
+    x = as_expr(x) if axis is not None else as_expr(x).ravel()
+    (axis,) = ops.checked_axes(axis or 0, x.ndim, x.title)
+    length = x.shape[axis]
+    if length > _LONGEST_CUMSUM:
+        raise ModelError(
+            f"Running sums of {length:,} elements of {x.title} would link {length * length // 2:,} pairs; the "
+            f"limit is {_LONGEST_CUMSUM:,} elements. Declare a long random walk as an ICAR on a path graph."
+        )
+    places = np.moveaxis(ops.positions(x.shape), axis, 0)
+    sums = ops.matmul(np.tri(length), ops.take(x, places.reshape(length, -1)))
+    return ops.take(sums, np.moveaxis(ops.positions(places.shape), 0, axis))
+
+
+def softmax(x: Any, axis: Axis = -1) -> Expr:
+    """Probabilities in proportion to exp(x) along `axis`."""
+    x = as_expr(x)
+    axes = ops.checked_axes(axis, x.ndim, x.title)
+    kept = tuple(1 if i in axes else n for i, n in enumerate(x.shape))
+    weights = exp(x - max(x, axes).reshape(kept))
+    return weights / sum(weights, axes).reshape(kept)
 
 
 def apply(function: Callable[..., Any], *args: Any, elementwise: bool = False) -> Expr:

@@ -88,9 +88,10 @@ class Power(Op):
         self.exponent = exponent
 
     def compute(self, xp: Backend, *values: Array) -> Array:
-        if self.exponent in (-0.5, -2.0):
-            return 1.0 / values[0] ** -self.exponent
-        return values[0] ** self.exponent
+        (x,) = values
+        if self.exponent in (2.0, -2.0):
+            return x * x if self.exponent > 0 else 1.0 / (x * x)
+        return 1.0 / xp.sqrt(x) if self.exponent == -0.5 else x**self.exponent
 
     def limits(self, *ranges: Range) -> tuple[Array, Array]:
         low, high = _absolute_range(ranges[0]) if self.exponent % 2 == 0 else ranges[0]
@@ -151,7 +152,7 @@ class Stack(Op):
         self.axis, self.whole = axis, all(part.whole for part in parts)
 
     def compute(self, xp: Backend, *values: Array) -> Array:
-        return xp.stack(xp.broadcast_arrays(*values), axis=self.axis)
+        return xp.stack_rows(values, self.axis)
 
     def limits(self, *ranges: Range) -> tuple[Array, Array]:
         return _increasing(self, ranges)
@@ -259,6 +260,17 @@ def elementwise(function: str, *operands: Any) -> Expr:
     return Elementwise(function, args, shape).folded()
 
 
+def logical(function: str, *operands: Any) -> Expr:
+    """An element-wise function of conditions, which must be 0 or 1."""
+    for operand in map(as_expr, operands):
+        if not (operand.whole and operand.range[0].min() >= 0 and operand.range[1].max() <= 1):
+            raise ModelError(
+                f"&, | and ~ join conditions, but {operand.title} is not always 0 or 1. "
+                "Put each comparison in brackets: (a > 0) & (b > 0)."
+            )
+    return elementwise(function, *operands)
+
+
 def power(base: Any, exponent: Any) -> Expr:
     """`base ** exponent`."""
     base, exponent = as_expr(base), as_expr(exponent)
@@ -300,7 +312,8 @@ def reduce(function: str, source: Any, axis: int | Sequence[int] | None = None) 
     """The "sum", "max" or "min" of `source` over `axis`."""
     source = as_expr(source)
     axes = checked_axes(axis, source.ndim, source.title)
-    return Reduce(function, source, axes).folded() if axes else source
+    result = Reduce(function, source, axes)
+    return source.reshape(result.shape) if result.size == source.size else result.folded()
 
 
 def stack(parts: Any, axis: int = 0) -> Expr:
@@ -310,6 +323,8 @@ def stack(parts: Any, axis: int = 0) -> Expr:
         raise ModelError("stack needs at least one part.")
     shape = common_shape(args)
     (axis,) = checked_axes(axis, len(shape) + 1, "this stack")
+    if len(args) == 1:
+        return args[0].reshape((*shape[:axis], 1, *shape[axis:]))
     return Stack([broadcast(arg, shape) for arg in args], axis).folded()
 
 
@@ -334,6 +349,9 @@ _UFUNCS: dict[str, Callable[..., Expr]] = {
     "square": lambda a: a**2,
     "greater": lambda a, b: as_expr(a) > b,
     "greater_equal": lambda a, b: as_expr(a) >= b,
+    "bitwise_and": lambda a, b: as_expr(a) & b,
+    "bitwise_or": lambda a, b: as_expr(a) | b,
+    "invert": lambda a: ~a,
     "not_equal": lambda a, b: 1 - elementwise("equal", a, b),
 }
 

@@ -47,6 +47,10 @@ class _JaxExtras:
         return jax.ops.segment_sum(entries.data[:, None] * x[entries.col], entries.row, matrix.shape[0])
 
     @staticmethod
+    def stack_rows(values: tuple[Array, ...], axis: int) -> Array:
+        return jnp.stack(jnp.broadcast_arrays(*values), axis)
+
+    @staticmethod
     def to_numpy(x: Array) -> np.ndarray:
         if isinstance(x, np.ndarray):
             return x

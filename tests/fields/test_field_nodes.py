@@ -147,7 +147,7 @@ REFUSALS = {
     "latent node 's'.*normalising constant": lambda: markov(pair=scaled, s=nd.HalfNormal("s", sd=1)),
     "pair must be symmetric": lambda: markov(pair=lambda a, b: (a - 2 * b) ** 2),
     "arguments alone": lambda: markov(pair=lambda a, b: abs(a - b) * nd.HalfNormal("s", sd=1)),
-    "pair must be a function": lambda: markov(pair=lambda a, b: np.where(a > b, a, b)),
+    "pair must be a function": lambda: markov(pair=lambda a, b: max(a, b)),
     "no function takes the parameter 'sd'": lambda: markov(sd=1),
     f"area {LONE} has no neighbours": lambda: markov(pair=lambda a, b: a**2 + b**2 - a * b),
     "no direct draws": lambda: markov().draw(),
