@@ -10,8 +10,10 @@ import numpy as np
 
 from nodes import ModelError
 from nodes.backend import NUMPY, Array, Backend
-from nodes.expr import Constant, Expr, Op, Setting, Variable
+from nodes.expr import Constant, Expr, Setting, Variable, postorder
 from nodes.node import Node, Replicate
+
+_DEEPEST_RECURSION = 100
 
 
 class State:
@@ -31,32 +33,46 @@ class State:
         return variable in self._known
 
     def __setitem__(self, variable: Variable, value: Array) -> None:
+        known = self._known
         for user in self._users.pop(variable, ()):
-            self._known.pop(user, None)
-        self._known[variable] = value
+            if user in known:
+                del known[user]
+        known[variable] = value
 
     def __getitem__(self, expr: Expr) -> Array:
-        known = self._known
-        value = known.get(expr)
-        pending = [expr] if value is None else []
-        while pending:
-            top = pending[-1]
-            if not isinstance(top, Op):
-                if not isinstance(top, Constant | Setting):
-                    raise ModelError(f"{top.title} is not part of this model. Use the model's own nodes.")
-                value = known[pending.pop()] = top.batched
-                continue
-            values = []
-            for arg in top.args:
-                value = known.get(arg)
-                if value is None:
-                    pending.append(arg)
-                    break
-                values.append(value)
-            else:
-                value = known[pending.pop()] = top.compute(self.xp, *values)
-                for variable in top.variables:
-                    self._users[variable].add(top)
+        value = self._known.get(expr)
+        if value is not None:
+            return value
+        if expr.depth > _DEEPEST_RECURSION:
+            for each in postorder([expr], lambda e: () if e in self._known else e.args):
+                if each not in self._known:
+                    self._compute(each)
+            return self._known[expr]
+        return self._compute(expr)
+
+    def _compute(self, expr: Any) -> Array:
+        """The sampler's innermost loop. Most expressions have one or two arguments, so those go without a list."""
+        known, args = self._known, expr.args
+        if len(args) == 2:
+            a, b = args
+            value = expr.compute(
+                self.xp,
+                known[a] if a in known else self._compute(a),
+                known[b] if b in known else self._compute(b),
+            )
+        elif len(args) == 1:
+            (a,) = args
+            value = expr.compute(self.xp, known[a] if a in known else self._compute(a))
+        elif args:
+            value = expr.compute(self.xp, *[known[a] if a in known else self._compute(a) for a in args])
+        elif isinstance(expr, Constant | Setting):
+            known[expr] = expr.batched
+            return expr.batched
+        else:
+            raise ModelError(f"{expr.title} is not part of this model. Use the model's own nodes.")
+        known[expr], users = value, self._users
+        for variable in expr.variables:
+            users[variable].add(expr)
         return value
 
     def full(self, expr: Expr) -> np.ndarray:

@@ -16,6 +16,8 @@ class Kernel:
     method = ""
     auxiliary = False
     """An auxiliary kernel only speeds mixing, so a run may use it less often where it gains little."""
+    tunes_on_state = True
+    """Whether `tune`, if there is one, reads or moves the state. If not, it needs no change of coordinates."""
 
     def __init__(self, nodes: Sequence[Node]) -> None:
         self.nodes = list(dict.fromkeys(nodes))

@@ -13,7 +13,7 @@ from graphmod.kernels.slice import Slice
 from graphmod.state import State
 from graphmod.view import LocalView, Part
 from nodes import ops
-from nodes.backend import NUMPY, Array, Backend
+from nodes.backend import NUMPY
 from nodes.expr import Constant
 from nodes.family import uniform_tails
 from nodes.node import Node
@@ -38,8 +38,8 @@ def full_conditional(part: Part) -> Law | None:
     return None if closed is None else closed.law(measure)
 
 
-def _all_positive(xp: Backend, value: Array) -> Array:
-    return np.array([0 < value.min() <= value.max() < np.inf])
+def _all_positive(value: np.ndarray) -> bool:
+    return bool(np.minimum.reduce(value, None) > 0 and np.maximum.reduce(value, None) < np.inf)
 
 
 class Conjugate(Kernel):
@@ -49,8 +49,12 @@ class Conjugate(Kernel):
         super().__init__([part.node])
         self.part, self.law, self._stand_in = part, law, Slice(part)
         self._params = {name: ops.broadcast(value, (part.count,)) for name, value in law.params.items()}
-        positive = [value for name, value in law.params.items() if law.family.parameters[name].lower == 0]
-        self._checks = [ops.Call(_all_positive, [value], ()) for value in positive]
+        self._doubtful = [
+            name
+            for name, value in law.params.items()
+            if law.family.parameters[name].lower == 0
+            and not (isinstance(value, Constant) and _all_positive(value.batched))
+        ]
         self._fixed_bounds = all(isinstance(end, Constant) for end in part.bounds)
         with np.errstate(all="ignore"):
             self._cuts = law.cuts(part.bounds[0].range[1], part.bounds[1].range[0])
@@ -70,7 +74,7 @@ class Conjugate(Kernel):
     def step(self, rng: np.random.Generator, state: State) -> None:
         part, law = self.part, self.law
         params, failed = state.each(self._params), None
-        if not all(state[check][0] for check in self._checks):
+        if not all(_all_positive(params[name]) for name in self._doubtful):
             failed = ~reduce(
                 np.logical_and, (law.family.valid_parameter(NUMPY, *each) for each in params.items())
             )

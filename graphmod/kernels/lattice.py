@@ -34,6 +34,7 @@ class Lattice(Kernel):
     """
 
     method = "a draw from a lattice"
+    tunes_on_state = False
 
     def __init__(self, part: Part) -> None:
         super().__init__([part.node])

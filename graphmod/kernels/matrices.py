@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-import contextlib
-
 import numpy as np
+
+_MOST_BY_ROWS = 60
+"""Many small matrices are factored together, row by row. Few or large ones go to LAPACK in turn."""
+_SINGULAR = 1e-14
 
 
 def inverse_root(precision: np.ndarray) -> np.ndarray:
@@ -12,25 +14,30 @@ def inverse_root(precision: np.ndarray) -> np.ndarray:
     p = len(precision)
     if p == 1:
         return 1.0 / np.sqrt(np.where(precision > 0, precision, np.nan))
-    if p > 2 and precision[0, 0].size < 20 * p * p:
-        with contextlib.suppress(np.linalg.LinAlgError):
-            return _by_lapack(precision)
+    if p > _MOST_BY_ROWS or precision[0, 0].size < 2 * p:
+        return _by_lapack(precision)
     root = np.zeros(precision.shape)
     for i in range(p):
-        row = np.einsum("jk...,k...->j...", root[:i, :i], precision[i, :i])
-        rest = precision[i, i] - (row * row).sum(axis=0)
-        root[i, i] = 1.0 / np.sqrt(np.where(rest > 1e-14 * precision[i, i], rest, np.nan))
-        root[i, :i] = -root[i, i] * np.einsum("j...,jk...->k...", row, root[:i, :i])
+        rest = precision[i, i]
+        if i:
+            row = times(root[:i, :i], precision[i, :i])
+            rest = rest - np.add.reduce(row * row)
+        root[i, i] = diagonal = 1.0 / np.sqrt(np.where(rest > _SINGULAR * precision[i, i], rest, np.nan))
+        if i:
+            root[i, :i] = -diagonal * transposed_times(root[:i, :i], row)
     return root
 
 
 def _by_lapack(precision: np.ndarray) -> np.ndarray:
-    stacked = precision.transpose(2, 3, 0, 1)
-    scale = 1.0 / np.sqrt(np.diagonal(stacked, axis1=2, axis2=3))
-    factor = np.linalg.cholesky(stacked * scale[..., None] * scale[..., None, :])
-    if not np.diagonal(factor, axis1=2, axis2=3).min() > 1e-7:
-        raise np.linalg.LinAlgError
-    return (np.tril(np.linalg.inv(factor)) * scale[..., None, :]).transpose(2, 3, 0, 1)
+    from scipy.linalg import lapack
+
+    p = len(precision)
+    roots = np.array(precision.reshape(p, p, -1).transpose(2, 0, 1), order="C")
+    for matrix in roots:
+        factor, failed = lapack.dpotrf(matrix, lower=True)
+        singular = failed or not (factor.diagonal() ** 2 > _SINGULAR * matrix.diagonal()).all()
+        matrix[...] = np.nan if singular else lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+    return roots.transpose(1, 2, 0).reshape(precision.shape)
 
 
 def times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
@@ -42,4 +49,6 @@ def transposed_times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
 
 
 def log_determinant(triangular: np.ndarray) -> np.ndarray:
+    if len(triangular) == 1:
+        return np.log(triangular[0, 0])
     return np.log(np.einsum("ii...->i...", triangular)).sum(axis=0)

@@ -22,7 +22,7 @@ from graphmod.kernels.matrices import inverse_root, log_determinant, times, tran
 from graphmod.kernels.scores import SCORES, Score
 from graphmod.scatter import Scatter, is_zero, linear
 from graphmod.state import State
-from graphmod.terms import VALUE, Term
+from graphmod.terms import Term
 from graphmod.view import LocalView, Part
 from nodes import ops
 from nodes.backend import Array, Backend
@@ -100,17 +100,19 @@ def _slope(slot: Part, term: Term, name: str) -> Expr:
 
 
 def _independent_prior(block: Block) -> Prior:
-    densities, gradients, precisions = zip(*map(_prior, block.slots), strict=True)
-    diagonal = ops.stack(precisions) * np.eye(len(block.slots))[:, :, None]
-    return Prior(total(densities, block.groups), ops.stack(gradients), diagonal)
+    mean, precision = (ops.stack(each) for each in zip(*map(_mean_and_precision, block.slots), strict=True))
+    gap = mean - block.current
+    gradient = gap * precision
+    diagonal = precision * np.eye(len(block.slots))[:, :, None]
+    return Prior(ops.reduce("sum", gap * gradient, 0) * -0.5, gradient, diagonal)
 
 
-def _prior(slot: Part) -> list[Expr]:
+def _mean_and_precision(slot: Part) -> tuple[Expr, Expr]:
     own = slot.own
     if type(own.term.family) is FlatFamily:
-        return [Constant(np.zeros(slot.count))] * 3
-    score = SCORES[NormalFamily, VALUE](own.term.value, **own.term.params)
-    return [own.masked_total(*factors) for factors in score[:3]]
+        return Constant(np.zeros(slot.count)), Constant(np.zeros(slot.count))
+    mean, sd = (own.term.params[name] for name in ("mean", "sd"))
+    return ops.broadcast(mean, (slot.count,)), own.masked_total(sd**-2)
 
 
 def _correlated(scatter: Scatter, score: Score, slopes: list[Expr]) -> bool:

@@ -35,13 +35,17 @@ class Reparameterised(Kernel):
         super().__init__(nodes)
         self.method = f"{method}, by {' and '.join(dict.fromkeys(kernel.method for kernel in inner))}"
         self.enter, self.inner, self.leave = enter, inner, leave
+        self.tunes_on_state = any(k.tunes_on_state and type(k).tune is not Kernel.tune for k in inner)
 
     def step(self, rng: np.random.Generator, state: State) -> None:
         self._within(state, lambda kernel: kernel.step(rng, state))
 
     def tune(self, state: State, sweep: int, warmup: int) -> None:
-        if any(type(kernel).tune is not Kernel.tune for kernel in self.inner):
+        if self.tunes_on_state:
             self._within(state, lambda kernel: kernel.tune(state, sweep, warmup))
+        else:
+            for kernel in self.inner:
+                kernel.tune(state, sweep, warmup)
 
     def _within(self, state: State, action: Callable[[Kernel], None]) -> None:
         for variable, expr in self.enter.items():

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 from graphmod.terms import VALUE
 from nodes import ops
+from nodes.backend import Array, Backend
 from nodes.distributions.binomial import LogitBinomialFamily
 from nodes.distributions.normal import NormalFamily
 from nodes.distributions.poisson import LogPoissonFamily
+from nodes.distributions.shared import LOG_EDGE
 from nodes.expr import Expr
 
 
@@ -35,10 +37,18 @@ def _poisson(x: Expr, log_rate: Expr) -> Score:
 
 
 def _binomial(x: Expr, n: Expr, logit: Expr) -> Score:
-    normaliser = ops.elementwise("softplus", logit)
-    p = ops.elementwise("exp", logit - normaliser)
-    mean = n * p
-    return Score((x * logit - n * normaliser,), (x - mean,), (mean - mean * p,))
+    odds = ops.elementwise("exp", ops.elementwise("minimum", logit, LOG_EDGE))
+    total = 1.0 + odds
+    failure = total**-1
+    inputs = [logit, odds, total, failure]
+    normaliser = ops.Call(_softplus, inputs, logit.shape, pointwise=True)
+    mean = n * (odds * failure)
+    return Score((x * logit - n * normaliser,), (x - mean,), (mean * failure,))
+
+
+def _softplus(xp: Backend, logit: Array, odds: Array, total: Array, failure: Array) -> Array:
+    """log(1 + odds), from the one exponential that the slope needs too."""
+    return xp.maximum(xp.log(total) + (odds - (total - 1.0)) * failure, logit)
 
 
 SCORES: dict[tuple[type, str], Callable[..., Score]] = {

@@ -57,6 +57,7 @@ class Slice(Kernel):
     """An adaptive slice step for each element, on its unconstrained scale. Whole numbers are jittered."""
 
     method = "adaptive slice"
+    tunes_on_state = False
 
     def __init__(self, part: Part) -> None:
         super().__init__([part.node])

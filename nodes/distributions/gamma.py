@@ -25,7 +25,8 @@ class GammaFamily(Family):
         return inside(gamma_quantile(shape, log_cdf, log_sf) / rate, log_cdf, log_sf)
 
     def draw(self, rng: np.random.Generator, size: Shape, /, shape: Array, rate: Array) -> Array:
-        return positive(rng.standard_gamma(shape, size) / rate)
+        # NumPy checks a plain number far faster than an array.
+        return positive(rng.standard_gamma(shape.item() if shape.size == 1 else shape, size) / rate)
 
 
 class Gamma(Node):
