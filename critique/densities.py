@@ -38,7 +38,7 @@ _WEIGHT = "diffuse weight"
 def densities(result: LocalCritique, element: Any = None) -> Densities:
     """The curves of the one element that a label or index names. A scalar node needs neither."""
     node = result.node
-    found = np.arange(node.size) if element is None else find_elements(node, element)
+    found = find_elements(node, element)
     if len(found) != 1:
         raise ModelError(
             f"Densities are for one element of {node.title}, not {len(found):,}. Give a label or index, "

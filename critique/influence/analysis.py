@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from critique.influence.result import TailInfluence
 from critique.influence.reweighting import reweight
 from critique.influence.screening import LOOSEST, doubt_imprecision
 from critique.influence.swaps import plan_swaps
+from critique.selection import find_elements
 from critique.subject import Subject
 from graphmod import Posterior
 from graphmod.memory import require_memory
@@ -42,8 +43,8 @@ def tail_influence(
     (value under the twin - value now) / posterior sd. Under 0.1 the answer hardly depends on this tail; from
     0.5 it does. Influence is not evidence that the tail is wrong.
 
-    `element` is a label or index (a tuple for several axes), a list of them, or None for the whole node. They
-    are swapped together, or with `each=True` one at a time. `of` maps names to expressions, and defaults to all
+    `element` is a label or index (a tuple for several axes), a list of them, a mask, or None for the whole node.
+    They are swapped together, or with `each=True` one at a time. `of` maps names to expressions, and defaults to all
     unknown and deterministic nodes. With `refit="auto"` the model is sampled again if k-hat exceeds 0.5, if the
     twin opens up values that no draw reaches, or if the Monte Carlo error exceeds `mc_error` (0.012, or 0.05
     with `each`).
@@ -59,7 +60,7 @@ def tail_influence(
     default = _PRECISION_OF_EACH if each else _PRECISION
     df, precision = _positive("df", df), _positive("mc_error", default if mc_error is None else mc_error)
     fit, swapped = subject.post, subject.nodes[0]
-    chosen = _positions(post.model.node(node), element)
+    chosen = find_elements(post.model.node(node), element)
     quantities = Quantities({name: subject.expression(e) for name, e in read_quantities(post, of).items()})
     groups, draws = list(chosen[:, None]) if each else [chosen], fit.spaced(None)
     _require_affordable(swapped, len(groups), quantities.size, len(draws))
@@ -93,33 +94,3 @@ def _require_affordable(node: Node, swaps: int, columns: int, draws: int) -> Non
     require_memory(swaps * (6 * columns + 3 * draws), what, remedy)
     if swaps > 1 and swaps * columns * draws > _MOST_WORK:
         raise ModelError(f"{what} is too much work. {remedy}")
-
-
-def _positions(node: Node, element: Any) -> np.ndarray:
-    """The flat positions that `element` names. Fewer indices than axes name a whole row."""
-    grid = np.arange(node.size).reshape(node.shape or 1)
-    if element is None:
-        return grid.ravel()
-    several = np.iterable(element) and not isinstance(element, str | tuple)
-    found = []
-    for one in element if several else [element]:
-        parts = one if isinstance(one, tuple) else (one,)
-        if len(parts) > grid.ndim:
-            raise ModelError(
-                f"{node.title} has shape {node.shape}, so {one!r} is no element of it. Put several in a list."
-            )
-        found.append(grid[tuple(_index(node, axis, part) for axis, part in enumerate(parts))].ravel())
-    if not found:
-        raise ModelError(f"element= names no element of {node.title}. Use None for the whole node.")
-    return np.array(list(dict.fromkeys(np.concatenate(found))))
-
-
-def _index(node: Node, axis: int, key: Any) -> int:
-    """A label wins over an index."""
-    labels, length = (node.labels[axis] or (), node.shape[axis]) if node.shape else ((), 1)
-    if np.ndim(key) == 0 and key in labels:
-        return labels.index(key)
-    if isinstance(key, Integral) and not isinstance(key, bool) and -length <= int(key) < length:
-        return int(key)
-    known = f", or a label such as {labels[0]!r}" if labels else ""
-    raise ModelError(f"{node.title} has no element {key!r}. Give an index from 0 to {length - 1}{known}.")

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import networkx as nx
 import numpy as np
 from scipy import sparse
 
+from critique.selection import find_among
 from graphmod import Model
 from graphmod.view import Part
 from nodes import ModelError, Node, ops
@@ -78,32 +79,7 @@ class Units:
 
     def select(self, elements: Any) -> np.ndarray:
         """The units meant by labels as tables show them, by flat positions, or by a boolean mask."""
-        if elements is None:
-            return np.arange(self.count)
-        places = {label: i for i, label in enumerate(self.labels)}
-        single = isinstance(elements, str) or not isinstance(elements, Iterable)
-        if single or (isinstance(elements, tuple) and elements in places):
-            elements = [elements]
-        elif (mask := _as_mask(elements)) is not None:
-            if mask.shape != self.shape:
-                raise ModelError(f"elements is a mask of shape {mask.shape}. Give one of shape {self.shape}.")
-            elements = [label for label, kept in zip(self.labels, mask.flat, strict=True) if kept]
-        chosen = [self._place(element, places) for element in elements]
-        if not chosen:
-            raise ModelError(
-                "elements is empty. Name at least one element, or leave it out to split them all."
-            )
-        return np.unique(chosen)
-
-    def _place(self, element: Any, places: dict[Any, int]) -> int:
-        element = tuple(element) if isinstance(element, list | np.ndarray) else element
-        if isinstance(element, Hashable) and element in places:
-            return places[element]
-        numbered = any(isinstance(label, int | np.integer) for label in places)
-        if isinstance(element, int | np.integer) and not numbered and 0 <= element < self.count:
-            return int(element)
-        known = ", ".join(map(repr, list(places)[:5])) + ", ..." * (len(places) > 5)
-        raise ModelError(f"{self.nodes[0].title} has no element {element!r}. Choose from {known}.")
+        return np.sort(find_among(self.nodes[0].title, self.shape, [self.labels], elements))
 
 
 def _plate_shape(node: Node) -> tuple[int, ...]:
@@ -112,11 +88,3 @@ def _plate_shape(node: Node) -> tuple[int, ...]:
         node.family.event_ndim == 1 and node.ndim > 1 and node.shape[-1] > 1 and not node.family.constrained
     )
     return node.shape[:-1] if rows and node.family.components() is None else node.shape
-
-
-def _as_mask(elements: Any) -> np.ndarray | None:
-    try:
-        array = np.asarray(elements)
-    except ValueError:
-        return None
-    return array if array.dtype == bool else None

@@ -177,6 +177,15 @@ def test_ways_to_name_elements(plate):
     assert shift("y", [2, 3]) == shift("y", 2)
 
 
+def test_an_unknown_number_among_numbered_labels_is_no_index():
+    theta = nd.Normal("theta", mean=0, sd=1, labels=[1, 2, 5, 7])
+    post = gm.Model(nd.Normal("y", mean=theta, sd=1, observed=np.zeros(4))).sample(seed=1, min_ess=200)
+    assert cq.tail_influence(post, theta, [2, 7], refit=False).elements == [2, 7]
+    for unknown in (0, 3, -1):
+        with pytest.raises(nd.ModelError, match=r"one of its labels \(1, 2, 5, 7\)\."):
+            cq.tail_influence(post, theta, unknown)
+
+
 def test_what_has_no_twin_gives_a_reason(plate):
     level, pair = nd.Flat("level"), nd.MvNormal("pair", mean=np.zeros(2), cov=np.eye(2))
     y = nd.Bernoulli("y", logit=level + pair, observed=[0, 1])
@@ -199,7 +208,8 @@ def test_what_has_no_twin_gives_a_reason(plate):
         ({"element": "z"}, "no element 'z'"),
         ({"element": 8}, "from 0 to 7"),
         ({"element": []}, "names no element"),
-        ({"element": (1, 2)}, "in a list"),
+        ({"element": [(1, 2)]}, "in a list"),
+        ({"element": [True, False]}, "mask"),
         ({"df": 0}, "df must be"),
         ({"refit": "yes"}, "refit is"),
         ({"of": {}}, "empty"),

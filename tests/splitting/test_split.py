@@ -8,6 +8,7 @@ import critique as cq
 import graphmod as gm
 import nodes as nd
 from critique.demos import load
+from critique.splitting.units import Units
 
 pytestmark = pytest.mark.filterwarnings("ignore::graphmod.ConvergenceWarning")
 
@@ -84,6 +85,16 @@ def test_flat_hyperpriors_need_three_other_groups(groups):
     result = cq.split(fit(nd.Normal("y", mean=theta, sd=0.3, observed=[0, 1, 3, 2][:groups])), theta, seed=1)
     assert (np.isnan(result.p_value) == (groups == 3)).all()
     assert all(("improper" in reason) == (groups == 3) for reason in result.reason)
+
+
+def test_ways_to_name_the_units_of_a_table():
+    theta = nd.Normal("theta", mean=0, sd=1, labels=[["a", "b"], [10, 20, 30]])
+    units = Units(gm.Model(theta), [theta])
+    for elements in (("b", 20), [["b", 20]], 4, [4, 4], np.arange(6).reshape(2, 3) == 4):
+        assert units.select(elements).tolist() == [4]
+    for elements in (("b", 1), 6, [], [True, False]):
+        with pytest.raises(nd.ModelError):
+            units.select(elements)
 
 
 def test_reasons_and_refusals():
