@@ -8,13 +8,13 @@ import networkx as nx
 import numpy as np
 from scipy import special
 
-from critique.auditing.vague import vague_elements
 from critique.influence import pressure
 from critique.local_critique import LocalCritique, cost_per_draw, whole_view
 from critique.patterns import TAIL_SCORE
 from critique.pdms import PDM, survey
 from critique.pivots import is_gap
 from critique.results import median
+from critique.vague import vague_elements
 from graphmod import Posterior
 from nodes import Node
 

@@ -16,9 +16,9 @@ from critique.splitting.ellipse import has_normal_likelihood
 from critique.splitting.flat import FlatPrior, integrable_priors
 from critique.splitting.reach import Reach
 from critique.splitting.units import Units
+from critique.vague import near_peak
 from graphmod import Posterior
 from nodes import Node
-from nodes.backend import NUMPY
 from nodes.distributions.categorical import CategoricalFamily
 from nodes.support import Unconstrained
 
@@ -163,15 +163,10 @@ class Plan:
         A tail of such a prior, as of Gamma(0.001, 0.001), says nothing against it.
         """
         units, node = self.units, self.units.nodes[0]
-        prior = units.model.joint.view(node).prior
-        if units.joint or units.observed or node.whole or prior.variables != {node} or node.family.event_ndim:
+        family, root = node.family, not (units.observed or units.model.parents(node))
+        if units.joint or not root or node.whole or family.event_ndim or not family.has_quantile:
             return np.zeros(units.shape, dtype=bool)
-        params = self._probes.each(prior.params)
-        coordinates = Unconstrained(*prior.family.bounds(**params))
-        centre = np.median(coordinates.to_free(self._probes[node]), axis=-1, keepdims=True)
-        values, log_slope = coordinates.from_free(centre + np.sinh(np.linspace(-12, 12, 241)))
-        heights = np.nan_to_num(prior.family.log_density(NUMPY, values, **params) + log_slope, nan=-np.inf)
-        return np.asarray(heights[..., 120] > heights.max(axis=-1) - np.log(2))
+        return near_peak(self.post, node).reshape(units.shape)
 
     def _tasks(self) -> Iterator[Task]:
         units, pending = self.units, np.flatnonzero(self.reason == "")

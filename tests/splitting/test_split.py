@@ -87,6 +87,21 @@ def test_flat_hyperpriors_need_three_other_groups(groups):
     assert all(("improper" in reason) == (groups == 3) for reason in result.reason)
 
 
+@pytest.mark.parametrize("sd", [1e-3, 1e-2, 1, 1e3])
+def test_a_prior_in_conflict_is_not_called_vague_in_any_units(sd):
+    post = fit(nd.Normal("y", mean=nd.Normal("mu", mean=0, sd=sd), sd=sd, observed=6 * sd))
+    result = cq.split(post, "mu", draws=200, seed=1)
+    assert result.p_value == pytest.approx(2 * stats.norm.sf(6 / np.sqrt(2)))
+    assert "vague" not in result.table.reason[0]
+
+
+def test_the_tail_of_a_vague_prior_is_no_evidence():
+    precision = nd.Gamma("precision", shape=0.001, rate=0.001)
+    post = fit(nd.Normal("y", mean=0, precision=precision, observed=[-1, 0.5, 2, -0.3]))
+    result = cq.split(post, precision, draws=200, seed=1)
+    assert result.p_value < 0.1 and "vague" in result.table.reason[0]
+
+
 def test_ways_to_name_the_units_of_a_table():
     theta = nd.Normal("theta", mean=0, sd=1, labels=[["a", "b"], [10, 20, 30]])
     units = Units(gm.Model(theta), [theta])

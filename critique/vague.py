@@ -24,13 +24,26 @@ def vague_elements(post: Posterior, node: Node, pi_score: np.ndarray) -> np.ndar
         return np.zeros(node.size, dtype=bool)
     if family.event_ndim or node.whole or not (family.proper and family.has_quantile):
         return ~(np.abs(pi_score) > _HALF_HEIGHT_SCORE)
-    state = post.state(post.spaced(400), frozenset([node]))
-    x, params = np.median(state[node], axis=-1, keepdims=True), state.each(node.params)
+    x, params = _at_median(post, node)
+    half = np.log([0.5])
+    with np.errstate(all="ignore"):
+        here, middle = (
+            family.log_density(NUMPY, at, **params) for at in (x, family.quantile(half, half, **params))
+        )
+    return near_peak(post, node) | (here > middle - np.log(2)).ravel()
+
+
+def near_peak(post: Posterior, node: Node) -> np.ndarray:
+    """Where the prior's density, unconstrained, is over half its maximum at the posterior median.
+
+    `node` is a continuous, univariate root with a proper prior. The result is flat over its elements.
+    """
+    family, (x, params) = node.family, _at_median(post, node)
     levels = np.linspace(0, 1, 101)[1:-1]
     with np.errstate(all="ignore"):
         coordinates = Unconstrained(*family.bounds(**params))
 
-        def unconstrained_density(u: np.ndarray) -> np.ndarray:
+        def density(u: np.ndarray) -> np.ndarray:
             value, log_slope = coordinates.from_free(u)
             return np.nan_to_num(
                 family.log_density(NUMPY, value, **params) + log_slope, nan=-np.inf, posinf=-np.inf
@@ -38,11 +51,11 @@ def vague_elements(post: Posterior, node: Node, pi_score: np.ndarray) -> np.ndar
 
         quantiles = family.quantile(np.log(levels), np.log1p(-levels), **params)
         grids = coordinates.to_free(quantiles), np.linspace(-40, 40, 161)
-        peak = np.maximum(*(unconstrained_density(grid).max(axis=-1, keepdims=True) for grid in grids))
-        here, middle = (
-            family.log_density(NUMPY, at, **params) for at in (x, quantiles[..., [len(levels) // 2]])
-        )
-        vague = (unconstrained_density(coordinates.to_free(x)) > peak - np.log(2)) | (
-            here > middle - np.log(2)
-        )
-    return vague.ravel()
+        peak = np.maximum(*(density(grid).max(axis=-1, keepdims=True) for grid in grids))
+        return (density(coordinates.to_free(x)) > peak - np.log(2)).ravel()
+
+
+def _at_median(post: Posterior, node: Node) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """A root's posterior median, and its parameters."""
+    state = post.state(post.spaced(400), frozenset([node]))
+    return np.median(state[node], axis=-1, keepdims=True), state.each(node.params)
