@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -106,8 +107,9 @@ class Lifted:
         part, x = self.part, state.full(self.part.current)
         log_f = part.bind(state, part.log_likelihood)
         low, high = self.domain
-        if low < 0 and part.forms.non_negative and np.allclose(log_f(-x), log_f(x), rtol=1e-12, atol=0):
-            low = 0.0  # an sd that is only ever squared has no negative values to offer
+        # Where the children refuse all negative values, quadrature finds the edge, which may lie below 0.
+        if low < 0 and keeps_positive(part, log_f, x) and np.isfinite(log_f(-x)).any():
+            low = 0.0
         log_slope = None if self.scale.name == "identity" else self.scale.log_slope
         if isinstance(self.rule, Trapezoid):
             first, last = np.quantile(self.typical, [0.1, 0.9], axis=1, keepdims=True)
@@ -159,6 +161,14 @@ def natural_domain(part: Part) -> tuple[float, float]:
     if node.whole and not isinstance(family, Truncated):
         return family.support.lower, float(node.range[1].max())
     return family.support.ends
+
+
+def keeps_positive(part: Part, log_f: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> bool:
+    """Whether the node is non-negative and its children refuse each -x or take it as x, as for an sd."""
+    if not part.forms.non_negative:
+        return False
+    mirrored = log_f(-x)
+    return bool((~np.isfinite(mirrored) | np.isclose(mirrored, log_f(x), rtol=1e-12, atol=0)).all())
 
 
 def fallback_scale(part: Part, typical: np.ndarray, attempt: int) -> Scale | None:

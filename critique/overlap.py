@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from critique.crossing import Curve, conflict
-from critique.lifted import natural_domain
+from critique.lifted import keeps_positive, natural_domain
 from critique.local_critique import whole_view
 from critique.results import Result, element_table, median
 from critique.subject import Subject
@@ -169,9 +169,7 @@ def _of_normals(part: Part, state: State) -> np.ndarray:
 def _numerically(part: Part, state: State, typical: np.ndarray) -> np.ndarray:
     x, family, params = state.full(part.current), part.prior.family, state.each(part.prior.params)
     likelihood, (low, high) = part.bind(state, part.log_likelihood), natural_domain(part)
-    if low < 0 and part.forms.non_negative:
-        mirrored = likelihood(-x)
-        if (~np.isfinite(mirrored) | np.isclose(mirrored, likelihood(x), rtol=1e-12, atol=0)).all():
-            low = 0.0  # an sd: negative values are refused, or offer nothing new
+    if low < 0 and keeps_positive(part, likelihood, x):
+        low = 0.0
     prior = Curve(lambda at: family.log_density(NUMPY, at, **params), *family.bounds(**params), x, typical)
     return conflict(prior, Curve(likelihood, low, high, x, typical))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import nodes as nd
-from critique.lifted import Lifted, fallback_scale, natural_domain
+from critique.lifted import Lifted, fallback_scale, keeps_positive, natural_domain
 from critique.scales import Scale, named
 from critique.splitting.units import Units
 from graphmod import Model
@@ -40,10 +40,8 @@ class FlatPrior:
         low, high = natural_domain(part)
         if not part.node.whole:
             log_f, x = part.bind(state, part.log_likelihood), state.full(part.current)
-            if low < 0 <= part.node.range[0].min():
-                mirrored = log_f(-x)
-                if not np.isfinite(mirrored).any() or np.allclose(mirrored, log_f(x), rtol=1e-12, atol=0):
-                    low = 0.0
+            if low < 0 and keeps_positive(part, log_f, x):
+                low = 0.0
             if low == 0 and part.node.range[1].max() <= 1 < high and not np.isfinite(log_f(1 + x)).any():
                 high = 1.0
         scale = scale or named(_UNBOUNDING.get((low, high), "identity"))

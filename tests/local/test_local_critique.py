@@ -215,6 +215,20 @@ def test_what_does_not_exist_is_nan_with_a_reason():
     assert list(np.isnan(data.pi).all(axis=0)) == [False, True, False]
 
 
+def test_a_squared_sd_keeps_to_its_positive_branch_beside_one_that_is_not_squared():
+    tau, y = nd.Uniform("tau", lower=0, upper=10, size=2), np.array([1, -1, 2, 0.5])
+    squared = nd.Normal("a", mean=0, var=1 + tau[0] ** 2, observed=y)
+    plain = nd.StudentT("b", df=4, loc=0, scale=tau[1], observed=y)
+    result = cq.local(at(gm.Model(squared, plain), tau=[[0.5, 0.5], [2, 2]]), tau)
+    likelihoods = (
+        lambda t: stats.norm.pdf(y, 0, np.hypot(1, t)).prod(),
+        lambda t: stats.t.pdf(y, 4, 0, t).prod(),
+    )
+    for psi, f in zip(result.psi.T, likelihoods, strict=True):
+        *below, total = (integrate.quad(f, 0, end)[0] for end in (0.5, 2, np.inf))
+        assert psi == pytest.approx(np.array(below) / total, abs=1e-4)
+
+
 def test_a_discrete_node_has_a_randomised_pi_and_a_summed_psi():
     n = nd.Poisson("n", rate=12)
     post = gm.Model(nd.Binomial("y", n=n, p=0.5, observed=5)).sample(seed=1)
