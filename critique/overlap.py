@@ -10,6 +10,7 @@ import numpy as np
 from critique.crossing import Curve, conflict
 from critique.lifted import keeps_positive, natural_domain
 from critique.local_critique import whole_view
+from critique.pivots import is_pinned
 from critique.results import Result, element_table, median
 from critique.subject import Subject
 from graphmod import Posterior
@@ -102,11 +103,7 @@ class Overlap(Result):
             return []
         for part in view.parts:
             self.reason[part.elements[~part.informed]] = "no likelihood: no data or other node depends on it"
-        if node.family.constrained and node.observed is None:
-            draws = post.state(post.spaced(20), frozenset([node]))[node].reshape(node.size, -1)
-            self.reason[np.ptp(draws, axis=1) == 0] = (
-                "fixed by a constraint, as an area with no neighbours is"
-            )
+        self.reason[is_pinned(post, node).ravel()] = "fixed by a constraint, as an area with no neighbours is"
         usable = (part.elements[self.reason[part.elements] == ""] for part in view.parts)
         return [view.part(elements) for elements in usable if len(elements)]
 

@@ -48,3 +48,10 @@ def observed_part(term: Term) -> Term:
 def is_gap(node: Node) -> np.ndarray:
     """Which elements are missing data. They are imputed, and never count as evidence."""
     return np.asarray(node.missing & (node.observed is not None))
+
+
+def is_pinned(post: Posterior, node: Node) -> np.ndarray:
+    """Which elements a constraint holds still, such as a lone area of a field."""
+    if node.observed is not None or not node.family.constrained or post.chains * post.draws < 2:
+        return np.zeros(node.shape, dtype=bool)
+    return np.ptp(post.state(post.spaced(20), frozenset([node]))[node], axis=-1) == 0

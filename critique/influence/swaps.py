@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from critique.influence.bounds import TOUCHES, Bound, hard_bounds
-from critique.pivots import is_gap
+from critique.pivots import is_gap, is_pinned
 from graphmod import Posterior
 from graphmod.terms import Term
 from nodes import Categorical, Node
@@ -45,32 +45,27 @@ def local_prior(post: Posterior, node: Node, elements: np.ndarray) -> Term:
     return post.model.joint.view(node).part(elements).prior
 
 
-def _lacks_cdf(post: Posterior, node: Node, elements: np.ndarray) -> bool:
+def _why_no_twin(post: Posterior, node: Node, at: np.ndarray) -> str:
+    """The first reason why these elements have no twin, or "" if they have one."""
+    if not len(at):
+        return "the value is missing, so there is no observation to swap"
+    if isinstance(node, Categorical) or (node.whole and node.range[1].max() <= 1):
+        return "a Bernoulli or Categorical distribution has no tails, so it has no twin"
     family = post.model.joint.view(node).prior.family
+    if not family.proper:
+        return "the prior is improper, so it has no twin"
     while isinstance(family, Censored | Truncated):
         family = family.base
-    return type(family).log_tails is Family.log_tails
-
-
-def _is_pinned(post: Posterior, node: Node, elements: np.ndarray) -> bool:
-    if not node.family.constrained or node.observed is not None:
-        return False
-    return not np.ptp(post.state(post.spaced(20), frozenset([node]))[node].reshape(node.size, -1)[elements])
-
-
-_NO_TWIN: dict[str, Callable[[Posterior, Node, np.ndarray], bool]] = {
-    "the value is missing, so there is no observation to swap": lambda post, node, at: not len(at),
-    "a Bernoulli or Categorical distribution has no tails, so it has no twin": lambda post, node, at: (
-        isinstance(node, Categorical) or (node.whole and node.range[1].max() <= 1)
-    ),
-    "the prior is improper, so it has no twin": lambda post, node, at: (
-        not post.model.joint.view(node).prior.family.proper
-    ),
-    "the distribution has no CDF, so it has no twin": _lacks_cdf,
-    "a field or multivariate node has a proper twin only for one element at a time: give one element=, "
-    "or each=True": lambda post, node, at: node.family.event_ndim > 0 and len(at) > 1,
-    "fixed by a constraint, as an area with no neighbours is fixed at 0": _is_pinned,
-}
+    if type(family).log_tails is Family.log_tails:
+        return "the distribution has no CDF, so it has no twin"
+    if node.family.event_ndim and len(at) > 1:
+        return (
+            "a field or multivariate node has a proper twin only for one element at a time: "
+            "give one element=, or each=True"
+        )
+    if is_pinned(post, node).flat[at].all():
+        return "fixed by a constraint, as an area with no neighbours is fixed at 0"
+    return ""
 
 
 def plan_swaps(post: Posterior, node: Node, groups: Sequence[np.ndarray], df: float) -> list[Swap]:
@@ -92,7 +87,7 @@ def _swap(post: Posterior, node: Node, at: np.ndarray, df: float, bounds: dict[s
             }
         change = "; ".join(_in_words(side, bound, at) for side, bound in chosen.items())
         return Swap(node, at, df, change, moves, touches=bool(touched))
-    reason = next((text for text, applies in _NO_TWIN.items() if applies(post, node, at)), "")
+    reason = _why_no_twin(post, node, at)
     return Swap(node, at, df, "" if reason else f"heavy-tailed twin, df = {df:g}", reason=reason)
 
 

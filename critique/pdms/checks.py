@@ -18,6 +18,7 @@ from critique.pdms.result import PDM
 from critique.pdms.scores import Mean, Shapiro, Squares
 from critique.pdms.smooth import Smooth
 from critique.pdms.uniforms import Measure, Unavailable, Uniforms
+from critique.pivots import is_pinned
 from critique.subject import Subject
 from graphmod import Posterior
 from graphmod.sampling import whole_number
@@ -136,16 +137,9 @@ def survey(
         smooth, squares = run.check({"smooth": {}, "squares": {}})
         return Survey(smooth, squares, np.full(found.shape, np.nan), np.full(found.shape, np.nan), str(why))
     smooth, squares = run.check({"smooth": {}, "squares": {}}, tally)
-    fixed = _is_fixed(subject.post, found)
+    fixed = is_pinned(subject.post, found)
     p_min, median_pi = (np.where(fixed, np.nan, values) for values in tally.summary(trim))
     return Survey(smooth, squares, p_min, median_pi, "")
-
-
-def _is_fixed(post: Posterior, node: Node) -> np.ndarray:
-    """The elements that a constraint holds still, such as a lone area of a field."""
-    if node.observed is not None or not node.family.constrained or post.chains * post.draws < 2:
-        return np.zeros(node.shape, dtype=bool)
-    return np.ptp(post.state(post.spaced(20), frozenset([node]))[node], axis=-1) == 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from critique.lifted import quartiles
+from critique.pivots import is_pinned
 from critique.scales import Scale
 from critique.splitting.ellipse import has_normal_likelihood
 from critique.splitting.flat import FlatPrior, integrable_priors
@@ -108,11 +109,7 @@ class Plan:
                 not self.reach.data,
                 "these data have one joint density, from which none can be left out alone",
             )
-        elif family.constrained:
-            yield (
-                np.ptp(self._probes[node], axis=-1) == 0,
-                "fixed by a constraint, as an area with no neighbours is",
-            )
+        yield is_pinned(self.post, node), "fixed by a constraint, as an area with no neighbours is"
 
     def _orphaned(self, root: Node) -> Iterator[tuple[np.ndarray, str]]:
         """Units whose data are all that inform an element of `root`, where its prior cannot do without them."""
