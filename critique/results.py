@@ -33,9 +33,8 @@ class Result:
         raise NotImplementedError
 
     def shown(self) -> pd.DataFrame:
-        """The table as it is printed: without columns that hold nothing."""
-        table = self.table
-        return table.loc[:, (table.notna() & (table != "")).any()]
+        """The table as it is printed."""
+        return without_blanks(self.table)
 
     def __repr__(self) -> str:
         table = self.shown().to_string(index=False, max_rows=40, float_format="{:.3g}".format)
@@ -44,6 +43,11 @@ class Result:
     def _repr_html_(self) -> str:
         table = self.shown().to_html(index=False, max_rows=40, float_format="{:.3g}".format)
         return f"<p>{escape(self.heading())} {escape(self.note)}</p>{table}"
+
+
+def without_blanks(table: pd.DataFrame) -> pd.DataFrame:
+    """The columns that hold something."""
+    return table.loc[:, (table.notna() & (table != "")).any()]
 
 
 def element_table(node: Plate, columns: dict[str, Any]) -> pd.DataFrame:

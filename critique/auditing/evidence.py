@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from functools import cached_property
 
-import networkx as nx
 import numpy as np
 from scipy import special
 
@@ -12,6 +11,7 @@ from critique.influence import pressure
 from critique.local_critique import LocalCritique, cost_per_draw, whole_view
 from critique.patterns import TAIL_SCORE
 from critique.pdms import PDM, survey
+from critique.pdms.caveats import has_data
 from critique.pivots import is_gap
 from critique.results import median
 from critique.vague import vague_elements
@@ -30,10 +30,7 @@ class Evidence:
     """Arrays are flat over the node's elements. `local` is None for a node that is wholly observed."""
 
     def __init__(self, post: Posterior, node: Node, rng: np.random.Generator) -> None:
-        self.node, graph = node, post.model.graph
-        self.has_data = any(
-            graph.nodes[name]["observed"] for name in (node.name, *nx.descendants(graph, node.name))
-        )
+        self.node, self.has_data = node, has_data(post, node)
         most = int(np.clip(_PIVOT_WORK // node.size, *_PIVOT_DRAWS))
         self.survey = survey(post, node, max_draws=most, seed=rng, recentre=False)
         self.p_value, self.pi = self.survey.p_min.ravel(), self.survey.median_pi.ravel()

@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 
-import numpy as np
-
+from critique.pdms.against import fitted_median
 from graphmod import Model, Posterior
 from nodes import Deterministic, Expr, ModelError, Node, ops
-from nodes.backend import Array, Backend
 from nodes.distributions.beta import BetaFamily
 from nodes.distributions.binomial import BinomialFamily, LogitBinomialFamily
 from nodes.distributions.exponential import ExponentialFamily
@@ -17,7 +14,6 @@ from nodes.distributions.gamma import GammaFamily
 from nodes.distributions.negative_binomial import NegativeBinomialFamily
 from nodes.distributions.poisson import LogPoissonFamily, PoissonFamily
 from nodes.expr import as_expr, substitute
-from nodes.family import Family
 from nodes.functions import exp, expit
 
 _MEANS: dict[type, Callable[..., Expr]] = {
@@ -79,10 +75,4 @@ def _centre(node: Node) -> Expr | None:
         return as_expr(0.0) if family.scale else None
     if not (family.proper and family.has_quantile) or node.whole:
         return None
-    return ops.Call(
-        partial(_median, family, tuple(params)), list(params.values()), node.shape, pointwise=True
-    )
-
-
-def _median(family: Family, names: tuple[str, ...], xp: Backend, *values: Array) -> Array:
-    return family.quantile(np.log([0.5]), np.log([0.5]), **dict(zip(names, values, strict=True)))
+    return fitted_median(node)

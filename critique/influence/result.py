@@ -11,7 +11,7 @@ import numpy as np
 from critique.influence.quantities import Estimate, Quantities
 from critique.influence.screening import Finding
 from critique.influence.swaps import Swap
-from critique.results import Result
+from critique.results import Result, without_blanks
 from nodes import Node
 
 if TYPE_CHECKING:
@@ -105,13 +105,11 @@ class TailInfluence(Result):
     def shown(self) -> pd.DataFrame:
         table = self.ranked()
         if not self.each:
-            table = table.dropna(subset="shift").drop(
-                columns=["reason", "own_spread"][: 2 - self._apart.any()]
-            )
+            hidden = ["reason"] if self._apart.any() else ["reason", "own_spread"]
+            table = table.dropna(subset="shift").drop(columns=hidden)
         elif len(set(self.change)) == 1:
             table = table.drop(columns="change")
-        table = table.head(20)
-        return table.loc[:, (table.notna() & (table != "")).any()]
+        return without_blanks(table.head(20))
 
     def __repr__(self) -> str:
         return self.heading() if self.shown().empty else super().__repr__()

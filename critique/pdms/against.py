@@ -66,14 +66,19 @@ def fitted(post: Posterior, uniforms: Uniforms) -> Against:
     node, name = uniforms.term.node, "the fitted mean"
     expr, family = level(node), node.family
     if expr is None and family.has_quantile and not family.event_ndim and node.params:
-        median = partial(_median, family, tuple(node.params))
-        expr, name = ops.Call(median, list(node.params.values()), node.shape), "the fitted median"
+        expr, name = fitted_median(node), "the fitted median"
     if expr is None:
         return []
     linked = (key for key in _NOT_MEANS if node.params.get(key) is expr)
     ranking = Ranking(next((f"the fitted {key}" for key in linked), name), expr, uniforms)
     values = ranking.values(post.state(post.spaced(4), expr.variables))
     return ranking if (values != values[0]).any() else []
+
+
+def fitted_median(node: Node) -> Expr:
+    """The median of each element given its parents."""
+    median = partial(_median, node.family, tuple(node.params))
+    return ops.Call(median, list(node.params.values()), node.shape, pointwise=True)
 
 
 def _median(family: Family, names: tuple[str, ...], xp: Backend, *values: Array) -> Array:

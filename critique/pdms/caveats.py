@@ -21,10 +21,15 @@ _DIFFUSE_LOG = 20.0
 _MOST_COEFFICIENTS = 40
 
 
+def has_data(post: Posterior, node: Node) -> bool:
+    """Whether the node, or any below it, is observed."""
+    graph = post.model.graph
+    return any(graph.nodes[name]["observed"] for name in (node.name, *nx.descendants(graph, node.name)))
+
+
 def powerless(post: Posterior, node: Node, statistic: str) -> str:
     """Why a large p_min says nothing for the model, or "" if it does."""
-    graph = post.model.graph
-    if not any(graph.nodes[name]["observed"] for name in (node.name, *nx.descendants(graph, node.name))):
+    if not has_data(post, node):
         return f"No data lie below {node.title}, so its draws follow its prior and the check has no power."
     if statistic not in _ABSORBED:
         return ""

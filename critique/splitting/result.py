@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from critique.results import Result
+from critique.results import Result, without_blanks
 from critique.splitting.average import holm
 from critique.splitting.plan import Plan
 from critique.splitting.worker import QUANTILES, Summary
@@ -91,8 +91,7 @@ class Split(Result):
     def shown(self) -> pd.DataFrame:
         table = self.table
         table["reason"] = table.reason.str.removesuffix(_NO_DIRECTION).str.removesuffix("; ")
-        table = table.drop(columns="converged")
-        return table.loc[:, (table.notna() & (table != "")).any()]
+        return without_blanks(table.drop(columns="converged"))
 
     def heading(self) -> str:
         return f"Split of {self.name}: {self.draws:,} draws for each element\n{self.statement}"

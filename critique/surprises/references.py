@@ -9,7 +9,7 @@ import numpy as np
 
 from critique.calibration.simulation import refuse_hopeless_priors
 from critique.surprises.collapsed import Collapsed
-from critique.surprises.empirical import Coordinates, maximise_by_simulation, maximise_exactly
+from critique.surprises.empirical import Coordinates, Values, maximise_by_simulation, maximise_exactly
 from critique.surprises.law import Law
 from critique.surprises.normal import NormalHierarchy
 from critique.surprises.propriety import refuse_improper_partial
@@ -21,7 +21,6 @@ from nodes.backend import Array, Backend
 from nodes.family import Family
 from nodes.support import REAL
 
-Values = dict[Node, np.ndarray]
 _WARMUP = 60
 _FLOOR = -1e10
 
