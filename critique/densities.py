@@ -10,7 +10,7 @@ import numpy as np
 
 from critique.lifted import Lifted, fallback_scale, natural_domain
 from critique.results import Result
-from critique.scales import Scale, named
+from critique.scales import DIFFUSE_WEIGHT, Scale, named
 from critique.selection import find_elements
 from graphmod.state import State
 from graphmod.view import Part
@@ -32,7 +32,6 @@ _MOST_DRAWS, _FEWEST_DRAWS, _WORK = 400, 12, 100_000
 _POINTS, _BINS = 300, 45
 _REACH, _WIDEST = 2.4, 20.0
 """The grid covers a curve to `_REACH` interquartile ranges, unless it is `_WIDEST` times as wide as the others."""
-_WEIGHT = "diffuse weight"
 
 
 def densities(result: LocalCritique, element: Any = None) -> Densities:
@@ -73,7 +72,7 @@ class Densities(Result):
         part = result.view.part(np.array([position]))
         lifted = _lifted(result, part, draws) if result.method[at] else None
         self.scale = lifted.scale.name if lifted else "identity"
-        axis = lifted.scale if lifted and self.scale != _WEIGHT else named("identity")
+        axis = lifted.scale if lifted and self.scale != DIFFUSE_WEIGHT else named("identity")
         work = node.size // 20 + sum(int((owner >= 0).sum()) for owner in part.owners.values())
         state = post.state(
             post.spaced(int(np.clip(_WORK // max(work, 1), _FEWEST_DRAWS, _MOST_DRAWS))),
@@ -150,9 +149,9 @@ def _lifted(result: LocalCritique, part: Part, draws: np.ndarray) -> Lifted:
     """The likelihood of the element alone, on the scale that its ψ used."""
     scale = next(each.scale for each in result.likelihoods[::-1] if part.elements[0] in each.part.elements)
     typical = draws[None, result.positions]
-    if scale.name == _WEIGHT:
+    if scale.name == DIFFUSE_WEIGHT:
         tried = (fallback_scale(part, typical, attempt) for attempt in range(2))
-        scale = next(each for each in tried if each and each.name == _WEIGHT)
+        scale = next(each for each in tried if each and each.name == DIFFUSE_WEIGHT)
     return Lifted(part, scale, typical)
 
 

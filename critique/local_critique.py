@@ -156,24 +156,20 @@ class LocalCritique(Result):
             pending, attempt = part.elements[part.informed & self._varies[part.elements]], 0
             while len(pending):
                 some = self.view.part(pending)
-                tried = (
-                    scale
-                    if attempt == 0
-                    else fallback_scale(some, draws[pending], attempt - 1)
-                    if adapt
-                    else None
-                )
-                if tried is None:
-                    self.reason.flat[pending] = "the lifted likelihood is not integrable" + (
-                        f", or spreads more than {LONGEST_SUM:,} values from a draw"
-                        if self.node.whole
-                        else ""
-                        if adapt
-                        else f" on the {scale.name} scale: leave scale unset to move to one where it is"
-                    )
+                tried = fallback_scale(some, draws[pending], attempt - 1) if attempt and adapt else scale
+                if tried is None or (attempt and not adapt):
+                    self.reason.flat[pending] = self._why_no_psi(scale, adapt)
                     break
                 pending, attempt = self._record(Lifted(some, tried, draws[pending], method)), attempt + 1
         return informed.reshape(self.node.shape)
+
+    def _why_no_psi(self, scale: Scale, adapt: bool) -> str:
+        reason = "the lifted likelihood is not integrable"
+        if self.node.whole:
+            return f"{reason}, or spreads more than {LONGEST_SUM:,} values from a draw"
+        if adapt:
+            return reason
+        return f"{reason} on the {scale.name} scale: leave scale unset to move to one where it is"
 
     @cached_property
     def _varies(self) -> np.ndarray:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+import nodes as nd
 from graphmod.basis import EXPIT, IDENTITY, LOG, LOGIT, Basis
 from nodes import ModelError, Node
 from nodes.expr import as_expr
@@ -25,6 +26,9 @@ _BASES = {
     "reciprocal": Basis("power", -1),
     "precision": Basis("power", -2),
 }
+_FUNCTIONS = (np.log, np.exp, special.logit, special.expit, nd.log, nd.exp, nd.logit, nd.expit)
+"""Functions that stand for the scale of their name."""
+DIFFUSE_WEIGHT = "diffuse weight"
 _WEIGHT_SDS = 10.0
 
 
@@ -50,8 +54,8 @@ def named(name: str) -> Scale:
 
 def read_scale(scale: Any, node: Node, values: np.ndarray) -> Scale:
     """The scale that a user asked for, by name or as a monotone function, checked on the node's draws."""
-    name = scale if isinstance(scale, str) else scale.__name__ if _is_known(scale) else None
-    if name in _BASES:
+    name = scale.__name__ if any(scale is known for known in _FUNCTIONS) else scale
+    if isinstance(name, str) and name in _BASES:
         result = named(name)
         low, high = result.domain
         outside = (values <= low) | (values >= high)
@@ -67,24 +71,6 @@ def read_scale(scale: Any, node: Node, values: np.ndarray) -> Scale:
             f"There is no scale {scale!r}. Choose from {', '.join(map(repr, _BASES))}, or give a function."
         )
     return _from_function(scale, node, values)
-
-
-def _is_known(scale: Any) -> bool:
-    import nodes
-
-    return any(
-        scale is f
-        for f in (
-            np.log,
-            np.exp,
-            special.logit,
-            special.expit,
-            nodes.log,
-            nodes.exp,
-            nodes.logit,
-            nodes.expit,
-        )
-    )
 
 
 def _from_function(given: Callable[[Any], Any], node: Node, values: np.ndarray) -> Scale:
@@ -125,4 +111,4 @@ def diffuse_weight(domain: tuple[float, float], values: np.ndarray) -> Scale:
         u = coordinates.to_free(x)
         return -0.5 * ((u - centre) / sd) ** 2 - coordinates.from_free(u)[1]
 
-    return Scale("diffuse weight", lambda x: x, log_weight)
+    return Scale(DIFFUSE_WEIGHT, lambda x: x, log_weight)

@@ -127,7 +127,7 @@ def _numbers(value: Any) -> tuple[np.ndarray, tuple[str, ...] | None]:
     if not isinstance(getattr(value, "dtype", None), pd.CategoricalDtype):
         if (array := np.asarray(value)).dtype.kind in "mM":
             return np.where(np.isnat(array), np.nan, array.astype("int64")), None
-        if not any(isinstance(item, str) for item in array.flat) if array.dtype.kind in "OU" else True:
+        if array.dtype.kind not in "OU" or not any(isinstance(item, str) for item in array.flat):
             return to_floats(value), None
     array = np.asarray(value, dtype=object)
     codes, levels = pd.factorize(array.ravel())

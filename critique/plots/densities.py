@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 
 from critique.densities import Densities
 from critique.plots.style import COLOURS, new_figure, text, tidy
+from critique.scales import DIFFUSE_WEIGHT
 from critique.selection import choose
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ _SIDES: dict[str, dict[str, Any]] = {
     "prior": {"label": "local prior", "color": COLOURS["red"], "linestyle": (0, (4, 1.5))},
     "likelihood": {"label": "lifted likelihood", "color": COLOURS["blue"], "linestyle": "solid"},
 }
-_AXIS_NAMES = {"identity": "{}", "diffuse weight": "{}", "reciprocal": "1 / {}", "precision": "1 / {}²"}
+_AXIS_NAMES = {"identity": "{}", DIFFUSE_WEIGHT: "{}", "reciprocal": "1 / {}", "precision": "1 / {}²"}
 
 
 def plot_densities(result: LocalCritique, element: Any = None) -> Figure:
@@ -95,7 +96,7 @@ def draw_curves(axes: Axes, curves: Densities, room: int = 60) -> dict[str, Any]
         key["censoring limit" if curves.censored else "observed"] = axes.axvline(
             curves.observed, color=COLOURS["ink"], lw=1.2
         )
-    if curves.scale == "diffuse weight":
+    if curves.scale == DIFFUSE_WEIGHT:
         remarks.append("the likelihood is normalised under a diffuse weight")
     _finish(axes, curves, max(peaks), [line for remark in remarks for line in textwrap.wrap(remark, room)])
     return key

@@ -125,7 +125,7 @@ def maximise_by_simulation(
         return gain, loss, centre + coordinates.unit @ step
 
     for _ in range(_ROUNDS):
-        gain, loss, centre = climb(10)
+        _, loss, centre = climb(10)
         if loss < _SETTLED:
             break
     gain, _, centre = climb(100)

@@ -21,8 +21,8 @@ _DRIFT = 4.5
 class Predictive:
     """Arrays are `(batches, rows)`. Rows are independent chains, which gives honest standard errors.
 
-    `tails` holds, at each draw, the probabilities of the lower and the upper tail, both cut at `cuts(observed)`.
-    They are exact given the parameters if there is a `law`, and otherwise 0 or 1.
+    `tails` holds, at each draw, the probabilities of the lower and the upper tail, cut at the observed value or
+    at its distance on either side of `centre`. They are exact given the parameters under a `law`, and else 0 or 1.
     """
 
     def __init__(
