@@ -121,7 +121,7 @@ class Densities(Result):
         return {"prior": _average(self.prior), "likelihood": _average(self.likelihood)}
 
     @cached_property
-    def table(self) -> pd.DataFrame:  # type: ignore[override]
+    def table(self) -> pd.DataFrame:
         """A row for each point of the grid, with the average curves and the height of the histogram."""
         import pandas as pd
 

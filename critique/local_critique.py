@@ -284,7 +284,7 @@ class LocalCritique(Result):
             )
 
     @cached_property
-    def table(self) -> pd.DataFrame:  # type: ignore[override]
+    def table(self) -> pd.DataFrame:
         """A row for each element, with the medians of π and ψ over the draws."""
         columns = {
             "pattern": self.pattern,

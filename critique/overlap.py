@@ -119,7 +119,7 @@ class Overlap(Result):
             )
 
     @cached_property
-    def table(self) -> pd.DataFrame:  # type: ignore[override]
+    def table(self) -> pd.DataFrame:
         """A row for each element: the median of c, its quartiles, and O'Hagan's reading."""
         middle = np.asarray(self.median)
         lower, upper = np.where(

@@ -106,7 +106,7 @@ class Audit(Result):
         }
 
     @cached_property
-    def table(self) -> pd.DataFrame:  # type: ignore[override]
+    def table(self) -> pd.DataFrame:
         import pandas as pd
 
         table = pd.DataFrame(self.records)

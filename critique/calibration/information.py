@@ -150,7 +150,7 @@ class Checkability(Result):
         self.correlation = pd.DataFrame(correlation, index=names, columns=names)
 
     @cached_property
-    def table(self) -> pd.DataFrame:  # type: ignore[override]
+    def table(self) -> pd.DataFrame:
         import pandas as pd
 
         tables = []

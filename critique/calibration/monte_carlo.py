@@ -208,7 +208,7 @@ class Calibration(Result):
         )
 
     @cached_property
-    def table(self) -> pd.DataFrame:  # type: ignore[override]
+    def table(self) -> pd.DataFrame:
         lost = np.isnan(self.replicate_distances).sum(axis=0)
         partial_loss = np.where(
             lost > 0, np.char.add(lost.astype(str), " replicates were not finite, and count as extreme"), ""

@@ -110,7 +110,7 @@ def _childrens_limit(part: Part, probe: State, start: np.ndarray, step: np.ndarr
                 valid = term.family.valid_parameter(NUMPY, name, value)
                 *places, rows = np.nonzero(~np.broadcast_to(valid, (*term.shape, probe.rows)))
                 faults[owner[tuple(places)], rows] = True
-        return ~faults[:-1].all(axis=1)  # type: ignore[return-value]
+        return np.asarray(~faults[:-1].all(axis=1))
 
     limit, unlimited = np.full(part.count, np.nan), allowed(start + step)
     if not unlimited.all():

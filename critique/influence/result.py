@@ -74,7 +74,7 @@ class TailInfluence(Result):
         return max(self.findings, key=lambda finding: np.nan_to_num(abs(finding.shift), nan=-1.0))
 
     @cached_property
-    def table(self) -> pd.DataFrame:  # type: ignore[override]
+    def table(self) -> pd.DataFrame:
         """A row for each quantity's elements; with `each`, for each swapped element and what it moves most."""
         import pandas as pd
 

@@ -237,7 +237,12 @@ class _Sheet:
     def pattern_key(self) -> None:
         counts = Counter(panel.pattern for panel in self.panels)
         handles = [
-            Patch(facecolor=tint(colour), edgecolor=colour, linewidth=1.4, label=f"{name} ({counts[name]:,})")  # type: ignore[arg-type]
+            Patch(
+                facecolor=tuple(tint(colour)),
+                edgecolor=colour,
+                linewidth=1.4,
+                label=f"{name} ({counts[name]:,})",
+            )
             for name, colour in PATTERN_COLOURS.items()
             if name in counts
         ]

@@ -55,15 +55,15 @@ class Panel:
     def of(cls, result: LocalCritique, position: int, scores: bool) -> Panel:
         node = result.node
         at = np.unravel_index(position, node.shape)
-        draws = (slice(None), *at)
+        draws: tuple[Any, ...] = (slice(None), *at)
         if scores:
-            psi, pi = result.psi_score[draws], result.pi_score[draws]  # type: ignore[index]
+            psi, pi = result.psi_score[draws], result.pi_score[draws]
         else:
             psi, pi = np.exp(result.log_psi[0][draws]), np.exp(result.log_pi[0][draws])
         name = node.element_name(position)
         scale = "" if result.scale[at] == "identity" else result.scale[at]
         words = name, name[len(node.name) + 1 : -1] or name, result.pattern[at], scale, result.reason[at]
-        return cls(*words, result.method[at] == "trapezoid", psi, pi, result.xi[draws])  # type: ignore[index]
+        return cls(*words, result.method[at] == "trapezoid", psi, pi, result.xi[draws])
 
     @property
     def absent(self) -> list[str]:
@@ -133,7 +133,7 @@ def draw_panel(axes: Axes, panel: Panel, marks: str, most: int, inches: float) -
     for side, spine in axes.spines.items():
         hidden = panel.numerical and side in ("left", "right")
         spine.set(color=panel.colour, linewidth=0.7 if quiet else 1.4, visible=not hidden)
-    axes.set_facecolor("white" if quiet else tint(panel.colour))  # type: ignore[arg-type]
+    axes.set_facecolor("white" if quiet else tuple(tint(panel.colour)))
     _draw_marks(axes, panel.points(most), panel.bars(), marks, high - low, inches)
     remark: dict[str, Any] = {"transform": axes.transAxes, "color": COLOURS["grey"], "style": "italic"}
     remark["fontsize"] = min(8.5, 4.5 + 2 * inches)

@@ -73,11 +73,11 @@ def _intervals(axes: Axes, quantiles: np.ndarray, colour: str, marker: str, offs
 
 def _explain_gaps(axes: Axes, result: Split, rows: np.ndarray) -> None:
     gaps = np.isnan(result.p_value.ravel()[rows])
-    for row in np.flatnonzero(gaps):
+    for row in np.flatnonzero(gaps).tolist():
         reason = str(result.reason.flat[rows[row]]).split(";")[0].split(": ")[0]
         words = text(f"not split: {reason}", 75)
         place = axes.get_yaxis_transform()
-        label = axes.text(0.01, row, words, transform=place, va="center", fontsize=7, color=COLOURS["grey"])  # type: ignore[arg-type]
+        label = axes.text(0.01, row, words, transform=place, va="center", fontsize=7, color=COLOURS["grey"])
         label.set_in_layout(False)
     if gaps.all():
         axes.set_xticks([])

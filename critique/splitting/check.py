@@ -64,13 +64,13 @@ def split(
     Marshall and Spiegelhalter (2001), Simulation-based tests for divergent behavior in hierarchical models,
     as given in Bayarri and Castellanos (2004), Bayesian checking of hierarchical models, section 5.4.
     """
-    wanted = list(node) if isinstance(node, list | tuple) else [node]
+    wanted: list[Any] = list(node) if isinstance(node, list | tuple) else [node]
     if not wanted:
         raise ModelError("The list of nodes to split is empty. Name at least one.")
     if not isinstance(nuisance, str) or nuisance not in ("cut", "shared"):
         raise ModelError(f"There is no treatment nuisance={nuisance!r}. Choose 'cut' or 'shared'.")
     draws = whole_number("draws", draws, 100)
-    subject = Subject(post, wanted, recentre)  # type: ignore[arg-type]
+    subject = Subject(post, wanted, recentre)
     post, units = subject.post, Units(subject.post.model, subject.nodes)
     chosen, unknown = units.select(elements), sum(each.size for each in post.model.unknown)
     require_memory(3 * draws * unknown, f"{draws:,} draws of one refit", "Lower draws.")

@@ -76,7 +76,8 @@ class Plan:
         units, reach = self.units, self.reach
         for node in units.nodes:
             for where, reason in self._node_obstacles(node):
-                yield np.broadcast_to(where, node.shape).reshape(units.count, -1).any(axis=1), reason  # type: ignore[misc]
+                by_unit = np.broadcast_to(where, node.shape).reshape(units.count, -1)
+                yield np.asarray(by_unit.any(axis=1)), reason
         yield reach.counts(reach.data) == 0, "the likelihood side is empty: no data depend on it"
         if self.nuisance == "cut":
             yield (

@@ -29,7 +29,8 @@ class Reach:
     @classmethod
     def of(cls, model: Model, sources: Mapping[Node, Any]) -> Reach:
         """`sources` holds the incidence `(node.size, sources)` of the elements at which paths start."""
-        data, latent = {}, {}  # type: ignore[var-annotated]
+        data: dict[Node, Any] = {}
+        latent: dict[Node, Any] = {}
         for node in model.stochastic:
             above = {**sources, **latent}
             links = [_link(model, p, node) @ above[p] for p in model.parents(node) if p in above]
@@ -37,7 +38,7 @@ class Reach:
                 continue
             reached = sparse.csr_array(sum(links[1:], links[0]) > 0, dtype=float)
             missing = node.missing.reshape(reached.shape[0], -1)
-            if (seen := _rows(reached, ~missing.all(axis=1))).nnz:  # type: ignore[arg-type]
+            if (seen := _rows(reached, ~missing.all(axis=1))).nnz:
                 data[node] = seen
             spread = reached[np.arange(node.size) // missing.shape[1]]
             if node in model.joint.free and (unseen := _rows(spread, missing.ravel())).nnz:
@@ -78,7 +79,7 @@ def _link(model: Model, parent: Node, child: Node) -> Any:
     )
 
 
-def _rows(matrix: Any, kept: np.ndarray) -> Any:
+def _rows(matrix: Any, kept: np.ndarray | np.bool_) -> Any:
     result = sparse.csr_array(sparse.diags_array(kept.astype(float)) @ matrix)
     result.eliminate_zeros()
     return result

@@ -103,8 +103,8 @@ class Refitter:
             )
             for node, values in inner.items():
                 found[node][..., some, :] = values
-        values = {node: each.reshape(*node.shape, *layout[:2], -1) for node, each in found.items()}  # type: ignore[assignment]
-        draws = Draws(values, fixed[..., 1:].reshape(len(priors), *layout[:2], -1), outer.failures)  # type: ignore[arg-type]
+        kept = {node: each.reshape(*node.shape, *layout[:2], -1) for node, each in found.items()}
+        draws = Draws(kept, fixed[..., 1:].reshape(len(priors), *layout[:2], -1), outer.failures)
         for copy, path in zip(
             split.copies, fixed.reshape(len(priors), len(chunk), -1, fixed.shape[-1]), strict=True
         ):
