@@ -215,6 +215,7 @@ def test_what_does_not_exist_is_nan_with_a_reason():
     assert list(np.isnan(data.pi).all(axis=0)) == [False, True, False]
 
 
+@pytest.mark.filterwarnings("ignore::graphmod.ConvergenceWarning")
 def test_a_squared_sd_keeps_to_its_positive_branch_beside_one_that_is_not_squared():
     tau, y = nd.Uniform("tau", lower=0, upper=10, size=2), np.array([1, -1, 2, 0.5])
     squared = nd.Normal("a", mean=0, var=1 + tau[0] ** 2, observed=y)
