@@ -4,14 +4,12 @@ import numpy as np
 
 from nodes import functions
 from nodes.backend import Array, Backend, Shape
-from nodes.distributions.normal import SPREADS, NormalFamily
+from nodes.distributions.normal import NORMAL, SPREADS
 from nodes.distributions.shared import inside, positive
 from nodes.expr import Expr
 from nodes.family import Family, Tails
 from nodes.node import Node
 from nodes.support import POSITIVE, REAL
-
-_NORMAL = NormalFamily()
 
 
 class LogNormalFamily(Family):
@@ -22,16 +20,16 @@ class LogNormalFamily(Family):
 
     def log_kernel(self, xp: Backend, x: Array, mu: Array, sd: Array) -> Array:
         log_x = xp.log(x)
-        return _NORMAL.log_kernel(xp, log_x, mu, sd) - log_x
+        return NORMAL.log_kernel(xp, log_x, mu, sd) - log_x
 
     def log_tails(self, xp: Backend, x: Array, mu: Array, sd: Array) -> Tails:
-        return _NORMAL.log_tails(xp, xp.log(xp.maximum(x, 0.0)), mu, sd)
+        return NORMAL.log_tails(xp, xp.log(xp.maximum(x, 0.0)), mu, sd)
 
     def quantile(self, log_cdf: Array, log_sf: Array, mu: Array, sd: Array) -> Array:
-        return inside(np.exp(_NORMAL.quantile(log_cdf, log_sf, mu, sd)), log_cdf, log_sf)
+        return inside(np.exp(NORMAL.quantile(log_cdf, log_sf, mu, sd)), log_cdf, log_sf)
 
     def draw(self, rng: np.random.Generator, size: Shape, /, mu: Array, sd: Array) -> Array:
-        return positive(np.exp(_NORMAL.draw(rng, size, mu, sd)))
+        return positive(np.exp(NORMAL.draw(rng, size, mu, sd)))
 
     def standardise(self, x: Expr, **params: Expr) -> Expr:
         return super().standardise(functions.log(x), **params)

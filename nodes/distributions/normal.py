@@ -37,8 +37,11 @@ class NormalFamily(Family):
         return mean + sd * rng.standard_normal(size)
 
 
+NORMAL = NormalFamily()
+
+
 class Normal(Node):
     """`Normal(name, mean=, sd= | var= | precision=)`: density proportional to exp(-(x - mean)² / (2 sd²))."""
 
-    family = NormalFamily()
+    family = NORMAL
     alternatives = SPREADS

@@ -9,13 +9,11 @@ import numpy as np
 
 from nodes import ops
 from nodes.backend import NUMPY, Array, Backend, Shape
-from nodes.distributions.normal import LOG_ROOT_TWO_PI, NormalFamily
+from nodes.distributions.normal import LOG_ROOT_TWO_PI, NORMAL
 from nodes.expr import Expr
 from nodes.family import Tails
 from nodes.fields.field import FieldFamily
 from nodes.support import POSITIVE
-
-NORMAL = NormalFamily()
 
 
 class GaussianField(FieldFamily):

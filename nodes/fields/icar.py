@@ -9,12 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from nodes.backend import NUMPY, Array, Backend
-from nodes.distributions.normal import SPREADS
+from nodes.distributions.normal import NORMAL, SPREADS
 from nodes.expr import Constant, Expr
 from nodes.family import Family
 from nodes.fields.cholesky import Cholesky
 from nodes.fields.field import Factor, Field, over_areas, per_area
-from nodes.fields.gaussian import NORMAL, GaussianField
+from nodes.fields.gaussian import GaussianField
 from nodes.fields.neighbourhood import Neighbourhood
 from nodes.fields.zero_sums import ZeroSums, times
 

@@ -9,12 +9,12 @@ from scipy import sparse
 
 from nodes import ops
 from nodes.backend import NUMPY, Array, Backend
-from nodes.distributions.normal import SPREADS
+from nodes.distributions.normal import NORMAL, SPREADS
 from nodes.errors import ModelError
 from nodes.expr import Constant, Expr
 from nodes.family import Family
 from nodes.fields.field import Factor, Field, per_area, stated_lengths
-from nodes.fields.gaussian import NORMAL, GaussianField
+from nodes.fields.gaussian import GaussianField
 from nodes.fields.zero_sums import ZeroSums
 
 

@@ -6,15 +6,13 @@ import numpy as np
 
 from nodes import ops
 from nodes.backend import NUMPY, Array, Backend, Shape
-from nodes.distributions.normal import LOG_ROOT_TWO_PI, NormalFamily
+from nodes.distributions.normal import LOG_ROOT_TWO_PI, NORMAL
 from nodes.errors import ModelError
 from nodes.expr import Constant, Expr
 from nodes.family import Family, Tails
 from nodes.multivariate import linalg
 from nodes.node import Node
 from nodes.support import REAL
-
-_NORMAL = NormalFamily()
 
 
 class MvNormalFamily(Family):
@@ -69,18 +67,18 @@ class MvNormalFamily(Family):
     def pivot(self, rng: np.random.Generator, x: Array, **params: Array) -> Tails:
         """Each component given the earlier ones."""
         z = linalg.times(NUMPY, self.whitener(NUMPY, params[self.form]), x - params["mean"])
-        return _NORMAL.log_tails(NUMPY, z, 0.0, 1.0)
+        return NORMAL.log_tails(NUMPY, z, 0.0, 1.0)
 
     def local_prior(self, x: Expr, **params: Expr) -> tuple[Family, dict[str, Expr]]:
         precision, along = self.matrix("precision", params), np.arange(self.k)
         own = precision[..., along, along]
         pull = linalg.applied(precision * (1 - np.eye(self.k)), x - params["mean"])
-        return _NORMAL, {"mean": params["mean"] - pull / own, "sd": own**-0.5}
+        return NORMAL, {"mean": params["mean"] - pull / own, "sd": own**-0.5}
 
     def separated(self, x: Expr, **params: Expr) -> tuple[Family, Expr, dict[str, Expr]]:
         root = linalg.of_matrix(self.whitener, params[self.form])
         whitened = {"mean": linalg.applied(root, params["mean"]), "sd": Constant(1.0)}
-        return _NORMAL, linalg.applied(root, x), whitened
+        return NORMAL, linalg.applied(root, x), whitened
 
     def margin(self, known: np.ndarray, x: Expr, **params: Expr) -> tuple[Family, Expr, dict[str, Expr]]:
         """The family, value and parameters of the `known` entries. The others become standard normals at 0."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from nodes import ops
 from nodes.backend import NUMPY, Array, Backend, Shape
-from nodes.distributions.normal import NormalFamily
+from nodes.distributions.normal import NORMAL
 from nodes.distributions.shared import LOG_TWO, positive
 from nodes.errors import ModelError, first_offender
 from nodes.expr import Constant, Expr
@@ -17,7 +17,7 @@ from nodes.node import Node
 from nodes.support import NON_NEGATIVE, POSITIVE, REAL
 from nodes.tails import gamma_quantile
 
-_NORMAL, _STANDARD = NormalFamily(), {"mean": 0.0, "sd": 1.0}
+_STANDARD = {"mean": 0.0, "sd": 1.0}
 _LEAST_PIVOT = 1e-13
 """A drawn matrix is kept this far from singular, relative to its diagonal, so that it can be factorised."""
 
@@ -34,16 +34,16 @@ class BartlettFamily(Family):
     def log_kernel(self, xp: Backend, x: Array, df: Array) -> Array:
         log_half = self.sign * x - LOG_TWO
         chi = df / 2 * log_half - xp.exp(log_half) - xp.gammaln(df / 2)
-        return xp.where(df > 0, chi, _NORMAL.log_kernel(xp, x, **_STANDARD))
+        return xp.where(df > 0, chi, NORMAL.log_kernel(xp, x, **_STANDARD))
 
     def log_tails(self, xp: Backend, x: Array, df: Array) -> Tails:
         chi = xp.log_gamma_tails(df / 2 + (df == 0), xp.exp(self.sign * x) / 2)[:: self.sign]
-        normal = _NORMAL.log_tails(xp, x, **_STANDARD)
+        normal = NORMAL.log_tails(xp, x, **_STANDARD)
         return xp.where(df > 0, chi[0], normal[0]), xp.where(df > 0, chi[1], normal[1])
 
     def quantile(self, log_cdf: Array, log_sf: Array, df: Array) -> Array:
         chi = 2 * gamma_quantile(df / 2 + (df == 0), *(log_cdf, log_sf)[:: self.sign])
-        return np.where(df > 0, self.sign * np.log(chi), _NORMAL.quantile(log_cdf, log_sf, **_STANDARD))
+        return np.where(df > 0, self.sign * np.log(chi), NORMAL.quantile(log_cdf, log_sf, **_STANDARD))
 
 
 class WishartFamily(Charted):
