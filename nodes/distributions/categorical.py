@@ -6,7 +6,7 @@ import numpy as np
 
 from nodes import declaration
 from nodes.backend import NUMPY, Array, Backend, Shape
-from nodes.distributions.shared import count_tails, reaches
+from nodes.distributions.shared import count_tails, from_here_on, reaches
 from nodes.errors import ModelError, first_offender
 from nodes.expr import Expr
 from nodes.family import Family, Tails, from_smaller
@@ -42,7 +42,7 @@ class CategoricalFamily(Family):
         return xp.log(_pick(xp, p, x))
 
     def log_tails(self, xp: Backend, x: Array, p: Array) -> Tails:
-        at_most, at_least = xp.cumsum(p, axis=-2), xp.flip(xp.cumsum(xp.flip(p, -2), axis=-2), -2)
+        at_most, at_least = xp.cumsum(p, axis=-2), from_here_on(p, xp)
 
         def tails(k: Array) -> Tails:
             cdf, sf = _pick(xp, at_most, k), _pick(xp, at_least, k + 1)

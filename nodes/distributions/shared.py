@@ -34,6 +34,11 @@ def mirrored(distance: Array, log_cdf: Array, log_sf: Array) -> Array:
     return np.where(log_cdf < log_sf, -distance, distance)
 
 
+def from_here_on(x: Array, xp: Backend = NUMPY) -> Array:
+    """For each component of a vector, the sum of it and those after it."""
+    return xp.flip(xp.cumsum(xp.flip(x, -2), axis=-2), -2)
+
+
 def hazard_tails(xp: Backend, log_hazard: Array) -> Tails:
     """The log tails where the survival is exp(-exp(log_hazard))."""
     log_sf = -xp.exp(log_hazard)

@@ -6,6 +6,7 @@ import numpy as np
 
 from nodes.backend import Array, Backend, Shape
 from nodes.distributions.binomial import BinomialFamily
+from nodes.distributions.shared import from_here_on
 from nodes.expr import Expr
 from nodes.family import Family, Tails
 from nodes.support import COUNT, NON_NEGATIVE
@@ -66,7 +67,7 @@ class SplitPoissonFamily(Family):
     def pivot(self, rng: np.random.Generator, x: Array, **params: Array) -> Tails:
         """Each count is binomial given the total and the earlier counts. The last place holds the total's π."""
         rate = params["rate"]
-        left, expected = (np.flip(np.cumsum(np.flip(each, -2), axis=-2), -2) for each in (x, rate))
+        left, expected = from_here_on(x), from_here_on(rate)
         shares = BinomialFamily().pivot(rng, x, n=left, p=rate / np.where(expected > 0, expected, 1.0))
         totals = self.poisson.pivot(rng, left[..., 0, :], rate=expected[..., 0, :])
         for tail, of_total in zip(shares, totals, strict=True):

@@ -7,7 +7,7 @@ import numpy as np
 from nodes import ops
 from nodes.backend import NUMPY, Array, Backend, Shape
 from nodes.distributions.beta import BetaFamily
-from nodes.distributions.shared import BELOW_ONE, TINY
+from nodes.distributions.shared import BELOW_ONE, TINY, from_here_on
 from nodes.errors import ModelError, first_offender
 from nodes.expr import Expr
 from nodes.family import Family, Tails
@@ -16,11 +16,6 @@ from nodes.node import Node
 from nodes.support import POSITIVE, Support
 
 _SLACK = 1e-6
-
-
-def from_here_on(x: Array) -> Array:
-    """For each component of a vector, the sum of it and those after it."""
-    return np.flip(np.cumsum(np.flip(x, -2), axis=-2), -2)
 
 
 def after(x: Array) -> Array:

@@ -9,6 +9,7 @@ from nodes.quadrature._common import PROBABILITIES, Array, Density, Integral, Lo
 from nodes.quadrature._ends import find_end
 from nodes.quadrature._line import Line, climb
 from nodes.quadrature._trapezoid import Trapezoid, about, away
+from nodes.tails import log1mexp
 
 _TOLERANCE = 2e-5  # On probabilities.
 _TAIL_TOLERANCE = 1e-3  # On a small tail, relative to itself.
@@ -58,7 +59,7 @@ def integrate(
         rule = Trapezoid(from_x, away(np.where(up, length, -length)), usable)
         stable = rule.refine(np.clip(_TOLERANCE * np.exp(total - rule.log_sum), _TOLERANCE, _TAIL_TOLERANCE))
         tail = np.minimum(rule.log_sum - total, 0.0)
-        rest = np.where(tail < -1, np.log1p(-np.exp(tail)), np.log(-np.expm1(tail)))
+        rest = log1mexp(tail)
         stable &= whole.stable & (rest > np.log(0.003))
         stable &= np.where(up, line.log_doubt(1), line.log_doubt(0)) < rule.log_sum + np.log(0.005)
 
