@@ -10,11 +10,10 @@ import numpy as np
 from graphmod.posterior import Posterior
 from graphmod.pymc_import.translation import Source, Translation
 from graphmod.readers import read_draws
+from graphmod.readers.request import Draws
 from nodes import ICAR, Deterministic, ModelError
 from nodes.errors import first_offender
 from nodes.plate import Plate
-
-Draws = dict[str, np.ndarray]
 
 _SINGLE_PRECISION = 1e-6
 _COMPARED_DRAWS = 100

@@ -134,7 +134,7 @@ class Translation:
                 else base.within(lower, upper)
             )
         rule = distributions.rule_for(op)
-        return rule(*map(compact, map(self._graph.expr, op.dist_params(apply)), _core_ndims(apply)))
+        return rule(*map(compact, map(self._graph.expr, op.dist_params(apply)), op.ndims_params))
 
     def _join(self, whole: Any, known: Any, unknown: Any) -> None:
         """Put imputed data back together, from the two variables into which PyMC split them."""
@@ -148,7 +148,7 @@ class Translation:
             op, params = known.owner.op, []
             rule = distributions.rule_for(op)
             for *pair, ndim in zip(
-                *(op.dist_params(v.owner) for v in (known, unknown)), _core_ndims(known.owner), strict=True
+                *(op.dist_params(v.owner) for v in (known, unknown)), op.ndims_params, strict=True
             ):
                 halves = [self._graph.expr(half) for half in pair]
                 params.append(compact(rearranged(halves, partial(_interleaved, gaps, ndim)), ndim))
@@ -174,11 +174,6 @@ class Translation:
         return tuple(
             int(n) for n in (fixed(self._graph[shape], "its shape") if hasattr(shape, "owner") else shape)
         )
-
-
-def _core_ndims(apply: Any) -> list[int]:
-    """How many last axes of each parameter belong to one draw."""
-    return list(apply.op.ndims_params)
 
 
 def _gaps_of(whole: Any) -> Any:

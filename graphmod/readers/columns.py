@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -115,14 +114,13 @@ def _mangled_labels(node: Plate) -> dict[str, str]:
 def _own_columns(node: Plate, columns: list[Column]) -> list[Column]:
     """Leave out other variables that look like elements (`alpha.0` beside `alpha[1]`), and refuse repeats."""
     bracketed = {column.keys for column in columns if column.style == "brackets"}
-    size = math.prod(node.shape)
-    if len(bracketed) >= size:
+    if len(bracketed) >= node.size:
         columns = [c for c in columns if c.keys in bracketed or c.style == "bare"]
-    elif sum(column.style == "dots" for column in columns) >= size:
+    elif sum(column.style == "dots" for column in columns) >= node.size:
         columns = [column for column in columns if column.style != "dotted label"]
     seen: dict[tuple[str, ...], Column] = {}
     for column in columns:
-        first = seen.setdefault(column.keys if size > 1 else (), column)
+        first = seen.setdefault(column.keys if node.size > 1 else (), column)
         if first is not column:
             raise ModelError(
                 f"columns {first.place + 1} ({first.name!r}) and {column.place + 1} ({column.name!r}) both give "

@@ -65,6 +65,7 @@ def _decode(data: bytes, words: Iterable[str]) -> str:
     special = [word for word in words if not word.isascii()]
 
     def matches(page: str) -> int:
-        return sum(word in text for text in [data[:1_000_000].decode(page, "replace")] for word in special)
+        text = data[:1_000_000].decode(page, "replace")
+        return sum(word in text for word in special)
 
     return data.removeprefix(codecs.BOM_UTF8).decode(max(_CODE_PAGES, key=matches), "replace")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -34,8 +33,7 @@ class Reading:
 
 def readings(node: Plate, keys: Keys, partial: bool) -> list[Reading]:
     """Every reading under which all columns fit the node, and fill it unless it may be `partial`."""
-    size = math.prod(node.shape)
-    if size == 1 and all(set(key) <= {"0", "1"} for key in keys.values()):
+    if node.size == 1 and all(set(key) <= {"0", "1"} for key in keys.values()):
         return [Reading((0,), None, False)]
     for name, key in keys.items():
         if len(key) != node.ndim:
@@ -57,11 +55,11 @@ def readings(node: Plate, keys: Keys, partial: bool) -> list[Reading]:
             f"the columns of {node.title} ({listing(keys)}) do not number its shape {node.shape} in one way. "
             "Count all axes from 0, or all from 1, and give each element once."
         )
-    if len(keys) < size and not partial:
+    if len(keys) < node.size and not partial:
         absent = {str(reading): _first_absent(node, reading) for reading in found}
         gaps = " or ".join(f"{element} (if they are {kind})" for kind, element in absent.items())
         raise ModelError(
-            f"{node.title} has {size} elements but only {len(keys)} columns ({listing(keys, 4)}): there is none "
+            f"{node.title} has {node.size} elements but only {len(keys)} columns ({listing(keys, 4)}): there is none "
             f"for {gaps}. Save every element, or correct the node's size=."
         )
     return found

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -70,7 +69,7 @@ def gather(
                 f"column {header[column]!r} holds {cell(row, column)!r} at {place(row)}, but every draw of "
                 f"{node.title} must be a finite number. Export the draws again, or drop that draw from every chain."
             )
-        flat = np.full((len(own), math.prod(node.shape)), np.nan)
+        flat = np.full((len(own), node.size), np.nan)
         flat[:, positions] = own
         result[node.name] = flat[rows].reshape(*rows.shape, *node.shape)
     return result
