@@ -105,7 +105,8 @@ def _untangled(slots: nx.DiGraph, layers: list[list[Any]], sweeps: int) -> list[
         for layer in order:
             if sweep % 4 > 1:
                 layer.reverse()  # so that ties fall the other way
-            layer.sort(key=lambda slot, near=neighbours: _mean(place, near[slot] or [slot]))  # type: ignore[misc]
+            pull = {slot: _mean(place, neighbours[slot] or [slot]) for slot in layer}
+            layer.sort(key=pull.__getitem__)
             place.update((slot, (i + 0.5) / len(layer)) for i, slot in enumerate(layer))
         if (count := _crossings(slots, layers, place)) < fewest:
             best, fewest = [list(layer) for layer in layers], count
@@ -133,7 +134,8 @@ def _across(
     """Move each slot as near to its neighbours' mean as the order and the widths in its layer allow."""
     from scipy.optimize import isotonic_regression
 
-    packed, x = [], {}  # type: ignore[var-annotated]
+    packed = []
+    x: dict[Any, float] = {}
     for layer in layers:
         room = np.array([widths[slot] + _GAP for slot in layer])
         packed.append(np.cumsum(room) - room / 2 - room.sum() / 2)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -70,10 +71,10 @@ def listing(items: Iterable[object], limit: int = 8) -> str:
     return ", ".join(map(repr, items[:limit])) + more
 
 
-def as_floats(node: Plate, values: object) -> np.ndarray:
+def as_floats(node: Plate, values: Any) -> np.ndarray:
     """A float copy of an array of any library, with NaN where it is masked."""
     try:
-        if np.iscomplexobj(values):  # type: ignore[arg-type]
+        if np.iscomplexobj(values):
             raise TypeError("they are complex")
         if isinstance(values, np.ma.MaskedArray):
             values = np.ma.filled(values.astype(float), np.nan)

@@ -92,6 +92,17 @@ class Custom(Node):
     >>> Custom("r", log_density=lambda x, s: np.log(x / s**2) - x**2 / (2 * s**2), support="positive", s=2)
     """
 
+    def __init__(self, name: str = "", *positional: Any, **keywords: Any) -> None:
+        super().__init__(name, *positional, **keywords)
+        held = self._held
+        if len(held) > self.ndim or any(
+            n not in (1, m) for n, m in zip(held[::-1], self.shape[::-1], strict=False)
+        ):
+            raise ModelError(
+                f"Custom {name!r}: log_density returns shape {held} but the node has shape {self.shape}. "
+                "Give size=, or pass the arrays that the function holds as parameters."
+            )
+
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         function = keywords.pop("log_density", None)
         if not callable(function):
@@ -107,7 +118,7 @@ class Custom(Node):
         rng = np.random.default_rng(0)
         settings = {variable: _plausible(rng, variable) for variable in variables}
         probes = {name: evaluate(value, settings) for name, value in params.items()}
-        family.held = _held_shape(family, probes)
+        family.held = self._held = _held_shape(family, probes)
         family.sliceable = not family.held
         _check_total(family, probes, [variable.title for variable in variables])
         return family, params
@@ -122,17 +133,6 @@ class Custom(Node):
                 raise ModelError(
                     f"in {what}, {first_offender(values, bad)}, where log_density is not finite. Correct either."
                 )
-
-    def __init__(self, name: str = "", *positional: Any, **keywords: Any) -> None:
-        super().__init__(name, *positional, **keywords)
-        held = getattr(self.family, "base", self.family).held  # type: ignore[union-attr]
-        if len(held) > self.ndim or any(
-            n not in (1, m) for n, m in zip(held[::-1], self.shape[::-1], strict=False)
-        ):
-            raise ModelError(
-                f"Custom {name!r}: log_density returns shape {held} but the node has shape {self.shape}. "
-                "Give size=, or pass the arrays that the function holds as parameters."
-            )
 
     def _usage(self) -> str:
         return "log_density, support, and the parameters of log_density"
@@ -163,7 +163,7 @@ def _read_support(given: Any, discrete: bool) -> Support:
     return Support(f"strictly between {lower:g} and {upper:g}", lower, upper)
 
 
-def _plausible(rng: np.random.Generator, variable: Variable) -> np.ndarray:
+def _plausible(rng: np.random.Generator, variable: Variable) -> Array:
     """Moderate values that a parent can take, with the batch axis last."""
     noise = rng.uniform(-1, 1, (*variable.shape, _PROBES))
     values = Unconstrained(*variable.range).from_free(noise)[0]
@@ -172,7 +172,7 @@ def _plausible(rng: np.random.Generator, variable: Variable) -> np.ndarray:
     values = np.round(values) if variable.whole else values
     if isinstance(variable, Node) and variable.observed is not None:
         return np.where(variable.missing[..., None], values, variable.observed[..., None])
-    return values  # type: ignore[return-value]
+    return values
 
 
 def _held_shape(family: CustomFamily, probes: dict[str, np.ndarray]) -> Shape:

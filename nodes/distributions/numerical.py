@@ -46,7 +46,7 @@ class Numerical:
 class Integrated(Numerical):
     """A continuous density. Whatever the quadrature cannot settle is NaN."""
 
-    def _at(self, x: Array):  # type: ignore[no-untyped-def]
+    def _at(self, x: Array) -> quadrature.Integral:
         return quadrature.integrate(self.log_f, np.broadcast_to(x, self.shape), self.lower, self.upper)
 
     @cached_property
@@ -77,14 +77,14 @@ class Integrated(Numerical):
         level, left = np.minimum(log_cdf, log_sf), log_cdf < log_sf
         x = self.invert(np.clip(np.exp(np.nan_to_num(log_cdf)), 1e-6, 1 - 1e-6))
         pending, line = np.isfinite(x + level), Unconstrained(self.lower, self.upper)
-        x, settled, damping = np.where(pending, x, self.anchor), np.zeros(self.shape, dtype=bool), 1.0
+        x, settled, damping = np.where(pending, x, self.anchor), np.zeros(self.shape, dtype=bool), np.ones(())
         for _ in range(40):
             found = self._at(x)
             tail, u = np.where(left, found.log_cdf, found.log_sf), line.to_free(x)
             slope = np.exp(self.log_f(x) + line.from_free(u)[1] - found.log_total - tail)
             moved = line.from_free(u + damping * np.where(left, 1, -1) * (level - tail) / slope)[0]
             allowed = pending & (self.log_f(moved) > -np.inf)
-            x, damping = np.where(allowed, moved, x), np.where(allowed, 1.0, damping / 4)  # type: ignore[assignment]
+            x, damping = np.where(allowed, moved, x), np.where(allowed, 1.0, damping / 4)
             settled |= pending & (np.abs(level - tail) < 5e-3)
             pending = pending & ~settled & np.isfinite(tail)
             if not pending.any():

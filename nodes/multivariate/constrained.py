@@ -41,19 +41,19 @@ class Charted(Family):
     """Marks the elements of one draw that the others determine. They have no coordinate."""
     why_spent = ""
 
-    def coordinates(self, x: Array, **params: Array) -> Array:
+    def coordinates(self, x: Array, *args: Any, **params: Any) -> Array:
         """The coordinates of `x`, with some valid constant in the spent places."""
         raise NotImplementedError
 
-    def coordinate_prior(self, **params: Any) -> tuple[Family, dict[str, Any]]:
+    def coordinate_prior(self, *args: Any, **params: Any) -> tuple[Family, dict[str, Any]]:
         """The distribution of each coordinate, from parameters that are expressions."""
         raise NotImplementedError
 
-    def from_coordinates(self, v: Expr, **params: Expr) -> Expr:
+    def from_coordinates(self, v: Expr, *args: Any, **params: Any) -> Expr:
         """The inverse of `coordinates`."""
         raise NotImplementedError
 
-    def tails(self, x: Array, **params: Array) -> Tails:
+    def tails(self, x: Array, *args: Any, **params: Any) -> Tails:
         """The log tails of each coordinate."""
         raise NotImplementedError
 

@@ -50,14 +50,14 @@ class DirichletFamily(Charted):
         logs -= rng.standard_exponential(size) / concentration
         return np.clip(NUMPY.softmax(logs, axis=-2), TINY, BELOW_ONE)
 
-    def tails(self, x: Array, concentration: Array) -> Tails:  # type: ignore[override]
+    def tails(self, x: Array, concentration: Array) -> Tails:
         left = from_here_on(x)
         return NUMPY.log_beta_tails(concentration, after(concentration), x / left, after(x) / left)
 
     def coordinates(self, x: Array, **params: Array) -> Array:
         return np.where(self.spent[:, None], 0.5, np.clip(x / from_here_on(x), TINY, BELOW_ONE))
 
-    def coordinate_prior(self, concentration: Expr) -> tuple[Family, dict[str, Expr]]:  # type: ignore[override]
+    def coordinate_prior(self, concentration: Expr) -> tuple[Family, dict[str, Expr]]:
         return BetaFamily(), {"a": concentration, "b": concentration @ np.tri(self.k, k=-1) + self.spent}
 
     def from_coordinates(self, v: Expr, **params: Expr) -> Expr:

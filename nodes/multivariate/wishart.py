@@ -94,7 +94,7 @@ class WishartFamily(Charted):
         left, right = (of_scale, own)[:: self.sign]
         return linalg.product(xp, linalg.lower_inverse(xp, left), right)
 
-    def coordinates(self, x: Array, df: Array, scale: Array) -> Array:  # type: ignore[override]
+    def coordinates(self, x: Array, df: Array, scale: Array) -> Array:
         factor = self._standard_factor(NUMPY, linalg.cholesky(NUMPY, x), linalg.cholesky(NUMPY, scale))
         logs = 2 * np.log(linalg.diagonal(factor))[..., None, :]
         return self.sign * (factor * self._below + logs * self._eye)
@@ -104,16 +104,16 @@ class WishartFamily(Charted):
         factor = factor if self.sign > 0 else linalg.lower_inverse(xp, factor)
         return linalg.square(xp, linalg.product(xp, linalg.cholesky(xp, scale), factor))
 
-    def from_coordinates(self, v: Expr, df: Expr, scale: Expr) -> Expr:  # type: ignore[override]
+    def from_coordinates(self, v: Expr, df: Expr, scale: Expr) -> Expr:
         return ops.Call(self._compose, [v, scale], v.shape)
 
-    def coordinate_prior(self, df: Expr, scale: Expr) -> tuple[Family, dict[str, Expr]]:  # type: ignore[override]
+    def coordinate_prior(self, df: Expr, scale: Expr) -> tuple[Family, dict[str, Expr]]:
         return BartlettFamily(self.sign), {"df": df[..., None, None] * np.eye(self.k) - self._lost}
 
     def _degrees(self, df: Array) -> Array:
         return df[..., None, None, :] * self._eye - self._lost[..., None]
 
-    def tails(self, x: Array, df: Array, scale: Array) -> Tails:  # type: ignore[override]
+    def tails(self, x: Array, df: Array, scale: Array) -> Tails:
         return BartlettFamily(self.sign).log_tails(NUMPY, self.coordinates(x, df, scale), self._degrees(df))
 
     def draw(self, rng: np.random.Generator, size: Shape, /, df: Array, scale: Array) -> Array:
