@@ -78,11 +78,30 @@ def _from_networkx(graph: Any, order: Sequence[Hashable] | None) -> tuple[Any, l
         raise ModelError("graph has no nodes. Add one for each area.")
     if order is not None and set(order) == set(areas):
         areas = list(order)
-    elif order is None and all(isinstance(a, int | np.integer) for a in areas) and areas != sorted(areas):
+    elif remedy := _doubt_order(areas, order):
         warnings.warn(
             f"The graph's nodes are in the order {', '.join(map(str, areas[:5]))}, ..., and the field's elements "
-            "follow that order. Give labels=sorted(graph) to sort them, or labels=list(graph) to keep it.",
+            f"follow that order. {remedy}",
             stacklevel=5,
         )
     weights = sparse.csr_array(nx.to_scipy_sparse_array(graph, nodelist=areas, dtype=float))
     return weights, None if areas == list(range(len(areas))) else areas
+
+
+def _doubt_order(areas: list[Any], labels: Sequence[Hashable] | None) -> str | None:
+    """A remedy, if the graph's own order is unlikely to be that of the data. `labels` are not its nodes."""
+    numbered = all(isinstance(area, int | np.integer) for area in areas)
+    if numbered and areas == sorted(areas):
+        return None
+    if labels is None:
+        return (
+            "Give labels=sorted(graph) to sort them, or labels=list(graph) to keep it." if numbered else None
+        )
+    nodes = set(areas)
+    strays = [label for label in labels if label not in nodes]
+    if len(labels) != len(areas) or (len(strays) == len(labels) and not numbered):
+        return None
+    return (
+        f"The labels cannot order them, because {strays[0]!r} is not a node. Make the two agree, as with "
+        "networkx.relabel_nodes."
+    )

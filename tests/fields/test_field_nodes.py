@@ -90,6 +90,16 @@ def test_labels_and_order_come_from_the_graph():
     assert caught[0].filename == __file__
 
 
+@pytest.mark.filterwarnings("error")
+def test_labels_that_cannot_order_a_graph_are_warned_of():
+    with pytest.warns(UserWarning, match="order 0, 2, 1.*'a' is not a node"):
+        nd.ICAR("u", graph=nx.Graph([(0, 2), (2, 1)]), sd=1, labels=list("abc"))
+    with pytest.warns(UserWarning, match="order a, c, b.*'C' is not a node"):
+        nd.ICAR("u", graph=nx.Graph([("a", "c"), ("c", "b")]), sd=1, labels=list("abC"))
+    nd.ICAR("u", graph=nx.path_graph(3), sd=1, labels=[1, 2, 3])
+    nd.ICAR("u", graph=nx.grid_2d_graph(2, 2), sd=1, labels=list("abcd"))
+
+
 def test_chain_components_list_each_part_after_its_parents():
     u = nd.ICAR("u", graph=GRAPH, sd=nd.HalfNormal("s", sd=1))
     found = gm.Model(nd.Normal("y", mean=u + nd.ZeroSumNormal("z", sd=1, size=N), sd=1)).chain_components
