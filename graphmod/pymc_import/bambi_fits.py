@@ -19,8 +19,9 @@ def is_bambi(model: Any) -> bool:
 
 
 def was_edited(idata: Any) -> bool:
-    """Whether the draws came through Bambi's `fit`."""
-    return getattr(fits.group(idata, "posterior"), "attrs", {}).get("modeling_interface") == "bambi"
+    """Whether the draws came through Bambi's `fit`. `idata` may be the posterior group alone."""
+    holders = [*fits.parts(idata), *fits.groups(idata, "posterior")]
+    return any(getattr(each, "attrs", {}).get("modeling_interface") == "bambi" for each in holders)
 
 
 def pymc_model_of(model: Any) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,11 +22,16 @@ _HARMLESS_SHIFT = 0.5
 """The sd of the change in log density that centring an ICAR's draws may cause."""
 
 
+def parts(idata: Any) -> Sequence[Any]:
+    """A fit may be given as a list of its chains."""
+    return idata if isinstance(idata, list | tuple) else [idata]
+
+
 def opened(idata: Any) -> Any:
     """A fit that may be given by its netCDF file, whole, so that its data and divergences are checked too."""
     import xarray as xr
 
-    paths = idata if isinstance(idata, list | tuple) else [idata]
+    paths = parts(idata)
     if not any(isinstance(path, str | os.PathLike) for path in paths):
         return idata
     remedy = "Give the one netCDF file that idata.to_netcdf wrote."
@@ -38,12 +44,13 @@ def opened(idata: Any) -> Any:
         raise ModelError(f"Cannot read a PyMC fit from {paths[0]} ({error}). {remedy}") from error
 
 
-def group(idata: Any, name: str) -> Any:
-    """A group of an InferenceData or DataTree as a mapping of variables; empty if there is none."""
-    names = (
-        idata.children if hasattr(idata, "children") else idata.groups() if hasattr(idata, "groups") else ()
-    )
-    return idata[name] if name in names else {}
+def groups(idata: Any, *wanted: str) -> Iterator[Any]:
+    """Those of the `wanted` groups that each InferenceData or DataTree has, as mappings of variables."""
+    for part in parts(idata):
+        names = (
+            part.children if hasattr(part, "children") else part.groups() if hasattr(part, "groups") else ()
+        )
+        yield from (part[name] for name in wanted if name in names)
 
 
 def check_data(translation: Translation, idata: Any) -> None:
@@ -56,7 +63,7 @@ def check_data(translation: Translation, idata: Any) -> None:
         if source.node.observed is not None and part in model.observed_RVs
     }
     held |= {v.name: v.get_value() for v in model.named_vars.values() if hasattr(v, "get_value")}
-    for recorded in (group(idata, "observed_data"), group(idata, "constant_data")):
+    for recorded in groups(idata, "observed_data", "constant_data"):
         for name in (name for name in held if name in recorded):
             ours, theirs = np.atleast_1d(held[name]), np.atleast_1d(recorded[name].values)
             if ours.shape != theirs.shape:
@@ -108,9 +115,10 @@ def adopt(translation: Translation, draws: Draws, idata: Any) -> Posterior:
     as_fitted = Posterior.from_arrays(model, {n: unknown.get(n.name, post[n]) for n in model.unknown}, {})
     _check_deterministics(translation, as_fitted, draws)
     problems = [*_shift_problems(post, as_fitted, fields)]
-    stats = group(idata, "sample_stats")
-    if "diverging" in stats:
-        count = post.info["divergences"] = int(np.sum(stats["diverging"].values))
+    if flags := [
+        stats["diverging"].values for stats in groups(idata, "sample_stats") if "diverging" in stats
+    ]:
+        count = post.info["divergences"] = int(sum(map(np.sum, flags)))
         problems += [f"PyMC's sampler had {count:,} divergent transition{'s' * (count > 1)}"] if count else []
     if problems:
         post.info["problems"] = [*post.info.get("problems", ()), *problems]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from support.montecarlo import errors
-from support.pymc_models import MODELS, eight_schools, imputed_covariate, pm
+from support.pymc_models import MODELS, built_by_bambi, eight_schools, imputed_covariate, pm
 
 import critique as cq
 import graphmod as gm
@@ -77,6 +77,22 @@ def test_a_real_fit_with_imputed_data_in_memory_and_from_its_file(tmp_path):
     }
     xr.DataTree.from_dict(groups).to_netcdf(tmp_path / "fit.nc", engine="h5netcdf")
     assert gm.from_pymc(model, tmp_path / "fit.nc").info["divergences"] == 1
+    assert gm.from_pymc(model, [idata, idata]).info["divergences"] == 2
     idata.observed_data["y_observed"] = idata.observed_data["y_observed"] + 1
-    with pytest.raises(nd.ModelError, match="other values of 'y_observed'"):
-        gm.from_pymc(model, idata)
+    for given in (idata, [idata]):
+        with pytest.raises(nd.ModelError, match="other values of 'y_observed'"):
+            gm.from_pymc(model, given)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_real_bambi_fit_has_the_means_that_bambi_reports():
+    model = built_by_bambi()
+    idata = model.fit(200, 200, chains=2, cores=1, random_seed=1, progressbar=False)
+    means = model.predict(idata, inplace=False).posterior["mu"]
+    for given in (idata, idata.posterior):
+        post = gm.from_pymc(model, given)
+        assert "do not follow" not in str(post.problems)
+        np.testing.assert_allclose(post.evaluate(post.model["reaction"].params["mean"]), means, rtol=1e-9)
+        with pytest.raises(nd.ModelError, match="Pass the Bambi model itself"):
+            gm.from_pymc(model.backend.model, given)
+    assert cq.audit(post, refit=False).table.element[0] == 56
