@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from support.montecarlo import errors
-from support.pymc_models import MODELS, built_by_bambi, eight_schools, imputed_covariate, pm
+from support.pymc_models import MODELS, built_by_bambi, eight_schools, imputed_covariate, pm, spatial
 
 import critique as cq
 import graphmod as gm
@@ -96,3 +96,14 @@ def test_a_real_bambi_fit_has_the_means_that_bambi_reports():
         with pytest.raises(nd.ModelError, match="Pass the Bambi model itself"):
             gm.from_pymc(model.backend.model, given)
     assert cq.audit(post, refit=False).table.element[0] == 56
+
+
+@pytest.mark.parametrize("softness", [1e-3, 0.3])
+def test_an_icar_is_centred_and_a_mean_that_matters_is_reported(softness):
+    model = spatial()
+    exact = gm.from_pymc(model, **SHORT)
+    draws = {node.name: exact[node] for node in exact.model.unknown}
+    draws["u"] = draws["u"] + np.random.default_rng(0).normal(0, softness, (exact.chains, exact.draws, 1))
+    post = gm.from_pymc(model, draws)
+    np.testing.assert_allclose(post["u"], exact["u"], atol=1e-12)
+    assert ("can tell the mean of 'u'" in str(post.problems)) == (softness > 0.01)
