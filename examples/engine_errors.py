@@ -8,12 +8,12 @@ from critique.demos.models import pumps
 from graphmod.diagnostics import ess
 
 
-def mean_and_error(draws):
+def mean_and_error(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each element's mean and its reported standard error, from `(chain, draw, element)` draws."""
     return draws.mean(axis=(0, 1)), draws.std(axis=(0, 1)) / np.sqrt(ess(draws, "mean"))
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sampler", default="emcee", choices=["gibbs", "emcee", "nuts"])
     parser.add_argument("--runs", type=int, default=16)

@@ -17,7 +17,7 @@ import nodes as nd
 from critique.demos import load, models, spatial
 
 
-def hierarchy(group, y, proper):
+def hierarchy(group: np.ndarray, y: np.ndarray | pd.Series | None, proper: bool) -> gm.Model:
     """The normal hierarchy, under O'Hagan's priors or under flat ones for mu, tau and log sigma."""
     if proper:
         mu, sigma2 = nd.Normal("mu", mean=2, var=10), nd.InverseGamma("sigma2", shape=10, scale=11)
@@ -28,7 +28,7 @@ def hierarchy(group, y, proper):
     return gm.Model(nd.Normal("y", mean=theta[group], var=sigma2, observed=y))
 
 
-def table7(draws, rng):
+def table7(draws: int, rng: np.random.Generator) -> None:
     data, rows = load("ohagan"), {}
     for priors in ("non-informative", "O'Hagan"):
         post = hierarchy(data.group.to_numpy(), data.y, priors == "O'Hagan").sample(seed=rng, min_ess=400)
@@ -42,7 +42,7 @@ def table7(draws, rng):
     )
 
 
-def demonstrations(options, rng):
+def demonstrations(options: argparse.Namespace, rng: np.random.Generator) -> None:
     cases = [("surgical", models.surgical, "b"), ("rats", models.rats_vague, ["alpha", "beta"])]
     cases += [] if options.quick else [("lip_cancer", spatial.lip_cancer, "u")]
     for name, build, node in cases:
@@ -58,7 +58,7 @@ def demonstrations(options, rng):
             result.plot().savefig(options.out / f"split_{name}.png")
 
 
-def uniformity(options, rng):
+def uniformity(options: argparse.Namespace, rng: np.random.Generator) -> None:
     """Each data set is drawn from the prior. Its p-values are dependent, so the test takes only the first."""
     group = np.repeat(np.arange(options.groups), 4)
     truth = hierarchy(group, None, proper=True)
@@ -81,7 +81,7 @@ def uniformity(options, rng):
         )
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="few draws and elements, and no lip cancer")
     parser.add_argument("--out", type=Path, help="a folder for the figures")
