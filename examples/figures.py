@@ -15,7 +15,7 @@ from critique.demos import load
 from critique.demos.models import rats
 from critique.plots.densities import draw_curves
 from critique.plots.panels import Panel, draw_panel
-from critique.plots.style import COLOURS, new_figure, tidy
+from graphmod.canvas import COLOURS, new_figure, tidy
 
 PATTERNS = {
     # The prior is Normal(0, 1). Each entry is one observation, and its sd.

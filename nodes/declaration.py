@@ -103,7 +103,7 @@ def infer_shape(
         return _implied_shape(plates, event, labels)
     holder = "its size is" if observed is None else "observed has shape"
     for name, plate in plates.items():
-        if not _fits((*plate, *event), shape):
+        if not fits((*plate, *event), shape):
             raise ModelError(
                 f"{holder} {shape} but {name} has shape {params[name].shape}, and parameters never enlarge a "
                 "node. Flatten a column of shape (n, 1) with .ravel(), or index a plate by its groups (a[group])."
@@ -111,7 +111,8 @@ def infer_shape(
     return shape
 
 
-def _fits(small: Shape, large: Shape) -> bool:
+def fits(small: Shape, large: Shape) -> bool:
+    """Whether `small` broadcasts to `large`."""
     return len(small) <= len(large) and all(
         n in (1, m) for n, m in zip(small[::-1], large[::-1], strict=False)
     )
@@ -128,7 +129,7 @@ def _implied_shape(plates: dict[str, Shape], event: Shape, labels: Labels) -> Sh
             f"{found}, which would make a square plate. Flatten the column with .ravel(), or give size={shape}."
         )
     labelled = tuple(len(axis) for axis in labels if axis is not None)
-    return labelled if len(labelled) == len(labels) > len(shape) and _fits(shape, labelled) else shape
+    return labelled if len(labelled) == len(labels) > len(shape) and fits(shape, labelled) else shape
 
 
 def check_bounds(family: Family, params: Mapping[str, Expr]) -> tuple[np.ndarray, np.ndarray]:

@@ -116,10 +116,8 @@ def cumsum(x: Any, axis: int | None = None) -> Expr:
 def softmax(x: Any, axis: Axis = -1) -> Expr:
     """Probabilities in proportion to exp(x) along `axis`."""
     x = as_expr(x)
-    axes = ops.checked_axes(axis, x.ndim, x.title)
-    kept = tuple(1 if i in axes else n for i, n in enumerate(x.shape))
-    weights = exp(x - max(x, axes).reshape(kept))
-    return weights / sum(weights, axes).reshape(kept)
+    weights = exp(x - ops.reduce_in_place("max", x, axis))
+    return weights / ops.reduce_in_place("sum", weights, axis)
 
 
 def apply(function: Callable[..., Any], *args: Any, elementwise: bool = False) -> Expr:

@@ -44,6 +44,8 @@ class Node(Plate, Variable):
     """The distribution, in canonical form. A subclass sets it, or chooses it in `resolve`."""
     alternatives: ClassVar[Mapping[str, Mapping[str, Callable[[Expr], Expr]]]] = {}
     """For a canonical parameter, other keywords with the same limits, and how each converts to it."""
+    usage = ""
+    """The parameters in words, for messages, where the class's own family does not tell them."""
 
     params: dict[str, Expr]
     """The canonical parameters."""
@@ -156,7 +158,8 @@ class Node(Plate, Variable):
 
     def _usage(self) -> str:
         names = getattr(getattr(type(self), "family", None), "parameters", ())
-        return ", ".join(" or ".join([name, *self.alternatives.get(name, ())]) for name in names) or "none"
+        listed = ", ".join(" or ".join([name, *self.alternatives.get(name, ())]) for name in names)
+        return self.usage or listed or "none"
 
     def check_values(self, values: np.ndarray, what: str = "observed") -> None:
         """Refuse values outside the support. Their last axes are the node's; NaN passes."""

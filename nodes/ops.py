@@ -316,6 +316,12 @@ def reduce(function: str, source: Any, axis: int | Sequence[int] | None = None) 
     return source.reshape(result.shape) if result.size == source.size else result.folded()
 
 
+def reduce_in_place(function: str, source: Expr, axis: int | Sequence[int] | None) -> Expr:
+    """A reduction that leaves its axes in place, with length 1."""
+    axes = checked_axes(axis, source.ndim, source.title)
+    return reduce(function, source, axes).reshape([1 if i in axes else n for i, n in enumerate(source.shape)])
+
+
 def stack(parts: Any, axis: int = 0) -> Expr:
     """Join expressions along a new axis, after broadcasting them to one shape."""
     args = [as_expr(part) for part in parts]

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from critique.densities import Densities
-from critique.plots.style import COLOURS, new_figure, text, tidy
 from critique.scales import DIFFUSE_WEIGHT
 from critique.selection import choose
+from graphmod.canvas import COLOURS, new_figure, text, tidy
 
 if TYPE_CHECKING:
     from critique.local_critique import LocalCritique

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from critique.influence.result import TailInfluence
 from critique.plots.ladder import explain, ladder
-from critique.plots.style import COLOURS
+from graphmod.canvas import COLOURS
 
 _NOTABLE = 0.5
 

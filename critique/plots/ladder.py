@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from critique.plots.style import COLOURS, new_figure, text, tidy
+from graphmod.canvas import COLOURS, new_figure, text, tidy
 
 
 def ladder(names: Sequence[str], title: str) -> tuple[Figure, Axes]:

@@ -14,8 +14,8 @@ from matplotlib.patches import Patch
 from critique.patterns import TAIL_SCORE
 from critique.plots.maps import grid_cells, read_positions
 from critique.plots.panels import PATTERN_COLOURS, XI_COLOURS, Panel, draw_panel, draw_tiles, strokes, tint
-from critique.plots.style import COLOURS, new_figure, text, tidy
 from critique.selection import choose
+from graphmod.canvas import COLOURS, new_figure, text, tidy
 from graphmod.sampling import whole_number
 from nodes import ModelError
 

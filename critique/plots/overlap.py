@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from critique.overlap import CLEAR_CONFLICT, NO_CONFLICT, Overlap
 from critique.plots.ladder import explain, ladder
-from critique.plots.style import COLOURS
+from graphmod.canvas import COLOURS
 
 _READINGS = {"no conflict": "blue", "undecided": "orange", "clear conflict": "red", "": "grey"}
 

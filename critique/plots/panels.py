@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import ListedColormap, to_rgb
 
 from critique import patterns
-from critique.plots.style import COLOURS, text
+from graphmod.canvas import COLOURS, text
 
 if TYPE_CHECKING:
     from critique.local_critique import LocalCritique

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from critique.pdms import pictures
 from critique.pdms.references import describe
 from critique.pdms.result import PDM
-from critique.plots.style import COLOURS, new_figure, text, tidy
+from graphmod.canvas import COLOURS, new_figure, text, tidy
 
 _SERIES = ("red", "green", "orange", "purple", "sky", "grey", "yellow")
 _MOST_COMPONENTS = 12

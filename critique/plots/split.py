@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.lines import Line2D
 
-from critique.plots.style import COLOURS, new_figure, text, tidy
+from graphmod.canvas import COLOURS, new_figure, text, tidy
 from graphmod.sampling import whole_number
 
 if TYPE_CHECKING:

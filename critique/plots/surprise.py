@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from critique.plots.style import COLOURS, new_figure, tidy
+from graphmod.canvas import COLOURS, new_figure, tidy
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

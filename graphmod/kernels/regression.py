@@ -226,8 +226,9 @@ class NewtonBlock(Regression):
             self._climb(state)
         if sweep < 5 or sweep % 8 == 0:
             precision = state.full(self.expansion.precision)
-            fresh = self._precision is None or sweep < warmup // 3
-            self._precision = precision if fresh else 0.8 * self._precision + 0.2 * precision  # type: ignore[operator]
+            if self._precision is not None and sweep >= warmup // 3:
+                precision = 0.8 * self._precision + 0.2 * precision
+            self._precision = precision
             identity = np.eye(len(precision))[:, :, None, None]
             self.walk = np.where(np.isfinite(root := inverse_root(self._precision)), root, identity)
         if sweep >= warmup // 4:

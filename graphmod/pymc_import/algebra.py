@@ -153,18 +153,6 @@ def negative_binomial_mean(n: Expr, p: Expr) -> Expr:
     return n * (1 - p) / p
 
 
-def softmax(x: Expr, axis: tuple[int, ...] | int | None) -> Expr:
-    """exp(x), scaled to sum to 1 along `axis`."""
-    weights = nd.exp(x - reduced_in_place("max", x, axis))
-    return weights / reduced_in_place("sum", weights, axis)
-
-
-def reduced_in_place(function: str, x: Expr, axis: tuple[int, ...] | int | None) -> Expr:
-    """A reduction that leaves its axes in place, with length 1."""
-    axes = ops.checked_axes(axis, x.ndim, x.title)
-    return ops.reduce(function, x, axes).reshape([1 if i in axes else n for i, n in enumerate(x.shape)])
-
-
 def product(a: Expr, b: Expr) -> Expr:
     """`a @ b`, for stacks of matrices on either side."""
     if b.ndim <= 2:

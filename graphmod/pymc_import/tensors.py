@@ -200,7 +200,7 @@ def _solve(apply: Any, matrix: Value, right: Value) -> Expr:
 
 def _log_sum_exp(apply: Any, value: Value) -> Expr:
     x, axis = expr(value), apply.op.axis
-    return nd.max(x, axis) + nd.log(nd.sum(nd.exp(x - algebra.reduced_in_place("max", x, axis)), axis))
+    return nd.max(x, axis) + nd.log(nd.sum(nd.exp(x - ops.reduce_in_place("max", x, axis)), axis))
 
 
 UNCHANGED = ("ViewOp", "DeepCopyOp", "CheckAndRaise", "SpecifyShape", "ScalarFromTensor", "TensorFromScalar")
@@ -218,8 +218,8 @@ RULES: dict[str, Rule] = {
     **dict.fromkeys(("Min", "All"), _reduction("min")),
     "Prod": _product,
     "CumOp": _cumulative,
-    "Softmax": lambda apply, x: algebra.softmax(expr(x), apply.op.axis),
-    "LogSoftmax": lambda apply, x: nd.log(algebra.softmax(expr(x), apply.op.axis)),
+    "Softmax": lambda apply, x: nd.softmax(expr(x), apply.op.axis),
+    "LogSoftmax": lambda apply, x: nd.log(nd.softmax(expr(x), apply.op.axis)),
     "LogSumExp": _log_sum_exp,
 }
 MATRIX_RULES: dict[str, Rule] = {

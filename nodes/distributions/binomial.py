@@ -112,6 +112,8 @@ class Binomial(Node):
     A probability written as `expit(eta)` is evaluated on the logit scale.
     """
 
+    usage = "n, p or logit"
+
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         family, params = _resolve(self, keywords)
         n = params["n"]
@@ -121,12 +123,11 @@ class Binomial(Node):
             )
         return family, params
 
-    def _usage(self) -> str:
-        return "n, p or logit"
-
 
 class Bernoulli(Node):
     """`Bernoulli(name, p= | logit=)`: 1 with probability p, else 0. It is a binomial with n = 1."""
+
+    usage = "p or logit"
 
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         if "n" in keywords:
@@ -140,6 +141,3 @@ class Bernoulli(Node):
     def check_values(self, values: np.ndarray, what: str = "observed") -> None:
         declaration.check_support(values, BINARY, what, "Recode it, or use Binomial for several trials.")
         super().check_values(values, what)
-
-    def _usage(self) -> str:
-        return "p or logit"

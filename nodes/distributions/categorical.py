@@ -65,6 +65,8 @@ class CategoricalFamily(Family):
 class Categorical(Node):
     """`Categorical(name, p=)`: the value k, from 0 to K - 1, has probability `p[..., k]`."""
 
+    usage = "p"
+
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         params = self.read_parameters(CategoricalFamily(1), keywords)
         p = params["p"]
@@ -91,6 +93,3 @@ class Categorical(Node):
         if known.size and known.min() >= 1 and known.max() == self.family.support.upper + 1:
             declaration.check_support(values, self.family.support, what, "It looks 1-based: subtract 1.")
         super().check_values(values, what)
-
-    def _usage(self) -> str:
-        return "p"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from nodes.backend import NUMPY, Array, Backend, Shape
+from nodes.declaration import fits
 from nodes.distributions.numerical import Integrated, Summed
 from nodes.errors import ModelError, first_offender
 from nodes.expr import Expr, Variable, evaluate
@@ -92,12 +93,12 @@ class Custom(Node):
     >>> Custom("r", log_density=lambda x, s: np.log(x / s**2) - x**2 / (2 * s**2), support="positive", s=2)
     """
 
+    usage = "log_density, support, and the parameters of log_density"
+
     def __init__(self, name: str = "", *positional: Any, **keywords: Any) -> None:
         super().__init__(name, *positional, **keywords)
         held = self._held
-        if len(held) > self.ndim or any(
-            n not in (1, m) for n, m in zip(held[::-1], self.shape[::-1], strict=False)
-        ):
+        if not fits(held, self.shape):
             raise ModelError(
                 f"Custom {name!r}: log_density returns shape {held} but the node has shape {self.shape}. "
                 "Give size=, or pass the arrays that the function holds as parameters."
@@ -133,9 +134,6 @@ class Custom(Node):
                 raise ModelError(
                     f"in {what}, {first_offender(values, bad)}, where log_density is not finite. Correct either."
                 )
-
-    def _usage(self) -> str:
-        return "log_density, support, and the parameters of log_density"
 
 
 def _read_support(given: Any, discrete: bool) -> Support:

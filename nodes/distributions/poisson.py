@@ -83,6 +83,8 @@ class Poisson(Node):
     axis of the rate (Scheel, Green and Rougier 2008, equation 34).
     """
 
+    usage = "rate or log_rate"
+
     def __init__(self, name: str = "", *positional: Any, **keywords: Any) -> None:
         split = keywords.get("total") is not None
         if split and keywords.get("observed") is not None:
@@ -124,9 +126,6 @@ class Poisson(Node):
         log_rate = log_of(params["rate"])
         return (_BY_RATE, params) if log_rate is None else (_BY_LOG_RATE, {"log_rate": log_rate})
 
-    def _usage(self) -> str:
-        return "rate or log_rate"
-
 
 def _read_total(given: Any, rate: Expr) -> np.ndarray:
     if isinstance(given, Expr):
@@ -134,11 +133,7 @@ def _read_total(given: Any, rate: Expr) -> np.ndarray:
     with declaration.blaming("total"):
         total = to_floats(given)
     declaration.check_support(total, COUNT, "total", "Correct it, or mark it as missing with NaN.")
-    plate = rate.shape[:-1]
-    fits = len(plate) <= total.ndim and all(
-        n in (1, m) for n, m in zip(plate[::-1], total.shape[::-1], strict=False)
-    )
-    if not rate.shape or not fits:
+    if not rate.shape or not declaration.fits(rate.shape[:-1], total.shape):
         raise ModelError(
             f"total has shape {total.shape}, so the rate needs that shape and a last axis for the parts, but "
             f"it has shape {rate.shape}. Join the parts with nodes.stack(parts, axis=-1)."

@@ -94,7 +94,6 @@ class Field(Node):
     """A node whose last axis holds the areas of `graph`, in the graph's order."""
 
     family: FieldFamily
-    usage = ""
 
     def __init__(self, name: str = "", *positional: Any, **keywords: Any) -> None:
         if not positional:
@@ -116,9 +115,6 @@ class Field(Node):
                     f"graph has {graph.size} areas, but {source} gives {length} along the last axis. The graph "
                     "needs a node for every area, those with no neighbours or no data too."
                 )
-
-    def _usage(self) -> str:
-        return self.usage
 
     def check_values(self, values: np.ndarray, what: str = "observed") -> None:
         super().check_values(values, what)

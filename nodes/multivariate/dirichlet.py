@@ -88,6 +88,8 @@ class Dirichlet(Node):
     >>> weights = Dirichlet("weights", concentration=[1, 1, 1])
     """
 
+    usage = "concentration"
+
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         params = self.read_parameters(DirichletFamily(2), keywords)
         shape = params["concentration"].shape
@@ -107,6 +109,3 @@ class Dirichlet(Node):
                 f"{what} must sum to 1 along its last axis, but for the sum {first_offender(total, bad)}. "
                 "Divide it by its sum."
             )
-
-    def _usage(self) -> str:
-        return "concentration"

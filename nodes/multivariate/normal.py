@@ -102,6 +102,8 @@ class MvNormal(Node):
     >>> effects = MvNormal("effects", mean=0, cov=[[1, 0.5], [0.5, 2]], size=(18, 2))
     """
 
+    usage = "mean, cov or precision"
+
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         form = self.one_of(keywords, "cov", "precision")
         params = self.read_parameters(MvNormalFamily(1, form), keywords)
@@ -111,6 +113,3 @@ class MvNormal(Node):
                 f"{form} is {k} by {k} but mean has shape {mean.shape}. Put the components along the last axis."
             )
         return MvNormalFamily(k, form), params | {"mean": ops.broadcast(mean, (*mean.shape[:-1], k))}
-
-    def _usage(self) -> str:
-        return "mean, cov or precision"

@@ -144,6 +144,7 @@ class InverseWishartFamily(WishartFamily):
 
 
 class _Matrix(Node):
+    usage = "df, scale"
     _kind: type[WishartFamily]
 
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
@@ -161,9 +162,6 @@ class _Matrix(Node):
         super().check_values(values, what)
         check_whole_draws(self, values, what)
         linalg.check_positive_definite(what, values)
-
-    def _usage(self) -> str:
-        return "df, scale"
 
 
 class Wishart(_Matrix):

@@ -66,10 +66,6 @@ def integrate(
         log_cdf, log_sf = np.where(up, rest, tail), np.where(up, tail, rest)
         log_cdf = np.where(f.x == f.lower, -np.inf, np.where(f.x == f.upper, 0.0, log_cdf))
         log_sf = np.where(f.x == f.upper, -np.inf, np.where(f.x == f.lower, 0.0, log_sf))
-
-        best = line.to_u(np.where(from_x.log_peak > line.log_peak, from_x.mode, line.mode))
-        span = 0.2 * np.hypot(whole.width, best - whole.centre)
-        climb(line.original, best - span, best, best + span, usable, steps=4, gain=1e-6)
     return Integral(
         log_cdf=f.shaped(log_cdf, usable),
         log_sf=f.shaped(log_sf, usable),
@@ -77,8 +73,6 @@ def integrate(
         open_below=line.ends[0].diverges.reshape(f.shape),
         open_above=line.ends[1].diverges.reshape(f.shape),
         stable=stable.reshape(f.shape),
-        mode=f.shaped(line.mode, usable),
-        log_peak=f.shaped(line.log_peak, usable),
         quantiles=f.shaped(whole.quantiles, usable),
     )
 

@@ -27,8 +27,6 @@ class Integral:
         The integral diverges at that end. Every number is then NaN.
     stable
         Refinement converged. Where false, the numbers are rough or NaN and must not be trusted.
-    mode, log_peak
-        The highest point found and the log density there; next to the edge if the density rises to one.
     quantiles
         One row for each of `PROBABILITIES`.
     """
@@ -39,8 +37,6 @@ class Integral:
     open_below: Mask
     open_above: Mask
     stable: Mask
-    mode: Array
-    log_peak: Array
     quantiles: Array
 
     @property

@@ -26,7 +26,6 @@ class Line:
         self.log_span = np.where(self.has_a & self.has_b, np.log(self.b - self.a), 0.0)
         self.limits = [self.to_u(end.limit) for end in self.ends]
         self.at_limits = [end.value + self.log_slope(end.limit) for end in self.ends]
-        self.mode, self.log_peak = x, np.full(x.shape, -np.inf)
 
     def to_u(self, t: Array) -> Array:
         def log_ratio(shift: Array, gap: Array, room: Array) -> Array:
@@ -55,21 +54,10 @@ class Line:
         below, above = np.where(self.has_a, t - self.a, 1.0), np.where(self.has_b, self.b - t, 1.0)
         return np.log(below) + np.log(above) - self.log_span
 
-    def original(self, u: Array, active: Mask) -> Array:
-        """The log density of t, at u. The highest value met is kept."""
-        t = self.to_t(u)
-        return self._evaluate(t, active & (u >= self.limits[0]) & (u <= self.limits[1]))
-
-    def _evaluate(self, t: Array, active: Mask) -> Array:
-        value = self.f(t, active)
-        self.mode = np.where(value > self.log_peak, t, self.mode)
-        self.log_peak = np.maximum(value, self.log_peak)
-        return value
-
     def __call__(self, u: Array, active: Mask) -> Array:
         t = self.to_t(u)
         outside = (active & (u < self.limits[0]), active & (u > self.limits[1]))
-        value = self._evaluate(t, active & ~outside[0] & ~outside[1]) + self.log_slope(t)
+        value = self.f(t, active & ~outside[0] & ~outside[1]) + self.log_slope(t)
         for beyond, end, limit, start in zip(outside, self.ends, self.limits, self.at_limits, strict=True):
             if beyond.any():
                 fall = np.where(self.free, (end.decay + 1) * np.log(u / limit), end.decay * np.abs(u - limit))

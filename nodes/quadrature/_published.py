@@ -42,10 +42,8 @@ def integrate_as_published(
         a, b, open_below, open_above = _expand(f, a, b, points, chdtri(1, 1 - quantile) / 2)
         usable = ~open_below & ~open_above
         step = (b - a) / intervals
-        below = above = coarse = peak = last = np.full(a.shape, -np.inf)
-        mode = a
+        below = above = coarse = last = np.full(a.shape, -np.inf)
         for k, (t, value) in enumerate(_grid(f, a, b, intervals, usable)):
-            mode, peak = np.where(value > peak, t, mode), np.maximum(value, peak)
             if k % 2 == 0:
                 coarse = np.logaddexp(coarse, value + np.log(step * (1 if k in (0, intervals) else 2)))
             if k:
@@ -71,8 +69,6 @@ def integrate_as_published(
             open_below=open_below.reshape(f.shape),
             open_above=open_above.reshape(f.shape),
             stable=(usable & (np.abs(coarse - total) < 0.01)).reshape(f.shape),
-            mode=f.shaped(mode, usable),
-            log_peak=f.shaped(peak, usable),
             quantiles=f.shaped(quantiles, usable),
         )
 

@@ -104,13 +104,11 @@ def test_jacobian_is_needed_and_used():
 
 
 @pytest.mark.parametrize("width", [None, 1e-6, 1, 1e6])
-def test_far_tails_mode_and_cost(width):
+def test_far_tails_and_cost(width):
     x = np.random.default_rng(1).normal(size=(4, 50)) * np.array([[0.1], [1], [10], [40]])
     log_f = Counted(lambda t: 7 - t**2 / 2)
     result = integrate(log_f, x, -INF, INF, width=width)
     check(result, stats.norm(), x)
-    np.testing.assert_allclose(result.mode, 0, atol=0.01)
-    np.testing.assert_allclose(result.log_peak, 7, atol=1e-4)
     for p in PROBABILITIES:
         np.testing.assert_allclose(result.quantile(p), stats.norm.ppf(p), atol=0.0135)
     assert log_f.calls <= 160

@@ -22,7 +22,7 @@ from nodes.multivariate.normal import MvNormalFamily
 from nodes.multivariate.wishart import InverseWishartFamily, WishartFamily
 from nodes.node import Node, unnamed
 
-_NORMAL_PARAMETER = {WishartFamily: "precision", InverseWishartFamily: "cov"}
+_NORMAL_PARAMETER: dict[type, str] = {WishartFamily: "precision", InverseWishartFamily: "cov"}
 
 
 class Use(NamedTuple):
@@ -59,13 +59,14 @@ def _is_lookup(expr: Expr, node: Node, event: tuple[int, ...]) -> bool:
 def _use(term: Term, name: str, node: Node) -> Use | None:
     if term.using(node) != [name]:
         return None
-    ndim, expr, factor = node.family.event_ndim, unnamed(term.params[name]), ONE
+    ndim, expr = node.family.event_ndim, unnamed(term.params[name])
+    factor: Expr = ONE
     corner = (..., *[0] * ndim)
     while isinstance(expr, ops.Elementwise) and expr.function == "multiply":
         other, expr = sorted(map(unnamed, expr.args), key=lambda arg: node in arg.variables)
         if node in other.variables or np.prod(other.shape[-ndim:]) > 1:
             return None
-        factor = factor * other.reshape(other.shape[:-ndim])  # type: ignore[assignment]
+        factor = factor * other.reshape(other.shape[:-ndim])
     if not _is_lookup(expr, node, node.shape[-ndim:]):
         return None
     first = substitute(expr, {node: Constant(ops.positions(node.shape))})[corner]
@@ -116,7 +117,7 @@ class WishartDraw(Kernel):
 
     @classmethod
     def match(cls, view: LocalView) -> list[Kernel] | None:
-        name = _NORMAL_PARAMETER.get(type(view.own.family))  # type: ignore[arg-type]
+        name = _NORMAL_PARAMETER.get(type(view.own.family))
         uses = _uses(view, MvNormalFamily, name) if name else None
         return [cls(view, uses)] if uses else None
 

@@ -28,10 +28,9 @@ class Draws:
     @classmethod
     def classes(cls, view: LocalView) -> list[Draws]:
         """Classes that cover every draw with a free element."""
-        free = by_draw(view, view.free).any(axis=1)
+        free = np.asarray(by_draw(view, view.free).any(axis=1))
         return [
-            cls(view, each)
-            for each in colour_classes(free, [_owners(view, term) for term in view.children])  # type: ignore[arg-type]
+            cls(view, each) for each in colour_classes(free, [_owners(view, term) for term in view.children])
         ]
 
     def put(self, state: State, values: np.ndarray) -> None:
