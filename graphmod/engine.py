@@ -7,13 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from graphmod import threads
 from graphmod.centring import Centring
 from graphmod.gibbs import Gibbs, Values
-from nodes import ModelError, Node, ops
+from graphmod.warmup import warm_up
+from nodes import Custom, ModelError, Node, ops
 from nodes.expr import subexpressions
 
 if TYPE_CHECKING:
     from graphmod.model import Model
+
+_BATCH_VALUES = 100_000
+"""A batch of chains holds at least this many values. With fewer, threads only wait for each other."""
 
 
 class Engine:
@@ -43,13 +48,28 @@ class Engine:
 
 
 class GibbsEngine(Engine):
-    """Samples the centred form of the model, where interweaving gives it the merits of both forms."""
+    """Samples the centred form of the model, where interweaving gives it the merits of both forms.
+
+    A large model's chains are split into batches, which fit the cache better and run on several cores. The split
+    depends on the model alone, so the draws do not depend on the machine.
+    """
 
     def __init__(self, model: Model, chains: int, rng: np.random.Generator, init: Values) -> None:
         super().__init__(model, chains, rng, init)
         centring = Centring(model) if init else model.centring
-        self.gibbs = Gibbs(centring.model, chains, rng, init=init)
         self._recorded = {node: centring.translate(node) for node in model.unknown}
+        count = (
+            1 if _runs_users_code(model) else int(np.clip(_size(model) * chains // _BATCH_VALUES, 1, chains))
+        )
+        count = 2 ** int(np.log2(count))
+        self.batches = [
+            Gibbs(centring.model, len(rows), stream, init=_of_rows(init, rows))
+            for rows, stream in zip(
+                np.array_split(np.arange(chains), count),
+                rng.spawn(count) if count > 1 else [rng],
+                strict=True,
+            )
+        ]
 
     @staticmethod
     def default_chains(model: Model, min_ess: float) -> int:
@@ -57,10 +77,10 @@ class GibbsEngine(Engine):
 
         R-hat needs some 150 effective draws from each, so only a high `min_ess` can use very many.
         """
-        parts = subexpressions(*(value for node in model.stochastic for value in node.params.values()))
-        if any(isinstance(part, ops.Call) and not part.pointwise for part in parts):
+        if any(not call.pointwise for call in _calls(model)):
             return 4  # a user's function is called once for each chain
-        size = sum(node.size for node in model.stochastic)
+        # Elements that share children move together, at the cost of a dense matrix.
+        size = _size(model) + sum(len(model.joint.view(node).parts) ** 2 for node in model.joint.free)
         usual = 32 if size <= 400 else 16 if size <= 2000 else 8 if size <= 10_000 else 4
         return max(usual, int(min(min_ess / 150, 30_000 / size, 256)))
 
@@ -68,11 +88,11 @@ class GibbsEngine(Engine):
         return 300
 
     def warm_up(self, sweeps: int, tick: Callable[[], object]) -> None:
-        self.gibbs.warm_up(sweeps, tick)
+        warm_up(self.batches, sweeps, tick)
         self._refuse_improper()
 
     def _refuse_improper(self) -> None:
-        for node, mask in self.gibbs.improper().items():
+        for node, mask in (found for batch in self.batches for found in batch.improper().items()):
             element = node.element_name(int(mask.any(axis=1).argmax()))
             raise ModelError(
                 f"The posterior is improper: the data do not determine {element}, and its prior is improper "
@@ -80,10 +100,34 @@ class GibbsEngine(Engine):
             )
 
     def draw(self) -> dict[Node, np.ndarray]:
-        state = self.gibbs.sweep()
-        self.gibbs.joint.impute(self.rng, state)
+        first, *others = draws = threads.each(self._draw, self.batches)
+        return (
+            {node: np.concatenate([d[node] for d in draws], axis=-1) for node in first} if others else first
+        )
+
+    def _draw(self, batch: Gibbs) -> dict[Node, np.ndarray]:
+        state = batch.sweep()
+        batch.joint.impute(batch.rng, state)
         return {node: state.full(expr) for node, expr in self._recorded.items()}
 
     def info(self) -> dict[str, Any]:
         self._refuse_improper()
-        return {"kernels": self.gibbs.describe()}
+        return {"kernels": self.batches[0].describe()}
+
+
+def _size(model: Model) -> int:
+    return sum(node.size for node in model.stochastic)
+
+
+def _calls(model: Model) -> list[ops.Call]:
+    parts = subexpressions(*(value for node in model.stochastic for value in node.params.values()))
+    return [part for part in parts if isinstance(part, ops.Call)]
+
+
+def _runs_users_code(model: Model) -> bool:
+    """Whether a sweep may call a function of the user's, which need not be safe in threads."""
+    return bool(_calls(model)) or any(isinstance(node, Custom) for node in model.stochastic)
+
+
+def _of_rows(values: Values, rows: np.ndarray) -> Values:
+    return {key: value if value.shape[-1] == 1 else value[..., rows] for key, value in values.items()}

@@ -11,9 +11,9 @@ from graphmod.joint import Joint
 from graphmod.kernels.base import Kernel
 from graphmod.kernels.plan import plan
 from graphmod.memory import keep_heap
-from graphmod.movement import Movement
 from graphmod.start import start
 from graphmod.state import State
+from graphmod.warmup import warm_up
 from nodes.node import Node
 
 if TYPE_CHECKING:
@@ -54,72 +54,37 @@ class Gibbs:
             node: np.asarray(value, float) for node, value in {**(init or {}), **data, **hold}.items()
         }
         given |= {self.joint.masks[node]: np.asarray(mask, float) for node, mask in masks.items()}
-        self._same_target = all(
+        self.same_target = all(
             value.shape[-1] == 1 for each in (data, masks, hold) for value in each.values()
         )
         with np.errstate(all="ignore"):
             self.state: State = start(self.joint, rng, rows, given)
-        self._rare: set[Kernel] = set()
+        self.rare = [False] * len(self.kernels)
+        """Which kernels the warm-up found to be little needed."""
         self._sweeps = 0
 
     def describe(self) -> list[str]:
         """A line for each kernel."""
         return [
-            k.description + (f" (every {_RARELY}th sweep)" if k in self._rare else "") for k in self.kernels
+            kernel.description + f" (every {_RARELY}th sweep)" * rare
+            for kernel, rare in zip(self.kernels, self.rare, strict=True)
         ]
 
     def warm_up(self, sweeps: int, tick: Callable[[], object] = lambda: None) -> None:
         """Run and adapt. Nothing adapts afterwards."""
-        movement, densities, visited = Movement(), [], []
-        measured = range(sweeps // 4, sweeps // 4 + min(40, sweeps // 4))
-        with np.errstate(all="ignore"):
-            for sweep in range(sweeps):
-                for kernel in self._due():
-                    if sweep in measured:
-                        movement.step(kernel, self.rng, self.state)
-                    else:
-                        kernel.step(self.rng, self.state)
-                    kernel.tune(self.state, sweep, sweeps)
-                if sweep in measured:
-                    movement.visit(self.state)
-                if sweep in measured and self._same_target and sweep % 4 == 0:
-                    visited.append(State(self.state.rows, {n: self.state[n] for n in self.joint.free}))
-                    densities.append(self.joint.log_density(self.state))
-                if sweep == measured.stop and len(measured) >= 10:
-                    self._rare = {k for k in self.kernels if k.auxiliary and not movement.needs(k)}
-                    self._rescue(np.array(densities), visited)
-                tick()
+        warm_up([self], sweeps, tick)
 
-    def _rescue(self, densities: np.ndarray, visited: list[State]) -> None:
-        """Restart, from other chains, any that are stranded where there is far less mass than is typical.
-
-        A low density alone does not show that: a wide mode can outweigh a narrow one that is far higher.
-        """
-        if len(visited) > 1:
-            level, margin = densities.mean(axis=0), 30.0 + 10.0 * np.median(densities.std(axis=0))
-            mass = level + self._log_volume(visited)
-            stranded = ~(level > np.median(level) - margin) & ~(mass > np.median(mass) - margin)
-            if stranded.any() and not stranded.all():
-                donors = self.rng.choice(np.flatnonzero(~stranded), len(level))
-                self.state = self.state.take(np.where(stranded, donors, np.arange(len(level))))
-
-    def _log_volume(self, visited: list[State]) -> np.ndarray:
-        """For each row, the summed log sds of the continuous elements that moved."""
-        volume = np.zeros(self.state.rows)
-        for node in (node for node in self.joint.free if not node.whole):
-            values = np.array([state.full(node) for state in visited])
-            sds = (values - values[0]).std(axis=0).reshape(-1, self.state.rows)
-            volume += np.log(np.where(sds > 0, sds, 1.0)).sum(axis=0)
-        return volume
-
-    def _due(self) -> list[Kernel]:
+    def due(self) -> list[Kernel]:
+        """Begin a sweep, and return its kernels."""
         self._sweeps += 1
-        return [k for k in self.kernels if k not in self._rare] if self._sweeps % _RARELY else self.kernels
+        if self._sweeps % _RARELY == 0:
+            return self.kernels
+        return [kernel for kernel, rare in zip(self.kernels, self.rare, strict=True) if not rare]
 
     def sweep(self) -> State:
         """Make one sweep, and return the state, which the next sweep changes."""
         with np.errstate(all="ignore"):
-            for kernel in self._due():
+            for kernel in self.due():
                 kernel.step(self.rng, self.state)
         return self.state
 
