@@ -9,6 +9,7 @@ import numpy as np
 
 from graphmod import threads
 from graphmod.centring import Centring
+from graphmod.conjugacy import child_rule
 from graphmod.gibbs import Gibbs, Values
 from graphmod.warmup import warm_up
 from nodes import Custom, ModelError, Node, ops
@@ -79,10 +80,9 @@ class GibbsEngine(Engine):
         """
         if any(not call.pointwise for call in _calls(model)):
             return 4  # a user's function is called once for each chain
-        # Elements that share children move together, at the cost of a dense matrix.
-        size = _size(model) + sum(len(model.joint.view(node).parts) ** 2 for node in model.joint.free)
-        usual = 32 if size <= 400 else 16 if size <= 2000 else 8 if size <= 10_000 else 4
-        return max(usual, int(min(min_ess / 150, 30_000 / size, 256)))
+        cost = _cost(model)
+        usual = 32 if cost <= 400 else 16 if cost <= 2000 else 8 if _size(model) <= 10_000 else 4
+        return max(usual, int(min(min_ess / 150, 30_000 / cost, 256)))
 
     def default_warmup(self) -> int:
         return 300
@@ -117,6 +117,17 @@ class GibbsEngine(Engine):
 
 def _size(model: Model) -> int:
     return sum(node.size for node in model.stochastic)
+
+
+def _cost(model: Model) -> int:
+    """The size, with more weight on densities that have no closed form and on elements that need a dense matrix."""
+    joint = model.joint
+    general = sum(
+        term.node.size
+        for term in joint.terms.values()
+        if term.variables != {term.node} and not any(child_rule(term.family, name) for name in term.params)
+    )
+    return _size(model) + 7 * general + sum(len(joint.view(node).parts) ** 2 for node in joint.free)
 
 
 def _calls(model: Model) -> list[ops.Call]:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from graphmod.linking import linked
 from graphmod.state import State
 from graphmod.terms import Term
 from graphmod.view import LocalView
@@ -61,6 +64,16 @@ class Joint:
             children = [self.terms[child] for child in self.children[node]]
             self._views[node] = LocalView(self.terms[node], children, free)
         return self._views[node]
+
+    @cached_property
+    def in_predictors(self) -> Joint:
+        """The same density, with the terms of the data restated in their linear predictors where that helps."""
+        terms = {node: term if node in self.free else linked(term) for node, term in self.terms.items()}
+        if all(terms[node] is term for node, term in self.terms.items()):
+            return self
+        joint = copy.copy(self)
+        joint.terms, joint._views = terms, {}
+        return joint
 
     def log_density(self, state: State) -> Array:
         """The joint log density of each row."""

@@ -12,8 +12,11 @@ from nodes import ModelError
 from nodes.backend import NUMPY, Array, Backend
 from nodes.expr import Constant, Expr, Setting, Variable, postorder
 from nodes.node import Node, Replicate
+from nodes.ops import Call
 
 _DEEPEST_RECURSION = 100
+_CALL_WORK = 15
+"""A call, usually of a whole density, costs about this many plain operations."""
 
 
 class State:
@@ -117,3 +120,14 @@ class State:
             (v for v in expr.variables if isinstance(v, Replicate)), key=lambda v: v.serial
         ):
             self[variable] = self.draw(rng, variable.node)
+
+
+class MeteredState(State):
+    """A state that counts the values it computes: a measure of work that is the same on every machine."""
+
+    work = 0
+
+    def _compute(self, expr: Any) -> Array:
+        value = super()._compute(expr)
+        self.work += value.size * (_CALL_WORK if isinstance(expr, Call) else 1)
+        return value

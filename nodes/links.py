@@ -4,15 +4,14 @@ import operator
 from functools import reduce
 
 from nodes import ops
-from nodes.expr import Constant, Expr, postorder
+from nodes.expr import Constant, Expr, Variable, postorder
 from nodes.node import unnamed
 
 
 def _factors(expr: Expr) -> tuple[Expr, ...]:
     expr = unnamed(expr)
-    if isinstance(expr, ops.Take) or (isinstance(expr, ops.Elementwise) and expr.function == "multiply"):
-        return expr.args
-    return ()
+    product = isinstance(expr, ops.Elementwise) and expr.function == "multiply"
+    return expr.args if product or isinstance(expr, ops.Take | ops.Power) else ()
 
 
 def _argument_of(function: str, expr: Expr) -> Expr | None:
@@ -20,15 +19,23 @@ def _argument_of(function: str, expr: Expr) -> Expr | None:
     return expr.args[0] if isinstance(expr, ops.Elementwise) and expr.function == function else None
 
 
-def log_of(rate: Expr) -> Expr | None:
-    """The log of a product of exponentials and positive constants; None for anything else."""
+def _is_positive_factor(expr: Expr, spare: frozenset[Variable]) -> bool:
+    if isinstance(expr, Constant):
+        return bool((expr.value > 0).all())
+    return expr in spare and expr.range[0].min() >= 0 and not expr.whole
+
+
+def log_of(rate: Expr, spare: frozenset[Variable] = frozenset()) -> Expr | None:
+    """The log of a product of powers of exponentials, positive constants and positive `spare` variables, or None."""
     logs: dict[Expr, Expr] = {}
     for part in postorder([rate], _factors):
         inner, exponent = unnamed(part), _argument_of("exp", part)
         if exponent is not None:
             logs[part] = exponent
-        elif isinstance(inner, Constant) and (inner.value > 0).all() and rate.variables:
+        elif rate.variables and _is_positive_factor(inner, spare):
             logs[part] = ops.elementwise("log", inner)
+        elif isinstance(inner, ops.Power):
+            logs[part] = logs[inner.args[0]] * inner.exponent
         elif isinstance(inner, ops.Take):
             logs[part] = ops.take(logs[inner.args[0]], inner.index)
         elif _factors(part):

@@ -111,3 +111,8 @@ class Censored(_Wrapper):
         low = self.base.log_tails(NUMPY, np.where(side < 0, -np.inf, x - self._step), **inner)
         high = self.base.log_tails(NUMPY, np.where(side > 0, np.inf, x), **inner)
         return tails_between(rng, low, high)
+
+
+def unrestricted(family: Family) -> Family:
+    """`family` without its truncation and censoring."""
+    return unrestricted(family.base) if isinstance(family, Censored | Truncated) else family

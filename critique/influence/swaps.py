@@ -13,7 +13,7 @@ from graphmod import Posterior
 from graphmod.terms import Term
 from nodes import Categorical, Node
 from nodes.family import Family
-from nodes.restricted import Censored, Truncated
+from nodes.restricted import unrestricted
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +54,7 @@ def _why_no_twin(post: Posterior, node: Node, at: np.ndarray) -> str:
     family = post.model.joint.view(node).prior.family
     if not family.proper:
         return "the prior is improper, so it has no twin"
-    while isinstance(family, Censored | Truncated):
-        family = family.base
-    if type(family).log_tails is Family.log_tails:
+    if type(unrestricted(family)).log_tails is Family.log_tails:
         return "the distribution has no CDF, so it has no twin"
     if node.family.event_ndim and len(at) > 1:
         return (

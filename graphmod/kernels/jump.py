@@ -18,14 +18,9 @@ from nodes import ops
 from nodes.distributions.cauchy import CauchyFamily
 from nodes.distributions.student_t import StudentTFamily
 from nodes.expr import Expr
-from nodes.family import Family
-from nodes.restricted import Censored, Truncated
+from nodes.restricted import unrestricted
 
 _HEAVY_TAILED = (StudentTFamily, CauchyFamily)
-
-
-def _plain(family: Family) -> Family:
-    return _plain(family.base) if isinstance(family, Censored | Truncated) else family
 
 
 class Jump(Kernel):
@@ -39,7 +34,7 @@ class Jump(Kernel):
 
     def __init__(self, part: Part, children: list[tuple[Expr, np.ndarray]]) -> None:
         super().__init__([part.node])
-        self.part, location = part, _plain(part.prior.family).location
+        self.part, location = part, unrestricted(part.prior.family).location
         own = ops.broadcast(part.prior.params[location] if location else ZERO, (part.count,))
         self.anchors = [own, *(anchors for anchors, _ in children)]
         owner = np.concatenate([np.arange(part.count), *(owner for _, owner in children)])
@@ -50,7 +45,7 @@ class Jump(Kernel):
 
     @classmethod
     def match(cls, view: LocalView) -> list[Kernel]:
-        families = [_plain(term.family) for term in (view.own, *view.children)]
+        families = [unrestricted(term.family) for term in (view.own, *view.children)]
         heavy = any(isinstance(family, _HEAVY_TAILED) for family in families)
         if not heavy or view.node.whole or view.own.family.event_ndim or len(view.parts) > 1:
             return []
@@ -74,7 +69,7 @@ class Jump(Kernel):
 
 def _anchors(part: Part, term: Term) -> tuple[Expr, np.ndarray] | None:
     """For a child whose location is affine in the part, the anchor of each element and its owner."""
-    location = _plain(term.family).location
+    location = unrestricted(term.family).location
     if location is None or term.using(part.node) != [location] or not term.family.sliceable:
         return None
     form = part.form(term, location)

@@ -50,6 +50,7 @@ _MOST_ADAPTED = 30
 def plan(joint: Joint) -> list[Kernel]:
     """The kernels of one sweep. Children come before parents, so that the data reach every level at once."""
     with np.errstate(all="ignore"):
+        joint = joint.in_predictors
         blocks = [kernel for rule in BLOCK_RULES for kernel in rule(joint)]
         covered = {node for kernel in blocks for node in kernel.nodes}
         kernels = blocks + choose([joint.view(node) for node in reversed(joint.free) if node not in covered])
@@ -60,15 +61,22 @@ def choose(views: Sequence[LocalView]) -> list[Kernel]:
     """Kernels that together move every free element of `views`."""
     kernels: list[Kernel] = []
     covered: set[LocalView] = set()
-    for block in find_blocks([view for view in views if regression.is_regression(view)], _MOST_COEFFICIENTS):
-        if kernel := regression.regression_kernel(block):
-            kernels.append(kernel)
-            covered.update(slot.view for slot in block.slots if block.covers(slot.view))
+    for by_differences, most in ((False, _MOST_COEFFICIENTS), (True, _MOST_ADAPTED)):
+        linear = [
+            view for view in views if view not in covered and regression.is_regression(view, by_differences)
+        ]
+        for block in find_blocks(linear, most):
+            doubtful = not all(regression.is_regression(slot.view) for slot in block.slots)
+            if doubtful == by_differences and (kernel := regression.regression_kernel(block)):
+                kernels.append(kernel)
+                covered.update(slot.view for slot in block.slots if block.covers(slot.view))
     single = {view: _for_node(view) for view in views if view not in covered}
     kernels += [kernel for found in single.values() for kernel in found]
     sliced = {
         view for view, found in single.items() if any(isinstance(kernel, Slice | Lattice) for kernel in found)
     }
+    # An expansion by differences may be poor, as in heavy tails, so slice steps stand by.
+    sliced |= {view for view in covered if not regression.is_regression(view)}
     together = {frozenset(kernel.nodes) for kernel in kernels if isinstance(kernel, regression.Regression)}
     for block in find_blocks([view for view in views if is_blockable(view)], _MOST_ADAPTED):
         if sliced.intersection(slot.view for slot in block.slots) or not _handled(block, together):

@@ -1,6 +1,6 @@
 """Blocks with normal priors that enter their children through linear predictors.
 
-With normal children the full conditional is Gaussian and is drawn exactly. With Poisson or binomial
+With normal children the full conditional is Gaussian and is drawn exactly. With other
 children its quadratic expansion proposes a Metropolis step (Gamerman 1997).
 """
 
@@ -19,7 +19,7 @@ from graphmod.forms import ZERO
 from graphmod.kernels.base import Kernel, accept
 from graphmod.kernels.block import Block, total
 from graphmod.kernels.matrices import inverse_root, log_determinant, times, transposed_times
-from graphmod.kernels.scores import SCORES, Score
+from graphmod.kernels.scores import SCORES, Score, is_predictor, score_of
 from graphmod.scatter import Scatter, is_zero, linear
 from graphmod.state import State
 from graphmod.terms import Term
@@ -32,11 +32,12 @@ from nodes.expr import Constant, Expr, as_expr
 from nodes.node import Node
 
 
-def has_linear_children(view: LocalView) -> bool:
-    """Whether each child has a known score, in an input that is affine in the node."""
+def has_linear_children(view: LocalView, by_differences: bool = False) -> bool:
+    """Whether each child has a score, known or `by_differences`, in an input that is affine in the node."""
     for term in view.children:
         name, *more = term.using(view.node)
-        if more or (type(term.family), name) not in SCORES:
+        known = (type(term.family), name) in SCORES
+        if more or not (known or (by_differences and is_predictor(term, name))):
             return False
         for form in (part.form(term, name) for part in view.parts if term in part.owners):
             if form is None or form.basis != IDENTITY or view.node in form.slope.variables:
@@ -44,8 +45,8 @@ def has_linear_children(view: LocalView) -> bool:
     return bool(view.children)
 
 
-def is_regression(view: LocalView) -> bool:
-    return type(view.own.family) in (NormalFamily, FlatFamily) and has_linear_children(view)
+def is_regression(view: LocalView, by_differences: bool = False) -> bool:
+    return type(view.own.family) in (NormalFamily, FlatFamily) and has_linear_children(view, by_differences)
 
 
 class Prior(NamedTuple):
@@ -86,7 +87,7 @@ class Expansion:
             slopes = [] if more else [scatter.pick(_slope(slot, term, name)) for slot in block.slots]
             if more or any(slope.variables.intersection(block.nodes) for slope in slopes):
                 return None
-            score = SCORES[type(term.family), name](scatter.term.value, **scatter.term.params)
+            score = score_of(scatter.term, name)
             children.append((scatter, score, slopes))
         return cls(block, children, prior or _independent_prior(block))
 

@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from graphmod.terms import VALUE
+from graphmod.linking import LogLinked
+from graphmod.terms import VALUE, Term
 from nodes import ops
 from nodes.backend import Array, Backend
 from nodes.distributions.binomial import LogitBinomialFamily
+from nodes.distributions.log_normal import LogNormalFamily
 from nodes.distributions.normal import NormalFamily
 from nodes.distributions.poisson import LogPoissonFamily
 from nodes.distributions.shared import LOG_EDGE
-from nodes.expr import Expr
+from nodes.expr import Expr, as_expr
+from nodes.restricted import unrestricted
+
+_STEP = 0.002
 
 
 class Score(NamedTuple):
@@ -54,6 +60,40 @@ def _softplus(xp: Backend, logit: Array, odds: Array, total: Array, failure: Arr
 SCORES: dict[tuple[type, str], Callable[..., Score]] = {
     (NormalFamily, "mean"): lambda x, mean, sd: _normal(x - mean, sd),
     (NormalFamily, VALUE): lambda x, mean, sd: _normal(mean - x, sd),
+    (LogNormalFamily, "mu"): lambda x, mu, sd: _normal(ops.elementwise("log", x) - mu, sd),
     (LogPoissonFamily, "log_rate"): _poisson,
     (LogitBinomialFamily, "logit"): _binomial,
 }
+
+
+def is_predictor(term: Term, name: str) -> bool:
+    """Whether an input is a location or a logarithm, so that a step in it has a natural size."""
+    family = unrestricted(term.family)
+    if isinstance(family, LogLinked):
+        return name == family.predictor
+    return name == family.location and family.scale is not None and term.family.sliceable
+
+
+def score_of(term: Term, name: str) -> Score:
+    """The score of a term in one input, from the table or else by central differences. Masks are left out.
+
+    A score only shapes proposals. So differences cost no accuracy, and nor does taking a negative curvature as 0.
+    """
+    if (type(term.family), name) in SCORES:
+        return SCORES[type(term.family), name](term.value, **term.params)
+    term, scale = replace(term, mask=None), unrestricted(term.family).scale
+    step = _STEP * term.params[scale] if scale else as_expr(_STEP)
+    below, here, above = (
+        replace(term, params=term.params | {name: value}).log_kernel(*term.params[name].variables)
+        for value in (term.params[name] - step, term.params[name], term.params[name] + step)
+    )
+    curvature = ops.Call(_bend, [below, here, above], term.shape)
+    return Score((here,), (ops.Call(_rise, [below, above], term.shape), step**-1), (curvature, step**-2))
+
+
+def _rise(xp: Backend, below: Array, above: Array) -> Array:
+    return 0.5 * (above - below)
+
+
+def _bend(xp: Backend, below: Array, here: Array, above: Array) -> Array:
+    return xp.maximum(2 * here - below - above, 0.0)

@@ -115,7 +115,29 @@ def crossed():
     return [normal("y", mean=mean, observed=ONES)]
 
 
+def log_linked():
+    eta = normal("a") + normal("b", sd=0.5) * (X + 2) + normal("u", sd=0.5, size=4)[GROUP]
+    shape = nd.Gamma("k", shape=12, rate=4)
+    return [
+        nd.NegativeBinomial("y", mean=nd.exp(eta), dispersion=3, observed=ONES),
+        nd.Gamma("g", shape=shape, rate=shape / nd.exp(eta), observed=ONES),
+        nd.Weibull("w", shape=2, scale=2 * nd.exp(eta) ** 0.5, observed=ONES),
+    ]
+
+
+def other_locations():
+    line, scale = np.c_[ONES, X + 1] @ normal("b", size=2), nd.LogNormal("s", mu=-0.5, sd=0.3)
+    curve = np.c_[ONES, X**2] @ normal("c", size=2)
+    return [
+        nd.StudentT("y", df=3, loc=line, scale=scale, observed=ONES),
+        nd.Normal("t", mean=line, sd=1, lower=0, observed=ONES),
+        nd.LogNormal("l", mu=curve, sd=scale, observed=ONES),
+    ]
+
+
 CASES = {
+    log_linked: ["Metropolis step", "adapted directions", "shift against u"],
+    other_locations: ["b: Metropolis step", "c: exact joint normal"],
     conjugate_normal: ["exact normal draw", "exact gamma draw"],
     conjugate_others: [
         "r: exact gamma",
@@ -192,3 +214,25 @@ def without_moving(monkeypatch):
 def test_a_broken_kernel_fails(monkeypatch, breakage, build):
     breakage(monkeypatch)
     assert calibration_p_value(gm.Model(build())) < LEVEL
+
+
+def few_heavy_tails():
+    line = np.c_[ONES, X][::3] @ normal("b", size=2)
+    return [nd.StudentT("y", df=4, loc=line, scale=0.5, observed=ONES[:3])]
+
+
+def few_lifetimes():
+    scale = nd.exp(np.c_[ONES, X][::3] @ normal("b", size=2))
+    return [nd.Weibull("y", shape=1.5, scale=scale, observed=ONES[:3])]
+
+
+@pytest.mark.parametrize("build", [few_heavy_tails, few_lifetimes], ids=lambda build: build.__name__)
+def test_an_expansion_by_differences_is_right_without_the_slice_steps_that_stand_by(monkeypatch, build):
+    def alone(gibbs):
+        gibbs.kernels = [kernel for kernel in gibbs.kernels if isinstance(kernel, regression.NewtonBlock)]
+        gibbs.rare = [False]
+
+    model = gm.Model(build())
+    assert calibration_p_value(model, rows=4000, thin=10, tamper=alone) > LEVEL
+    without_metropolis_correction(monkeypatch)
+    assert calibration_p_value(model, rows=4000, thin=10, tamper=alone) < LEVEL
