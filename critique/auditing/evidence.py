@@ -17,6 +17,7 @@ from critique.results import median
 from critique.vague import vague_elements
 from graphmod import Posterior
 from nodes import Node
+from nodes.multivariate.constrained import Charted
 
 ONE_TAIL = ("prior tail", "likelihood tail")
 TWO_TAILS = ("opposite tails", "same tails")
@@ -82,13 +83,15 @@ class Evidence:
 
     @property
     def unexamined(self) -> np.ndarray:
-        """Elements, missing data apart, for which a side of the local critique does not exist."""
+        """Elements that lack a side of the local critique. Missing data and mirrored matrix entries do not count."""
         absent = (
             np.isnan(self.p_value)
             if self.local is None
             else self.shows("no likelihood", "improper prior", "unavailable")
         )
-        return absent & ~is_gap(self.node).ravel()
+        family = self.node.family
+        mirrored = family.spent if isinstance(family, Charted) and family.event_ndim == 2 else False
+        return absent & ~(is_gap(self.node) | mirrored).ravel()
 
     @property
     def tails_by_chance(self) -> float:

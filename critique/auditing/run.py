@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from critique.auditing.budget import affordable_refits
 from critique.auditing.evidence import Evidence
 from critique.auditing.result import Audit
 from critique.auditing.verdicts import Row, Verdict
@@ -21,8 +22,6 @@ from graphmod.progress import progress_bar
 from nodes import ModelError, Node
 
 _MOST_REFITS, _MOST_PLATE_REFITS, _MOST_SPLIT = 12, 2, 10
-_LARGEST_REFITTED = 20_000
-"""Models with more values than this are not refitted unless `refit=True`."""
 
 Findings = dict[Node, dict[int | None, Finding]]
 
@@ -46,8 +45,8 @@ def audit(
     sd when that tail is made heavier. `unchecked` says why a check could not be made. Unconverged draws get no `ok`.
 
     Influence comes from reweighting, and from short refits where that is unreliable: always with `refit=True`,
-    never with False, and by default if the model has at most 20,000 values. `deep=True` also splits the flagged
-    elements, on `n_jobs` cores. The seed is fixed by default, so that one fit has one audit.
+    never with False, and by default as far as about a minute's work goes. `deep=True` also splits the flagged
+    elements. Both run on `n_jobs` cores. The seed is fixed by default, so that one fit has one audit.
 
     >>> audit(post).to_html("report.html")
     """
@@ -57,8 +56,6 @@ def audit(
         raise ModelError(f"refit is 'auto', True or False, but got {refit!r}.")
     subject, rng = Subject(post, None, recentre, warn=False), np.random.default_rng(seed)
     post, problems, evidence = subject.post, list(post.problems), []
-    if refit == "auto":
-        refit = sum(node.size for node in subject.nodes) <= _LARGEST_REFITTED
     with warnings.catch_warnings(), progress_bar(len(subject.nodes) + 1, "auditing", "node", progress) as bar:
         warnings.simplefilter("ignore", ConvergenceWarning)
         for node in subject.nodes:
@@ -70,7 +67,7 @@ def audit(
         for verdict in verdicts:
             for parent in post.model.parents(verdict.node):
                 verdict.share_conflict(by_node[parent])
-        findings = _influence(post, verdicts, bool(refit) and not problems, rng)
+        findings = _influence(post, verdicts, False if problems else refit, rng, n_jobs, progress)
         rows = [row for verdict in verdicts for row in verdict.rows(findings[verdict.node])]
         splits = _splits(post, rows, n_jobs, rng, progress) if deep and not problems else {}
     if problems:
@@ -79,24 +76,38 @@ def audit(
     return Audit(post, float(level), rows, evidence, splits, problems, subject.note)
 
 
-def _influence(post: Posterior, verdicts: list[Verdict], refit: bool, rng: np.random.Generator) -> Findings:
+def _influence(
+    post: Posterior,
+    verdicts: list[Verdict],
+    refit: bool | str,
+    rng: np.random.Generator,
+    n_jobs: int,
+    progress: bool | None,
+) -> Findings:
     suspects = [(verdict.node, at) for verdict in verdicts for at in verdict.suspects]
     found = screen(post, suspects, seed=rng) if suspects else []
-    unsure = [i for i, finding in enumerate(found) if refit and finding.change and not finding.reliable]
-    unsure = sorted(unsure, key=lambda i: (suspects[i][0].size > 1, -np.nan_to_num(abs(found[i].shift))))[
-        :_MOST_REFITS
-    ]
-    for i, finding in zip(
-        unsure, refit_suspects(post, [suspects[i] for i in unsure], seed=rng) if unsure else (), strict=True
-    ):
-        found[i] = finding
+    proven = [at in verdict.conflicts for verdict in verdicts for at in verdict.suspects]
+    unsure = sorted(
+        (i for i, finding in enumerate(found) if finding.change and not finding.reliable),
+        key=lambda i: (not proven[i], suspects[i][0].size > 1, -np.nan_to_num(abs(found[i].shift))),
+    )[:_MOST_REFITS]
+    misfits = sorted(
+        (v for v in verdicts if v.misfits and not v.node.family.event_ndim), key=lambda v: v.p_plate
+    )[:_MOST_PLATE_REFITS]
+    allowed = len(unsure) + len(misfits) if refit else 0
+    if refit == "auto" and allowed:
+        allowed = affordable_refits(post)
+    misfits = misfits[: max(allowed - len(unsure), allowed // 2)]
+    if unsure := unsure[: allowed - len(misfits)]:
+        refitted = refit_suspects(
+            post, [suspects[i] for i in unsure], seed=rng, n_jobs=n_jobs, progress=progress
+        )
+        for i, finding in zip(unsure, refitted, strict=True):
+            found[i] = finding
     findings: Findings = {verdict.node: {} for verdict in verdicts}
     for (node, at), finding in zip(suspects, found, strict=True):
         findings[node][at] = finding
-    misfits = sorted(
-        (v for v in verdicts if v.misfits and not v.node.family.event_ndim), key=lambda v: v.p_plate
-    )
-    for verdict in misfits[:_MOST_PLATE_REFITS] if refit else ():
+    for verdict in misfits:
         whole = tail_influence(post, verdict.node, mc_error=0.1, seed=rng, recentre=False)
         findings[verdict.node][None] = whole.largest
     return findings

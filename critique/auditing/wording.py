@@ -29,7 +29,8 @@ def influence(finding: Finding | None) -> str:
     if finding is None:
         return ""
     if not (finding.reliable and np.isfinite(finding.shift)):
-        return "; its influence could not be estimated" if finding.change else ""
+        remedy = "" if finding.refitted else " without a refit (refit=True)"
+        return f"; its influence could not be estimated{remedy}" if finding.change else ""
     if abs(finding.shift) < 0.1:
         return "; the answer hardly depends on it"
     change = "moving the bound out" if "bound" in finding.change else "a heavier tail"

@@ -28,7 +28,13 @@ _APART, _NEGLIGIBLE = 3.0, 8.0
 
 
 def refit(
-    post: Posterior, swaps: Sequence[Swap], quantities: Quantities, precision: float, rng: np.random.Generator
+    post: Posterior,
+    swaps: Sequence[Swap],
+    quantities: Quantities,
+    precision: float,
+    rng: np.random.Generator,
+    n_jobs: int = 1,
+    progress: bool | None = None,
 ) -> list[Estimate]:
     """An estimate for each swap, run until its Monte Carlo error is `precision` or the work allowed is done."""
     if not swaps:
@@ -40,8 +46,8 @@ def refit(
         with np.errstate(all="ignore"):
             return _Refit(post, batch, quantities, precision, stream).finish()
 
-    shown = None if len(batches) > 1 else False
-    return [estimate for found in refits.run(work, batches, rng, progress=shown) for estimate in found]
+    options = (n_jobs, progress) if len(batches) > 1 else (1, False)
+    return [estimate for found in refits.run(work, batches, rng, *options) for estimate in found]
 
 
 def _size(post: Posterior) -> int:

@@ -85,11 +85,13 @@ def refit_suspects(
     df: float = 4,
     mc_error: float = 0.08,
     seed: Any = None,
+    n_jobs: int = 1,
+    progress: bool | None = None,
 ) -> list[Finding]:
     """As `screen`, but by refits, which run side by side until their errors are `mc_error`. `khat` is NaN."""
     swaps, quantities = _plan(post, suspects, df), Quantities(read_quantities(post, of))
     possible = [swap for swap in swaps if not swap.reason]
-    found = iter(refit(post, possible, quantities, mc_error, np.random.default_rng(seed)))
+    found = iter(refit(post, possible, quantities, mc_error, np.random.default_rng(seed), n_jobs, progress))
     return [
         Finding.of(
             swap, Estimate.blank(quantities.size, swap.reason) if swap.reason else next(found), quantities
