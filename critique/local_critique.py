@@ -299,7 +299,7 @@ class LocalCritique(Result):
     def heading(self) -> str:
         return f"Local critique of {self.node.name}: medians of π and ψ over {len(self.positions):,} draws"
 
-    def plot(self, **options: Any) -> Figure:
+    def plot(self, elements: Any = None, **options: Any) -> Figure:
         """The local critique plot: a panel for each element, ψ across and π up, with its pattern named.
 
         - `marks`: ξ as a "colour", or as the paper's "strokes", upright at 0 and level at 1.
@@ -313,7 +313,7 @@ class LocalCritique(Result):
         """
         from critique.plots.local import plot_local
 
-        return plot_local(self, **options)
+        return plot_local(self, elements=elements, **options)
 
     def densities(self, element: Any = None) -> Densities:
         """The local prior, lifted likelihood and posterior of the element with this label or index."""

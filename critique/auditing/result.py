@@ -146,7 +146,8 @@ class Audit(Result):
         return [pair for pair in pairs if pair[0].status in (STATUSES[:2] if self.problems else STATUSES[:3])]
 
     def _closing(self) -> str:
-        quiet = [name for name, status in self.statuses.items() if status == "ok"]
+        listed = {row.node for row, _ in self._listed if row.position is not None}
+        quiet = [name for name, status in self.statuses.items() if status == "ok" and name not in listed]
         more = len(self._listed) - _MOST_PRINTED
         names = ", ".join(quiet[:20]) + f" and {len(quiet) - 20} more" * (len(quiet) > 20)
         return " ".join(

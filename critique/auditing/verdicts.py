@@ -166,7 +166,9 @@ class Verdict:
             reviews, key=lambda at: -np.nan_to_num(abs(findings[at].shift)) if at in findings else 0.0
         )
         complete = len(self.doubtful) <= _MOST_SCREENED
-        message = wording.crowd(self.evidence, worst, len(reviews), complete, int(self.in_tails.sum()))
+        message = wording.crowd(
+            self.evidence, worst, complete, int(self.in_tails.sum()), findings.get(worst[0])
+        )
         pattern = Counter(self.evidence.pattern[reviews]).most_common(1)[0][0]
         return Row(
             self.node.name,

@@ -7,6 +7,7 @@ import numpy as np
 from critique.auditing.evidence import Evidence
 from critique.influence import Finding
 from critique.pdms import PDM
+from critique.pdms.bound import STRONG
 
 _SEEN = {
     "opposite tails": "is a compromise between the {side} tail of its prior and the opposite tail of its likelihood",
@@ -81,21 +82,26 @@ def overspread(evidence: Evidence, parent: Evidence, finding: Finding | None) ->
     )
 
 
-def crowd(evidence: Evidence, worst: list[int], count: int, complete: bool, tails: int) -> str:
-    node = evidence.node
+def crowd(evidence: Evidence, worst: list[int], complete: bool, tails: int, finding: Finding | None) -> str:
+    """`worst` are the elements to review, in order, and `finding` is the influence of the first."""
+    node, count = evidence.node, len(worst)
     names = ", ".join(node.element_name(at) for at in worst[:3])
+    moves = influence(finding).replace("; ", ", where " if count == 1 else "; at the first, ", 1)
     return (
-        f"{'At least ' * (not complete)}{count:,} of the {node.size:,} elements of {node.name} rest on a "
-        f"tail or a bound; {tails:,} lie in a tail, against about {evidence.tails_by_chance:.0f} expected by "
-        f"chance: look first at {names}."
+        f"{'At least ' * (not complete)}{count:,} of the {node.size:,} elements of {node.name} "
+        f"rest{'s' * (count == 1)} on a tail or a bound; {tails:,} lie{'s' * (tails == 1)} in a tail, against about "
+        f"{evidence.tails_by_chance:.0f} expected by chance: look first at {names}{moves}."
     )
 
 
 def quiet(evidence: Evidence, flagged: int, finding: Finding | None) -> str:
     node = evidence.node
+    standing = f"{flagged:,} of its elements stand{'s' * (flagged == 1)} out"
+    if hints := [test.name for test in evidence.plate_tests if test.p_min < STRONG]:
+        hint = f"The {hints[0]} test of {node.name} rejects on its own, but not among all the model's tests"
+        return f"{hint}; {standing}." if flagged else f"{hint}."
     if flagged:
-        verb = "stands" if flagged == 1 else "stand"
-        return f"Nothing found in {node.name} as a whole, but {flagged:,} of its elements {verb} out."
+        return f"Nothing found in {node.name} as a whole, but {standing}."
     if node.size == 1 and evidence.pattern[0] == "prior dominates":
         return f"No conflict found, but the data say next to nothing about {node.name}: its prior decides."
     if node.size == 1 and evidence.pattern[0] in _SEEN:

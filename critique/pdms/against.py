@@ -10,13 +10,14 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from critique.pdms.covariates import Covariate, fits
+from critique.pdms.covariates import Covariate, find_covariates
 from critique.pdms.uniforms import Uniforms
 from critique.subject import Subject
 from graphmod import Posterior
 from graphmod.state import State
 from nodes import Expr, ModelError, Node, ops
 from nodes.backend import Array, Backend
+from nodes.declaration import fits
 from nodes.expr import to_floats
 from nodes.family import Family
 from nodes.node import Replicate
@@ -87,7 +88,7 @@ def _median(family: Family, names: tuple[str, ...], xp: Backend, *values: Array)
 
 
 def read_by(subject: Subject, uniforms: Uniforms, by: Any, keyword: str = "by") -> Against:
-    """An array, a Series, a DataFrame, an expression, a node's name, or a mapping of names to such."""
+    """An array, a Series, a DataFrame, an expression, a node's or column's name, or a mapping of names to such."""
     if isinstance(by, Mapping) or hasattr(by, "columns"):
         items = [(str(name), value) for name, value in by.items()]
     else:
@@ -104,6 +105,8 @@ def read_by(subject: Subject, uniforms: Uniforms, by: Any, keyword: str = "by") 
 
 def _read(subject: Subject, uniforms: Uniforms, name: str, value: Any) -> Covariate | Ranking:
     node, levels = uniforms.term.node, None
+    if isinstance(value, str) and value not in subject.post.model.nodes:
+        return _column(uniforms, value)
     if isinstance(value, str | Expr):
         expr = subject.expression(value)
         _require_settled(subject.post, node, expr, name)
@@ -118,6 +121,19 @@ def _read(subject: Subject, uniforms: Uniforms, name: str, value: Any) -> Covari
     if np.isnan(values).all():
         raise ModelError(f"{name} is missing at every element of {node.title}. Give it some values.")
     return Covariate(name, values, levels=levels)
+
+
+def _column(uniforms: Uniforms, name: str) -> Covariate:
+    """The pandas column of this name in the node's parameters."""
+    node = uniforms.term.node
+    columns = {each.name: each for each in find_covariates(node, uniforms.kept) if each.named}
+    if name not in columns:
+        known = f", or one of {', '.join(map(repr, columns))}" if columns else ""
+        raise ModelError(
+            f"{name!r} is no node of the model, and no column in the parameters of {node.title}. "
+            f"Give the values themselves, as in frame[{name!r}]{known}."
+        )
+    return columns[name]
 
 
 def _numbers(value: Any) -> tuple[np.ndarray, tuple[str, ...] | None]:

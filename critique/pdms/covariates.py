@@ -10,7 +10,7 @@ from functools import singledispatch
 import numpy as np
 
 from nodes import Expr, Node, ops
-from nodes.backend import Shape
+from nodes.declaration import fits
 from nodes.expr import Constant
 
 _MOST_COLUMNS, _MOST_FOUND, _MOST_STEPS = 40, 60, 2000
@@ -93,13 +93,6 @@ def _roots(node: Node, name: str, expr: Expr, kept: np.ndarray) -> Iterator[Step
     for layer in layers:
         if fits(layer.shape, node.shape):
             yield expr, np.broadcast_to(layer, node.shape).ravel()[kept], words
-
-
-def fits(shape: Shape, target: Shape) -> bool:
-    """Whether `shape` broadcasts to `target`."""
-    return len(shape) <= len(target) and all(
-        a in (1, b) for a, b in zip(shape[::-1], target[::-1], strict=False)
-    )
 
 
 def _names(expr: Expr) -> str:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, reduce
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +15,8 @@ from graphmod.state import State
 from graphmod.terms import Term
 from graphmod.view import LocalView, Part
 from nodes import ops
-from nodes.expr import Constant, Expr
+from nodes.expr import Constant, Expr, as_expr
+from nodes.functions import concatenate
 from nodes.node import Node
 
 _FEW_LEVELS = 30
@@ -27,7 +30,7 @@ class Block:
     def __init__(self, slots: Sequence[Part]) -> None:
         self.slots, self.groups = list(slots), slots[0].count
         self.nodes: list[Node] = list(dict.fromkeys(slot.node for slot in slots))
-        self.current = ops.stack([slot.current for slot in slots])
+        self.current = self.gather(lambda view: view.node)
         """The values, of shape `(p, groups)`."""
         self._layout = []
         for node in self.nodes:
@@ -37,6 +40,16 @@ class Block:
             self._layout.append(
                 (node, elements[order], ops.positions(self.current.shape)[mine].ravel()[order])
             )
+
+    def gather(self, of: Callable[[LocalView], Any]) -> Expr:
+        """The slots' entries, as `(p, groups)`, of what `of` gives for each node in a shape that broadcasts to it."""
+        pieces = [
+            ops.take(ops.broadcast(as_expr(of(view)), view.node.shape), [slot.elements for slot in slots])
+            for view, slots in groupby(self.slots, lambda slot: slot.view)
+        ]
+        if len(pieces) == len(self.slots):
+            return ops.stack([piece[0] for piece in pieces])
+        return concatenate(pieces)
 
     def put(self, state: State, values: np.ndarray) -> None:
         flat = values.reshape(-1, state.rows)

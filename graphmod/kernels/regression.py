@@ -101,19 +101,19 @@ def _slope(slot: Part, term: Term, name: str) -> Expr:
 
 
 def _independent_prior(block: Block) -> Prior:
-    mean, precision = (ops.stack(each) for each in zip(*map(_mean_and_precision, block.slots), strict=True))
+    mean, precision = (
+        block.gather(lambda view: view.own.params.get("mean", 0.0)),
+        block.gather(_prior_precision),
+    )
     gap = mean - block.current
     gradient = gap * precision
     diagonal = precision * np.eye(len(block.slots))[:, :, None]
     return Prior(ops.reduce("sum", gap * gradient, 0) * -0.5, gradient, diagonal)
 
 
-def _mean_and_precision(slot: Part) -> tuple[Expr, Expr]:
-    own = slot.own
-    if type(own.term.family) is FlatFamily:
-        return Constant(np.zeros(slot.count)), Constant(np.zeros(slot.count))
-    mean, sd = (own.term.params[name] for name in ("mean", "sd"))
-    return ops.broadcast(mean, (slot.count,)), own.masked_total(sd**-2)
+def _prior_precision(view: LocalView) -> Expr:
+    own = view.own
+    return ZERO if type(own.family) is FlatFamily else own.masked(own.params["sd"] ** -2)
 
 
 def _correlated(scatter: Scatter, score: Score, slopes: list[Expr]) -> bool:
