@@ -71,24 +71,30 @@ def audit() -> Iterator[Line]:
 
 
 def scaling() -> Iterator[Line]:
-    small, large = (measure("logistic", count, False) for count in (10_000, 100_000))
-    ratios = (large[key] / small[key] for key in ("seconds", "gb"))
+    small, big = (measure("logistic", count, False) for count in (10_000, 100_000))
+    ratios = (big[key] / small[key] for key in ("seconds", "cpu", "gb", "added_gb"))
     yield (
         "10 times the data",
-        "{:.1f} times the time, {:.1f} times the peak memory".format(*ratios),
+        "{:.1f} times the time ({:.1f} in CPU), {:.1f} times the peak memory ({:.1f} above the imports)".format(
+            *ratios
+        ),
         "12 or less",
     )
 
 
-def large() -> Iterator[Line]:
-    job = measure("logistic", 100_000, True)
+def large(observations: int = 100_000, target: str = "under 4 GB and 10 MB") -> Iterator[Line]:
+    job = measure("logistic", observations, True)
     result = f"{job['gb']:.2f} GB, report {job['report_mb']:.1f} MB"
     result += f"; fit {job['seconds']:.0f} s, all {job['total']:.0f} s"
     yield (
-        "100,000 observations",
+        f"{observations:,} observations",
         f"{result}; audit {'clean' if job['ok'] else 'NOT clean'}",
-        "under 4 GB and 10 MB",
+        target,
     )
+
+
+def million() -> Iterator[Line]:
+    return large(1_000_000, "completes")
 
 
 def imports() -> Iterator[Line]:
@@ -105,13 +111,18 @@ def imports() -> Iterator[Line]:
     yield "import critique", f"{ours / base:.2f} times ({ours:.2f} s against {base:.2f} s)", "under 1.5"
 
 
-PARTS = {part.__name__: part for part in (jags, numpyro, calibration, audit, scaling, large, imports)}
+PARTS = {
+    part.__name__: part for part in (jags, numpyro, calibration, audit, scaling, large, imports, million)
+}
+USUAL = [part for part in PARTS if part != "million"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)} (default: all)")
-    for part in parser.parse_args().parts or PARTS:
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)} (default: all but million)"
+    )
+    for part in parser.parse_args().parts or USUAL:
         if part not in PARTS:
             parser.error(f"there is no part {part!r}")
         if part in ("jags", "calibration") and not shutil.which("jags"):

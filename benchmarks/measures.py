@@ -121,7 +121,7 @@ def logistic(observations: int, whole: bool) -> Figures:
     rng, groups, before = np.random.default_rng(1), observations // 20, _peak_gb()
     group, x = rng.integers(groups, size=observations), rng.standard_normal(observations)
     data = rng.random(observations) < expit(rng.normal(-0.5, 0.8, groups)[group] + 0.5 * x)
-    start = time.perf_counter()
+    start, cpu = time.perf_counter(), time.process_time()
     effect = nd.Normal(
         "effect", mean=nd.Normal("mean", mean=0, sd=2), sd=nd.HalfNormal("sd", sd=1), size=groups
     )
@@ -131,7 +131,11 @@ def logistic(observations: int, whole: bool) -> Figures:
     post = model.sample(
         seed=1, progress=False, **({} if whole else {"chains": 4, "draws": 400, "warmup": 100})
     )
-    figures = {"seconds": time.perf_counter() - start, "added_gb": _peak_gb() - before}
+    figures = {
+        "seconds": time.perf_counter() - start,
+        "cpu": time.process_time() - cpu,
+        "added_gb": _peak_gb() - before,
+    }
     if whole:
         with tempfile.TemporaryDirectory() as folder:
             audit = cq.audit(post, progress=False)

@@ -12,8 +12,7 @@ from graphmod.centring import Centring
 from graphmod.conjugacy import child_rule
 from graphmod.gibbs import Gibbs, Values
 from graphmod.warmup import warm_up
-from nodes import Custom, ModelError, Node, ops
-from nodes.expr import subexpressions
+from nodes import ModelError, Node
 
 if TYPE_CHECKING:
     from graphmod.model import Model
@@ -59,17 +58,11 @@ class GibbsEngine(Engine):
         super().__init__(model, chains, rng, init)
         centring = Centring(model) if init else model.centring
         self._recorded = {node: centring.translate(node) for node in model.unknown}
-        count = (
-            1 if _runs_users_code(model) else int(np.clip(_size(model) * chains // _BATCH_VALUES, 1, chains))
-        )
-        count = 2 ** int(np.log2(count))
+        count = _batch_count(model, chains)
+        shares, streams = np.array_split(np.arange(chains), count), rng.spawn(count) if count > 1 else [rng]
         self.batches = [
             Gibbs(centring.model, len(rows), stream, init=_of_rows(init, rows))
-            for rows, stream in zip(
-                np.array_split(np.arange(chains), count),
-                rng.spawn(count) if count > 1 else [rng],
-                strict=True,
-            )
+            for rows, stream in zip(shares, streams, strict=True)
         ]
 
     @staticmethod
@@ -78,7 +71,7 @@ class GibbsEngine(Engine):
 
         R-hat needs some 150 effective draws from each, so only a high `min_ess` can use very many.
         """
-        if any(not call.pointwise for call in _calls(model)):
+        if any(not call.pointwise for call in model.joint.calls):
             return 4  # a user's function is called once for each chain
         cost = _cost(model)
         usual = 32 if cost <= 400 else 16 if cost <= 2000 else 8 if _size(model) <= 10_000 else 4
@@ -130,14 +123,10 @@ def _cost(model: Model) -> int:
     return _size(model) + 7 * general + sum(len(joint.view(node).parts) ** 2 for node in joint.free)
 
 
-def _calls(model: Model) -> list[ops.Call]:
-    parts = subexpressions(*(value for node in model.stochastic for value in node.params.values()))
-    return [part for part in parts if isinstance(part, ops.Call)]
-
-
-def _runs_users_code(model: Model) -> bool:
-    """Whether a sweep may call a function of the user's, which need not be safe in threads."""
-    return bool(_calls(model)) or any(isinstance(node, Custom) for node in model.stochastic)
+def _batch_count(model: Model, chains: int) -> int:
+    """A power of two, which the cores share evenly."""
+    most = 1 if model.joint.runs_users_code else np.clip(_size(model) * chains // _BATCH_VALUES, 1, chains)
+    return 2 ** int(np.log2(most))
 
 
 def _of_rows(values: Values, rows: np.ndarray) -> Values:

@@ -13,8 +13,9 @@ from graphmod.linking import linked
 from graphmod.state import State
 from graphmod.terms import Term
 from graphmod.view import LocalView
+from nodes import Custom, ops
 from nodes.backend import Array
-from nodes.expr import Variable
+from nodes.expr import Variable, subexpressions
 from nodes.node import Node
 
 if TYPE_CHECKING:
@@ -74,6 +75,17 @@ class Joint:
         joint = copy.copy(self)
         joint.terms, joint._views = terms, {}
         return joint
+
+    @cached_property
+    def calls(self) -> list[ops.Call]:
+        """The functions in the model's parameters that analysis cannot see inside."""
+        parts = subexpressions(*(value for node in self.model.stochastic for value in node.params.values()))
+        return [part for part in parts if isinstance(part, ops.Call)]
+
+    @property
+    def runs_users_code(self) -> bool:
+        """Whether the density may call a function that is not safe in threads, or at absurd values."""
+        return bool(self.calls) or any(isinstance(node, Custom) for node in self.model.stochastic)
 
     def log_density(self, state: State) -> Array:
         """The joint log density of each row."""

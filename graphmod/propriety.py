@@ -14,10 +14,9 @@ import numpy as np
 from graphmod.joint import Joint
 from graphmod.start import start
 from graphmod.state import State
-from nodes import ModelError, Node, ops
-from nodes.distributions.custom import Custom
+from nodes import ModelError, Node
 from nodes.distributions.flat import FlatFamily, LogFlatFamily
-from nodes.expr import Variable, subexpressions
+from nodes.expr import Variable
 from nodes.restricted import Truncated
 
 if TYPE_CHECKING:
@@ -44,17 +43,11 @@ def refuse_improper(model: Model) -> None:
                     "Give it a proper prior, or drop it."
                 )
     with np.errstate(all="ignore"):
-        for element, end in _runaways(joint, nodes) if nodes and _is_transparent(model) else ():
+        for element, end in _runaways(joint, nodes) if nodes and not joint.runs_users_code else ():
             raise ModelError(
                 f"The posterior is improper: the data do not determine {element}. Their likelihood levels off "
                 f"as it goes to {end}, where its prior has infinite mass. Give it a proper prior."
             )
-
-
-def _is_transparent(model: Model) -> bool:
-    """A user's own function is not called at absurd values."""
-    parts = subexpressions(*(value for node in model.stochastic for value in node.params.values()))
-    return not any(isinstance(each, ops.Call | Custom) for each in (*parts, *model.stochastic))
 
 
 def _runaways(joint: Joint, nodes: list[Node]) -> Iterator[tuple[str, str]]:

@@ -158,7 +158,9 @@ class Audit(Result):
         width = int(np.clip(shutil.get_terminal_size().columns, 50, 100))
 
         def wrapped(text: str, first: str = "", rest: str = "") -> str:
-            return textwrap.fill(text, width, initial_indent=first, subsequent_indent=rest)
+            return textwrap.fill(
+                text, width, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
+            )
 
         blocks = [wrapped(f"Audit: {self.heading()} (level {self.level:g}).")]
         blocks += [

@@ -65,7 +65,7 @@ def misfit(evidence: Evidence, test: PDM, finding: Finding | None) -> str:
         if test.name == "smooth"
         else "they are more spread out than it allows"
     )
-    detail = f" ({what})" if what else ""
+    detail = f", in that {what}" if what else ""
     advice = (
         "its mean, spread and family" if node.observed is not None else "how these effects are distributed"
     )
