@@ -71,19 +71,13 @@ def audit() -> Iterator[Line]:
 
 
 def scaling() -> Iterator[Line]:
-    small, big = (measure("logistic", count, False) for count in (10_000, 100_000))
-    ratios = (big[key] / small[key] for key in ("seconds", "cpu", "gb", "added_gb"))
-    yield (
-        "10 times the data",
-        "{:.1f} times the time ({:.1f} in CPU), {:.1f} times the peak memory ({:.1f} above the imports)".format(
-            *ratios
-        ),
-        "12 or less",
-    )
+    small, big = (measure("scaling", count) for count in (10_000, 100_000))
+    time, memory = (big[key] / small[key] for key in ("seconds", "bytes"))
+    yield "10 times the data", f"{time:.1f} times the time, {memory:.1f} times the memory", "12 or less"
 
 
 def large(observations: int = 100_000, target: str = "under 4 GB and 10 MB") -> Iterator[Line]:
-    job = measure("logistic", observations, True)
+    job = measure("whole_job", observations)
     result = f"{job['gb']:.2f} GB, report {job['report_mb']:.1f} MB"
     result += f"; fit {job['seconds']:.0f} s, all {job['total']:.0f} s"
     yield (
@@ -106,7 +100,9 @@ def imports() -> Iterator[Line]:
     # An install compiles the peers' bytecode, but a checkout may have none.
     for package in ("nodes", "graphmod", "critique"):
         compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
-    pairs = [(seconds("critique"), seconds("numpy, scipy.special, scipy.sparse, networkx")) for _ in range(7)]
+    pairs = [
+        (seconds("critique"), seconds("numpy, scipy.special, scipy.sparse, networkx")) for _ in range(15)
+    ]
     ours, base = map(min, zip(*pairs, strict=True))
     yield "import critique", f"{ours / base:.2f} times ({ours:.2f} s against {base:.2f} s)", "under 1.5"
 

@@ -4,7 +4,9 @@ import resource
 import sys
 import tempfile
 import time
+import tracemalloc
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -115,34 +117,37 @@ def calibration_by_jags(replicates: int) -> Figures:
         return {"seconds": jags.run(Path(folder), "\nmodel clear\ndata clear\n".join(scripts))}
 
 
-def logistic(observations: int, whole: bool) -> Figures:
-    """A logistic hierarchy with 20 observations to a group: 500 sweeps of 4 chains, or the `whole` default job."""
-    _import_everything()
-    rng, groups, before = np.random.default_rng(1), observations // 20, _peak_gb()
+def _logistic_fit(observations: int, **options: int) -> tuple[float, gm.Posterior]:
+    """The seconds for a logistic hierarchy with 20 observations to a group, and its fit."""
+    rng, groups = np.random.default_rng(1), observations // 20
     group, x = rng.integers(groups, size=observations), rng.standard_normal(observations)
     data = rng.random(observations) < expit(rng.normal(-0.5, 0.8, groups)[group] + 0.5 * x)
-    start, cpu = time.perf_counter(), time.process_time()
+    start = time.perf_counter()
     effect = nd.Normal(
         "effect", mean=nd.Normal("mean", mean=0, sd=2), sd=nd.HalfNormal("sd", sd=1), size=groups
     )
-    model = gm.Model(
-        nd.Bernoulli("y", logit=effect[group] + nd.Normal("slope", mean=0, sd=2) * x, observed=data)
-    )
-    post = model.sample(
-        seed=1, progress=False, **({} if whole else {"chains": 4, "draws": 400, "warmup": 100})
-    )
-    figures = {
-        "seconds": time.perf_counter() - start,
-        "cpu": time.process_time() - cpu,
-        "added_gb": _peak_gb() - before,
-    }
-    if whole:
-        with tempfile.TemporaryDirectory() as folder:
-            audit = cq.audit(post, progress=False)
-            audit.to_html(path := Path(folder, "report.html"))
-            figures |= {
-                "ok": audit.ok,
-                "report_mb": path.stat().st_size / 1e6,
-                "total": time.perf_counter() - start,
-            }
-    return figures | {"gb": _peak_gb()}
+    y = nd.Bernoulli("y", logit=effect[group] + nd.Normal("slope", mean=0, sd=2) * x, observed=data)
+    post = gm.Model(y).sample(seed=1, progress=False, **options)
+    return time.perf_counter() - start, post
+
+
+def scaling(observations: int) -> Figures:
+    """500 sweeps of 4 chains. A second run traces the memory that the fit allocates, which slows it."""
+    _import_everything()
+    fit = partial(_logistic_fit, observations, chains=4, draws=400, warmup=100)
+    seconds = fit()[0]
+    tracemalloc.start()
+    fit()
+    return {"seconds": seconds, "bytes": tracemalloc.get_traced_memory()[1]}
+
+
+def whole_job(observations: int) -> Figures:
+    """A default fit, its audit and its report."""
+    _import_everything()
+    seconds, post = _logistic_fit(observations)
+    start = time.perf_counter()
+    with tempfile.TemporaryDirectory() as folder:
+        audit = cq.audit(post, progress=False)
+        audit.to_html(path := Path(folder, "report.html"))
+        figures = {"ok": audit.ok, "report_mb": path.stat().st_size / 1e6}
+    return figures | {"seconds": seconds, "total": seconds + time.perf_counter() - start, "gb": _peak_gb()}
