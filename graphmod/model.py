@@ -12,6 +12,7 @@ import numpy as np
 
 from graphmod.centring import Centring, centre
 from graphmod.joint import Joint
+from graphmod.memory import require_memory
 from graphmod.state import State
 from graphmod.totals import summable, summed_model
 from nodes import ModelError
@@ -55,6 +56,12 @@ class Model:
                 )
         # Parents come first, which also lets a long chain be pickled without deep recursion.
         self._exprs: list[Expr] = postorder(roots, _written)
+        largest = max(self._exprs, key=lambda expr: expr.size)
+        require_memory(
+            largest.size,
+            f"One value of {largest.title}, of shape {largest.shape},",
+            "Check its size, and look for a column (n, 1) that is broadcast against a vector (n,).",
+        )
         self.nodes: dict[str, Plate] = {}
         for expr in self._exprs:
             if isinstance(expr, Replicate):
@@ -124,6 +131,11 @@ class Model:
                     )
         return expr
 
+    @property
+    def footprint(self) -> int:
+        """How many values one draw holds, with all that is computed from it."""
+        return sum(expr.size for expr in self._exprs if expr.variables)
+
     @cached_property
     def _order(self) -> dict[Any, int]:
         return {node: i for i, node in enumerate(self.nodes.values())}
@@ -176,6 +188,9 @@ class Model:
 
     def simulate(self, *, seed: Any = None, draws: int | None = None) -> dict[str, np.ndarray]:
         """Draw every node, data too, from the prior. With `draws`, arrays gain a first axis of that length."""
+        require_memory(
+            2 * self.footprint * (draws or 1), f"Simulating {draws or 1:,} draws", "Ask for fewer at a time."
+        )
         state = self.prior_state(np.random.default_rng(seed), 1 if draws is None else draws)
         with np.errstate(all="ignore"):
             values = {name: np.moveaxis(state.full(node), -1, 0).copy() for name, node in self.nodes.items()}

@@ -106,6 +106,11 @@ def sample(model: Model, request: Request) -> Posterior:
     module, name = ENGINES[request.sampler]
     kind = getattr(importlib.import_module(module), name)
     chains = request.chains or kind.default_chains(model, request.min_ess)
+    require_memory(
+        2 * chains * model.footprint,
+        f"One sweep of {chains:,} chains",
+        "Ask for fewer chains, and look for a column (n, 1) that is broadcast against a vector (n,).",
+    )
     width = chains * sum(node.size for node in model.unknown)
     capacity = request.draws or int(max(_MOST_KEPT / width, 3 * request.min_ess / chains, 600))
     require_memory(

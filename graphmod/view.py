@@ -6,6 +6,7 @@ the π and ψ of Scheel, Green and Rougier (2008).
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable, Sequence
 from functools import cached_property, reduce
@@ -18,6 +19,7 @@ from graphmod import conjugacy
 from graphmod.closed import Closed
 from graphmod.dependence import Dependence, colour_classes
 from graphmod.forms import Form, Forms
+from graphmod.memory import require_memory
 from graphmod.scatter import Scatter, local_owner
 from graphmod.state import State
 from graphmod.terms import Term
@@ -62,7 +64,13 @@ class LocalView:
 
     def _classes(self, neighbours: Any) -> list[Part]:
         owners = [self.dependence.of_term(term) for term in self.children]
-        return [self.part(elements) for elements in colour_classes(self.free, owners, neighbours)]
+        classes = colour_classes(self.free, owners, neighbours)
+        require_memory(
+            len(classes) * (self.node.size + sum(math.prod(term.shape) for term in self.children)),
+            f"The elements of {self.node.title} share children, so they are taken in {len(classes):,} turns. That",
+            "Index it by group instead of multiplying a dense matrix into it; to centre it, use ZeroSumNormal.",
+        )
+        return [self.part(elements) for elements in classes]
 
     def part(self, elements: np.ndarray) -> Part:
         """The view of elements, at increasing flat positions, that share no child."""

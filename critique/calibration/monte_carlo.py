@@ -17,7 +17,7 @@ from critique.pdms.result import PDM
 from critique.results import Result, element_table
 from critique.subject import Subject
 from graphmod import ConvergenceWarning, Model, Posterior
-from graphmod.memory import CHUNK_VALUES, require_memory
+from graphmod.memory import CHUNK_VALUES
 from graphmod.sampling import whole_number
 from nodes import Deterministic, Expr, ModelError, Node, ops
 from nodes.expr import subexpressions
@@ -77,9 +77,8 @@ def calibrate(
         whole_number("warmup", warmup, 0),
     )
     targets = [_Target(name, item, subject) for name, item in items.items()]
-    require_memory(
-        20 * counts[0] * sum(t.quantity.size for t in targets), "The replicates' summaries", "Ask for fewer."
-    )
+    quantities = [target.quantity for target in targets]
+    shares = batches(model, counts[0], quantities, counts[1])
 
     def held_values(rows: int) -> dict[Node, np.ndarray]:
         state = post.state(rng.integers(post.chains * post.draws, size=rows), frozenset(held))
@@ -88,10 +87,7 @@ def calibrate(
     rows = int(np.clip(8 * CHUNK_VALUES // max(node.size for node in model.stochastic), 50, 1000))
     pilot = refuse_hopeless_priors(model, rng, rows, held_values(rows), _REMEDY)
     edges = [summaries.bin_edges(t.quantity(pilot, rng)) if t.plate.whole else None for t in targets]
-    quantities = [target.quantity for target in targets]
-    tasks = [
-        (len(batch), held_values(len(batch))) for batch in batches(model, counts[0], quantities, counts[1])
-    ]
+    tasks = [(len(batch), held_values(len(batch))) for batch in shares]
     work = partial(_replicate, model, quantities, edges, *counts[1:])
     outcomes = refits.run(work, tasks, rng, n_jobs, progress, "calibrating")
     converged = np.concatenate([outcome[1] for outcome in outcomes])

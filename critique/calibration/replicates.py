@@ -10,6 +10,7 @@ import numpy as np
 from critique import refits
 from graphmod import Model
 from graphmod.gibbs import Gibbs
+from graphmod.memory import require_memory
 from graphmod.state import State
 from nodes import Expr, Node
 from nodes.expr import Setting
@@ -41,9 +42,10 @@ class Quantity:
 
 def batches(model: Model, count: int, quantities: Sequence[Quantity], draws: int) -> list[np.ndarray]:
     """Batches of replicates small enough that their draws of the quantities fit in 240 MB."""
-    return refits.chunks(
-        count, model, most=int(_KEPT_VALUES / (draws * sum(each.size for each in quantities)))
-    )
+    size = sum(each.size for each in quantities)
+    require_memory(20 * count * size, f"The summaries of {count:,} replicates", "Ask for fewer.")
+    require_memory(2 * draws * size, f"{draws:,} draws of one refit", "Lower draws.")
+    return refits.chunks(count, model, most=int(_KEPT_VALUES / (draws * size)))
 
 
 def refit(

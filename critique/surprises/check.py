@@ -14,6 +14,7 @@ from critique.surprises.predictive import Predictive
 from critique.surprises.references import NAMES, References, Source
 from graphmod import Model, Posterior
 from graphmod.dependence import Dependence
+from graphmod.memory import require_memory
 from graphmod.sampling import whole_number
 from nodes import Expr, ModelError, Node
 from nodes.node import Replicate
@@ -90,6 +91,7 @@ def surprise(
         log_density = log_density.reshape(())
     size = sum(node.size for node in model.stochastic)
     total = int(np.clip(2e7 / size, 4000, _DRAWS)) if draws is None else whole_number("draws", draws, 400)
+    require_memory(10 * total, f"{total:,} draws of the statistic", "Lower draws.")
     precise = draws is None and total == _DRAWS
     rows = int(np.clip(total // 100, 20, 500))
     with np.errstate(all="ignore"):
