@@ -11,14 +11,28 @@ from typing import Any
 
 import numpy as np
 
-from graphmod.conjugacy import child_rule
-from graphmod.terms import VALUE, Term
+from graphmod.terms import Term
 from nodes import ops
 from nodes.backend import Array, Backend
+from nodes.distributions.exponential import ExponentialFamily
+from nodes.distributions.gamma import GammaFamily
+from nodes.distributions.inverse_gamma import InverseGammaFamily
+from nodes.distributions.negative_binomial import NegativeBinomialFamily
+from nodes.distributions.weibull import WeibullFamily
 from nodes.expr import Expr, subexpressions
 from nodes.family import Family
 from nodes.links import log_of
+from nodes.restricted import unrestricted
 from nodes.support import REAL
+
+_LOG_CONCAVE_IN_LOG: dict[type, str] = {
+    ExponentialFamily: "rate",
+    GammaFamily: "rate",
+    InverseGammaFamily: "scale",
+    NegativeBinomialFamily: "mean",
+    WeibullFamily: "scale",
+}
+"""The parameter to restate. A family with heavy tails must not be listed: it needs its jumps between modes."""
 
 
 class LogLinked(Family):
@@ -46,20 +60,15 @@ class LogLinked(Family):
 
 
 def linked(term: Term) -> Term:
-    """The term in its first linear predictor; itself if it has none, or if that would hide a closed form."""
-    family = term.family
-    if family.event_ndim or family.parameter_ndim or not family.sliceable:
+    """The term in its linear predictor, if it has one with several parts; otherwise the term itself."""
+    name = _LOG_CONCAVE_IN_LOG.get(type(unrestricted(term.family)))
+    if name is None:
         return term
-    for name, value in term.params.items():
-        others = {key: expr for key, expr in term.inputs.items() if key != name}
-        if name in (*family.bound_parameters, *family.base_parameters) or any(
-            child_rule(family, key) for key in others if key != VALUE
-        ):
-            continue
-        predictor = log_of(value, frozenset().union(*(expr.variables for expr in others.values())))
-        if predictor is not None and _is_compound(predictor):
-            return replace(term, family=LogLinked(family, name), params=term.params | {name: predictor})
-    return term
+    others = frozenset().union(*(expr.variables for key, expr in term.inputs.items() if key != name))
+    predictor = log_of(term.params[name], others)
+    if predictor is None or not _is_compound(predictor):
+        return term
+    return replace(term, family=LogLinked(term.family, name), params=term.params | {name: predictor})
 
 
 def _is_compound(predictor: Expr) -> bool:

@@ -59,29 +59,36 @@ def plan(joint: Joint) -> list[Kernel]:
 
 def choose(views: Sequence[LocalView]) -> list[Kernel]:
     """Kernels that together move every free element of `views`."""
-    kernels: list[Kernel] = []
-    covered: set[LocalView] = set()
-    for by_differences, most in ((False, _MOST_COEFFICIENTS), (True, _MOST_ADAPTED)):
-        linear = [
-            view for view in views if view not in covered and regression.is_regression(view, by_differences)
-        ]
-        for block in find_blocks(linear, most):
-            doubtful = not all(regression.is_regression(slot.view) for slot in block.slots)
-            if doubtful == by_differences and (kernel := regression.regression_kernel(block)):
-                kernels.append(kernel)
-                covered.update(slot.view for slot in block.slots if block.covers(slot.view))
-    single = {view: _for_node(view) for view in views if view not in covered}
-    kernels += [kernel for found in single.values() for kernel in found]
-    sliced = {
+    adaptable = find_blocks([view for view in views if is_blockable(view)], _MOST_ADAPTED)
+    kernels, covered = _regressions(
+        find_blocks(list(filter(regression.is_regression, views)), _MOST_COEFFICIENTS)
+    )
+    # An expansion by differences is lost in rounding far from the mode, so it is used only where slice steps stand by.
+    guarded = {slot.view for block in adaptable for slot in block.slots if block.covers(slot.view)} - covered
+    linear = [
+        view for view in views if view in guarded and regression.is_regression(view, by_differences=True)
+    ]
+    blocks = find_blocks(linear, _MOST_ADAPTED)
+    more, sliced = _regressions(
+        [b for b in blocks if not all(regression.is_regression(s.view) for s in b.slots)]
+    )
+    single = {view: _for_node(view) for view in views if view not in covered and view not in sliced}
+    kernels += more + [kernel for found in single.values() for kernel in found]
+    sliced |= {
         view for view, found in single.items() if any(isinstance(kernel, Slice | Lattice) for kernel in found)
     }
-    # An expansion by differences may be poor, as in heavy tails, so slice steps stand by.
-    sliced |= {view for view in covered if not regression.is_regression(view)}
     together = {frozenset(kernel.nodes) for kernel in kernels if isinstance(kernel, regression.Regression)}
-    for block in find_blocks([view for view in views if is_blockable(view)], _MOST_ADAPTED):
+    for block in adaptable:
         if sliced.intersection(slot.view for slot in block.slots) or not _handled(block, together):
             kernels.append(AdaptiveBlock(block))
     return kernels + [kernel for view in views for kernel in Jump.match(view)]
+
+
+def _regressions(blocks: Sequence[Block]) -> tuple[list[Kernel], set[LocalView]]:
+    """Kernels for those of the blocks that have one, and the views that they move whole."""
+    found = {block: kernel for block in blocks if (kernel := regression.regression_kernel(block))}
+    covered = {slot.view for block in found for slot in block.slots if block.covers(slot.view)}
+    return list(found.values()), covered
 
 
 def _handled(block: Block, together: set[frozenset[Node]]) -> bool:

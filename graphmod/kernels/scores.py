@@ -11,7 +11,9 @@ from graphmod.terms import VALUE, Term
 from nodes import ops
 from nodes.backend import Array, Backend
 from nodes.distributions.binomial import LogitBinomialFamily
+from nodes.distributions.gumbel import GumbelFamily
 from nodes.distributions.log_normal import LogNormalFamily
+from nodes.distributions.logistic import LogisticFamily
 from nodes.distributions.normal import NormalFamily
 from nodes.distributions.poisson import LogPoissonFamily
 from nodes.distributions.shared import LOG_EDGE
@@ -66,12 +68,25 @@ SCORES: dict[tuple[type, str], Callable[..., Score]] = {
 }
 
 
+_SMOOTH_AND_LOG_CONCAVE = {
+    (NormalFamily, "mean"),
+    (LogNormalFamily, "mu"),
+    (LogisticFamily, "loc"),
+    (GumbelFamily, "loc"),
+    (LogPoissonFamily, "log_rate"),
+    (LogitBinomialFamily, "logit"),
+}
+"""Inputs whose score may be taken by differences, as when the data are censored or truncated.
+
+With any other, a Newton step during warm-up could pull a chain into a minor mode.
+"""
+
+
 def is_predictor(term: Term, name: str) -> bool:
-    """Whether an input is a location or a logarithm, so that a step in it has a natural size."""
-    family = unrestricted(term.family)
-    if isinstance(family, LogLinked):
-        return name == family.predictor
-    return name == family.location and family.scale is not None and term.family.sliceable
+    """Whether a score by differences serves for this input."""
+    if isinstance(term.family, LogLinked):
+        return name == term.family.predictor
+    return (type(unrestricted(term.family)), name) in _SMOOTH_AND_LOG_CONCAVE
 
 
 def score_of(term: Term, name: str) -> Score:

@@ -1,6 +1,7 @@
 """Heavy-tailed sources that disagree give a mode each, and a default run must weigh them."""
 
 import numpy as np
+import pytest
 from scipy import stats
 from support.calibration import LEVEL, calibration_p_value
 from support.montecarlo import errors
@@ -47,3 +48,18 @@ def test_jumps_keep_the_posterior_within_bounds_and_under_interweaving():
     theta = nd.StudentT("theta", df=3, loc=mu, scale=1, size=2)
     y = nd.Cauchy("y", loc=theta[[0, 0, 0, 1]] * np.array([1, -2, 0, 1]), scale=1, observed=np.zeros(4))
     assert calibration_p_value(gm.Model(y), rows=600, thin=6) > LEVEL
+
+
+CLUSTERS, DOSE = np.array([0, 0.1, -0.1, 30, 30.1, 29.9, 30.05]), np.array([-1, 1, -1, 1, 0, 0.5, -0.5])
+
+
+@pytest.mark.parametrize("regression", ["scale", "location"])
+def test_a_regression_with_t_errors_finds_the_larger_cluster(regression):
+    """By quadrature, the cluster of four holds over 99.9% of the mass in both models."""
+    level = nd.Normal("level", mean=0, sd=10)
+    if regression == "scale":
+        loc, scale = level, nd.exp(nd.Normal("a", mean=-2, sd=0.1) + nd.Normal("b", mean=0, sd=0.1) * DOSE)
+    else:
+        loc, scale = level + nd.Normal("b", mean=0, sd=10) * DOSE, 0.13
+    y = nd.StudentT("y", df=4, loc=loc, scale=scale, observed=CLUSTERS)
+    assert (gm.Model(y).sample(seed=1, draws=100)["level"] > 20).mean() > 0.99

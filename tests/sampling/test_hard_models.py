@@ -110,3 +110,11 @@ def test_a_non_linear_mean():
     )
     squares = sum((each - top + rise * rate**dose) ** 2 for each, dose in zip(y, x, strict=True))
     assert_matches(post, -13.5 * np.log(squares), [(a, top), (b, rise), (g, rate)])
+
+
+def test_coefficients_that_no_adapted_block_holds_keep_their_own_slice_steps():
+    design = np.random.default_rng(0).standard_normal((50, 30))
+    loc = nd.StudentT("c", df=3, loc=0, scale=2.5) + design @ nd.Normal("b", mean=0, sd=10, size=30)
+    assert (
+        "b: adaptive slice" in gm.Model(nd.Logistic("y", loc=loc, scale=1, observed=np.zeros(50))).kernels()
+    )

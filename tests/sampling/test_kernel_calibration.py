@@ -129,7 +129,7 @@ def other_locations():
     line, scale = np.c_[ONES, X + 1] @ normal("b", size=2), nd.LogNormal("s", mu=-0.5, sd=0.3)
     curve = np.c_[ONES, X**2] @ normal("c", size=2)
     return [
-        nd.StudentT("y", df=3, loc=line, scale=scale, observed=ONES),
+        nd.Logistic("y", loc=line, scale=scale, observed=ONES),
         nd.Normal("t", mean=line, sd=1, lower=0, observed=ONES),
         nd.LogNormal("l", mu=curve, sd=scale, observed=ONES),
     ]
@@ -216,9 +216,9 @@ def test_a_broken_kernel_fails(monkeypatch, breakage, build):
     assert calibration_p_value(gm.Model(build())) < LEVEL
 
 
-def few_heavy_tails():
+def few_extremes():
     line = np.c_[ONES, X][::3] @ normal("b", size=2)
-    return [nd.StudentT("y", df=4, loc=line, scale=0.5, observed=ONES[:3])]
+    return [nd.Gumbel("y", loc=line, scale=0.7, observed=ONES[:3])]
 
 
 def few_lifetimes():
@@ -226,7 +226,7 @@ def few_lifetimes():
     return [nd.Weibull("y", shape=1.5, scale=scale, observed=ONES[:3])]
 
 
-@pytest.mark.parametrize("build", [few_heavy_tails, few_lifetimes], ids=lambda build: build.__name__)
+@pytest.mark.parametrize("build", [few_extremes, few_lifetimes], ids=lambda build: build.__name__)
 def test_an_expansion_by_differences_is_right_without_the_slice_steps_that_stand_by(monkeypatch, build):
     def alone(gibbs):
         gibbs.kernels = [kernel for kernel in gibbs.kernels if isinstance(kernel, regression.NewtonBlock)]
