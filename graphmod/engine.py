@@ -74,7 +74,7 @@ class GibbsEngine(Engine):
         if any(not call.pointwise for call in model.joint.calls):
             return 4  # a user's function is called once for each chain
         cost = _cost(model)
-        usual = 32 if cost <= 400 else 16 if cost <= 2000 else 8 if _size(model) <= 10_000 else 4
+        usual = 32 if cost <= 400 else 16 if cost <= 2000 else 8 if model.size <= 10_000 else 4
         return max(usual, int(min(min_ess / 150, 30_000 / cost, 256)))
 
     def default_warmup(self) -> int:
@@ -108,10 +108,6 @@ class GibbsEngine(Engine):
         return {"kernels": self.batches[0].describe()}
 
 
-def _size(model: Model) -> int:
-    return sum(node.size for node in model.stochastic)
-
-
 def _cost(model: Model) -> int:
     """The size, with more weight on densities that have no closed form and on elements that need a dense matrix."""
     joint = model.joint
@@ -120,12 +116,12 @@ def _cost(model: Model) -> int:
         for term in joint.terms.values()
         if term.variables != {term.node} and not any(child_rule(term.family, name) for name in term.params)
     )
-    return _size(model) + 7 * general + sum(len(joint.view(node).parts) ** 2 for node in joint.free)
+    return model.size + 7 * general + sum(len(joint.view(node).parts) ** 2 for node in joint.free)
 
 
 def _batch_count(model: Model, chains: int) -> int:
     """A power of two, which the cores share evenly."""
-    most = 1 if model.joint.runs_users_code else np.clip(_size(model) * chains // _BATCH_VALUES, 1, chains)
+    most = 1 if model.joint.runs_users_code else np.clip(model.size * chains // _BATCH_VALUES, 1, chains)
     return 2 ** int(np.log2(most))
 
 

@@ -1,6 +1,6 @@
 """Restate a likelihood whose parameter is exp(predictor) in the predictor itself, for the sampler.
 
-Poisson and binomial nodes do this when they are declared. Here the others, such as a Weibull or negative binomial
+Poisson and binomial nodes do this when they are declared. Here some others, such as a Weibull or negative binomial
 regression, gain the same joint moves of their coefficients.
 """
 

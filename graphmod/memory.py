@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ CHUNK_VALUES = 250_000
 """Work along the batch axis is cut so that the largest array of a chunk holds about this many values."""
 
 
+@cache
 def total_memory() -> float:
     """The bytes that this process may use, as far as the system tells."""
     try:

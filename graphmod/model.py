@@ -87,7 +87,7 @@ class Model:
 
     def __repr__(self) -> str:
         unknown = sum(int(node.missing.sum()) for node in self.unknown)
-        observed = sum(node.size for node in self.stochastic) - unknown
+        observed = self.size - unknown
         names = ", ".join(list(self.nodes)[:12]) + (", ..." if len(self.nodes) > 12 else "")
         return f"<Model of {names}: {unknown:,} unknown and {observed:,} observed values>"
 
@@ -130,6 +130,11 @@ class Model:
                         f"{node.title} is not a node of the fitted model. Get it by model[name]."
                     )
         return expr
+
+    @property
+    def size(self) -> int:
+        """How many values the stochastic nodes hold, data included."""
+        return sum(node.size for node in self.stochastic)
 
     @property
     def footprint(self) -> int:

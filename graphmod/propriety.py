@@ -17,7 +17,7 @@ from graphmod.state import State
 from nodes import ModelError, Node
 from nodes.distributions.flat import FlatFamily, LogFlatFamily
 from nodes.expr import Variable
-from nodes.restricted import Truncated
+from nodes.restricted import unrestricted
 
 if TYPE_CHECKING:
     from graphmod.model import Model
@@ -56,7 +56,7 @@ def _runaways(joint: Joint, nodes: list[Node]) -> Iterator[tuple[str, str]]:
     except ModelError:
         return  # the sampler reports this, unless it is given a start
     for node in nodes:
-        family = node.family.base if isinstance(node.family, Truncated) else node.family
+        family = unrestricted(node.family)
         for element in np.flatnonzero(joint.free[node])[:_MOST_PROBED]:
             for end, values in _ENDS.get(type(family), {}).items():
                 far = _densities(joint, state, node, element, values[0])

@@ -88,10 +88,9 @@ class Power(Op):
         self.exponent = exponent
 
     def compute(self, xp: Backend, *values: Array) -> Array:
-        (x,) = values
-        if self.exponent in (2.0, -2.0):
-            return x * x if self.exponent > 0 else 1.0 / (x * x)
-        return 1.0 / xp.sqrt(x) if self.exponent == -0.5 else x**self.exponent
+        if self.exponent in (-0.5, -2.0):
+            return 1.0 / values[0] ** -self.exponent
+        return values[0] ** self.exponent
 
     def limits(self, *ranges: Range) -> tuple[Array, Array]:
         low, high = _absolute_range(ranges[0]) if self.exponent % 2 == 0 else ranges[0]

@@ -19,7 +19,7 @@ _CHAINS, _TUNING, _METERED = 4, 40, 10
 def affordable_refits(post: Posterior) -> int:
     """The allowance over the cost of one refit, which is measured in a few sweeps."""
     model = post.model
-    if sum(node.size for node in model.stochastic) > _LARGEST_REFITTED:
+    if model.size > _LARGEST_REFITTED:
         return 0
     start = post.state(post.spaced(_CHAINS))
     gibbs = Gibbs(model, start.rows, np.random.default_rng(0), init={n: start[n] for n in model.unknown})

@@ -25,17 +25,17 @@ def _side(pi: float) -> str:
     return "upper" if pi > 0.5 else "lower"
 
 
-def influence(finding: Finding | None) -> str:
+def influence(finding: Finding | None, lead: str = "; ") -> str:
     """A clause on whether the answer depends on it; empty if that was not asked."""
     if finding is None:
         return ""
     if not (finding.reliable and np.isfinite(finding.shift)):
         remedy = "" if finding.refitted else " without a refit (refit=True)"
-        return f"; its influence could not be estimated{remedy}" if finding.change else ""
+        return f"{lead}its influence could not be estimated{remedy}" if finding.change else ""
     if abs(finding.shift) < 0.1:
-        return "; the answer hardly depends on it"
+        return f"{lead}the answer hardly depends on it"
     change = "moving the bound out" if "bound" in finding.change else "a heavier tail"
-    return f"; {change} moves {finding.quantity} by {finding.shift:+.1f} sd"
+    return f"{lead}{change} moves {finding.quantity} by {finding.shift:+.1f} sd"
 
 
 def element(evidence: Evidence, at: int, finding: Finding | None) -> str:
@@ -86,7 +86,7 @@ def crowd(evidence: Evidence, worst: list[int], complete: bool, tails: int, find
     """`worst` are the elements to review, in order, and `finding` is the influence of the first."""
     node, count = evidence.node, len(worst)
     names = ", ".join(node.element_name(at) for at in worst[:3])
-    moves = influence(finding).replace("; ", ", where " if count == 1 else "; at the first, ", 1)
+    moves = influence(finding, ", where " if count == 1 else "; at the first, ")
     return (
         f"{'At least ' * (not complete)}{count:,} of the {node.size:,} elements of {node.name} "
         f"rest{'s' * (count == 1)} on a tail or a bound; {tails:,} lie{'s' * (tails == 1)} in a tail, against about "

@@ -39,7 +39,7 @@ def refit(
     """An estimate for each swap, run until its Monte Carlo error is `precision` or the work allowed is done."""
     if not swaps:
         return []
-    most = int(np.clip(4 * _BATCH_VALUES // (_size(post) * _CHAINS[0]), 3, _MOST_SWAPS))
+    most = int(np.clip(4 * _BATCH_VALUES // (post.model.size * _CHAINS[0]), 3, _MOST_SWAPS))
     batches = [[swaps[i] for i in some] for some in np.array_split(range(len(swaps)), -(-len(swaps) // most))]
 
     def work(batch: Sequence[Swap], stream: np.random.Generator) -> list[Estimate]:
@@ -48,10 +48,6 @@ def refit(
 
     options = (n_jobs, progress) if len(batches) > 1 else (1, False)
     return [estimate for found in refits.run(work, batches, rng, *options) for estimate in found]
-
-
-def _size(post: Posterior) -> int:
-    return sum(node.size for node in post.model.stochastic)
 
 
 @dataclass
@@ -100,7 +96,7 @@ class _Refit:
     ) -> None:
         self.model, self.quantities, self.precision, self.rng = post.model, quantities, precision, rng
         self.swapped = swapped = Swapped(post, swaps)
-        size = _size(post)
+        size = post.model.size
         chains = int(np.clip(min(_BATCH_VALUES / (size * (len(swaps) + 1)), 0.15 / precision**2), *_CHAINS))
         groups = np.arange(len(swaps))
         self.group = np.concatenate([np.repeat([-1, *groups], chains), np.repeat(groups, _SCOUTS)])

@@ -21,6 +21,7 @@ from nodes.declaration import fits
 from nodes.expr import to_floats
 from nodes.family import Family
 from nodes.node import Replicate
+from nodes.restricted import unrestricted
 
 _LEVELS_OF_COUNTS = ("mean", "rate", "log_rate", "p", "logit")
 _NOT_MEANS = ("mu", "log_rate", "p", "logit")
@@ -56,7 +57,7 @@ Against = list[Covariate] | Ranking
 
 def level(node: Node) -> Expr | None:
     """The parameter that sets where the node's values lie, if one does."""
-    family = getattr(node.family, "base", node.family)
+    family = unrestricted(node.family)
     names = [family.location, *(_LEVELS_OF_COUNTS if family.support.discrete else ())]
     alike = (n for n in names if n in node.params and family.parameter_ndim.get(n, 0) == family.event_ndim)
     return next((node.params[name] for name in alike if name), None)

@@ -12,6 +12,7 @@ from critique.pdms.against import level
 from critique.pdms.uniforms import Unavailable
 from graphmod import Posterior
 from nodes import Expr, Node
+from nodes.restricted import unrestricted
 
 _WIDE_LOG = 1.0
 """A positive node's prior is vague when its quartiles are over e times apart, as for Uniform(0, b)."""
@@ -50,7 +51,7 @@ def require_informative(post: Posterior, node: Node) -> None:
 
 
 def _spread(node: Node) -> Expr | None:
-    family = getattr(node.family, "base", node.family)
+    family = unrestricted(node.family)
     names = (family.scale, "sd", "precision", "cov")
     return next((node.params[name] for name in names if name and name in node.params), None)
 

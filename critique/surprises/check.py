@@ -89,8 +89,9 @@ def surprise(
                 f"log_density must be one number at each draw, but has shape {log_density.shape}."
             )
         log_density = log_density.reshape(())
-    size = sum(node.size for node in model.stochastic)
-    total = int(np.clip(2e7 / size, 4000, _DRAWS)) if draws is None else whole_number("draws", draws, 400)
+    total = (
+        int(np.clip(2e7 / model.size, 4000, _DRAWS)) if draws is None else whole_number("draws", draws, 400)
+    )
     require_memory(10 * total, f"{total:,} draws of the statistic", "Lower draws.")
     precise = draws is None and total == _DRAWS
     rows = int(np.clip(total // 100, 20, 500))

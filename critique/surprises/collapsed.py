@@ -15,11 +15,10 @@ import numpy as np
 
 from critique.surprises.empirical import Coordinates
 from critique.surprises.law import Law
-from critique.surprises.normal import NormalHierarchy
+from critique.surprises.normal import NormalHierarchy, Values
 from graphmod import Model
 from graphmod.kernels.base import accept
 from graphmod.state import State
-from nodes import Node
 from nodes.backend import NUMPY
 
 _MOST_ROOTS, _MOST_EFFECTS, _MOST_VALUES = 6, 30, 4000
@@ -45,10 +44,10 @@ class Collapsed:
     """Independent chains, one for each row of `first`. Within this class the batch axis comes first."""
 
     @staticmethod
-    def suits(hierarchy: NormalHierarchy, roots: list[Node], first: State) -> bool:
-        typical = {node: np.median(first[node], axis=-1, keepdims=True) for node in roots}
+    def suits(hierarchy: NormalHierarchy, typical: Values) -> bool:
+        """`typical` holds a posterior value of each root."""
         return (
-            0 < sum(node.size for node in roots) <= _MOST_ROOTS
+            0 < sum(node.size for node in typical) <= _MOST_ROOTS
             and hierarchy.count <= _MOST_EFFECTS
             and sum(node.size for node in hierarchy.data) * (1 + hierarchy.count) <= _MOST_VALUES
             and np.abs(hierarchy.parts(typical)[2]).max(initial=0) < 1e-5 * _STIFFEST

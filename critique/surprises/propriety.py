@@ -13,7 +13,7 @@ from critique.surprises.law import Law
 from critique.surprises.normal import NormalHierarchy, Values
 from nodes import ModelError, Node
 from nodes.distributions.flat import FlatFamily, LogFlatFamily
-from nodes.restricted import Truncated
+from nodes.restricted import unrestricted
 
 _SLOWEST_DECAY: dict[type, float] = {FlatFamily: 1.0, LogFlatFamily: 0.0}
 """Under each prior, a likelihood that falls as x to the minus this power has infinite mass."""
@@ -44,7 +44,7 @@ def refuse_improper_partial(hierarchy: NormalHierarchy, law: Law, typical: Value
 
 
 def _prior(node: Node) -> type:
-    return type(node.family.base if isinstance(node.family, Truncated) else node.family)
+    return type(unrestricted(node.family))
 
 
 def _is_location(hierarchy: NormalHierarchy, node: Node) -> bool:

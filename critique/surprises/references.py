@@ -109,7 +109,7 @@ class References:
         if hierarchy and law and not any(node.whole or node.family.event_ndim for node in self.roots):
             typical = {node: np.median(self.first[node], axis=-1, keepdims=True) for node in self.roots}
             refuse_improper_partial(hierarchy, law, typical)
-            if self.log_density is None and Collapsed.suits(hierarchy, self.roots, self.first):
+            if self.log_density is None and Collapsed.suits(hierarchy, typical):
                 coordinates = Coordinates(self.roots, self.first)
                 chains = Collapsed(model, hierarchy, law, self.observed, coordinates, self.rng)
                 chains.warm_up(_WARMUP)

@@ -69,12 +69,12 @@ def choose(views: Sequence[LocalView]) -> list[Kernel]:
         view for view in views if view in guarded and regression.is_regression(view, by_differences=True)
     ]
     blocks = find_blocks(linear, _MOST_ADAPTED)
-    more, sliced = _regressions(
+    more, differenced = _regressions(
         [b for b in blocks if not all(regression.is_regression(s.view) for s in b.slots)]
     )
-    single = {view: _for_node(view) for view in views if view not in covered and view not in sliced}
+    single = {view: _for_node(view) for view in views if view not in covered and view not in differenced}
     kernels += more + [kernel for found in single.values() for kernel in found]
-    sliced |= {
+    sliced = differenced | {
         view for view, found in single.items() if any(isinstance(kernel, Slice | Lattice) for kernel in found)
     }
     together = {frozenset(kernel.nodes) for kernel in kernels if isinstance(kernel, regression.Regression)}
