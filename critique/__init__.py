@@ -2,10 +2,10 @@
 
 from critique.auditing import audit
 from critique.calibration import calibrate, checkability, discrepancies
+from critique.conflict_measure.check import ohagan
+from critique.elements.lifted_likelihood import Trapezoid
 from critique.influence import tail_influence
-from critique.lifted import Trapezoid
-from critique.local_critique import local
-from critique.overlap import ohagan
+from critique.local_critique.check import local
 from critique.pdms import p_min, pdm
 from critique.splitting import split
 from critique.surprises import surprise

@@ -13,8 +13,8 @@ from scipy.special import expit
 import critique as cq
 import graphmod as gm
 import nodes as nd
-from critique import refits
-from critique.calibration import replicates, summaries
+from critique.calibration import refitting, summaries
+from critique.shared import refits
 
 DOSE = (np.arange(20) - 9.5) / np.arange(20).std(ddof=1)
 STAGES = ["first_stage y", "marginal y", "second_stage alpha", "second_stage beta"]
@@ -42,7 +42,7 @@ stages = {name: cq.discrepancies(model)[name] for name in STAGES}
 
 def posteriors(case: str, count: int, draws: int, jobs: int, rng: np.random.Generator) -> list[np.ndarray]:
     """The five quantiles of each discrepancy, for `count` data sets with the given fault."""
-    quantities = [replicates.Quantity.of(expression) for expression in stages.values()]
+    quantities = [refitting.Quantity.of(expression) for expression in stages.values()]
 
     def work(rows: int, rng: np.random.Generator) -> list[np.ndarray]:
         truth = model.prior_state(rng, rows)
@@ -52,10 +52,10 @@ def posteriors(case: str, count: int, draws: int, jobs: int, rng: np.random.Gene
         logit = logit + (case == "overdispersed counts") * rng.integers(2, size=logit.shape)
         logit = logit + (case == "a step in the dose") * 2 * (DOSE > 0)[:, None]
         truth[y] = rng.binomial(20, expit(logit)).astype(float)
-        kept, _ = replicates.refit(model, truth, quantities, draws, 100, rng)
+        kept, _ = refitting.refit(model, truth, quantities, draws, 100, rng)
         return [summaries.summarise(values, None)[:5] for values in kept]
 
-    sizes = [len(batch) for batch in replicates.batches(model, count, quantities, draws)]
+    sizes = [len(batch) for batch in refitting.batches(model, count, quantities, draws)]
     return [np.concatenate(parts, axis=-1) for parts in zip(*refits.run(work, sizes, rng, jobs), strict=True)]
 
 

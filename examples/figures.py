@@ -13,9 +13,9 @@ import graphmod as gm
 import nodes as nd
 from critique.demos import load
 from critique.demos.models import rats
-from critique.plots.densities import draw_curves
-from critique.plots.panels import Panel, draw_panel
-from graphmod.canvas import COLOURS, new_figure, tidy
+from critique.local_critique.plot_curves import draw_curves
+from critique.local_critique.plot_panels import Panel, draw_panel
+from graphmod.drawing.canvas import COLOURS, new_figure, tidy
 
 PATTERNS = {
     # The prior is Normal(0, 1). Each entry is one observation, and its sd.

@@ -1,7 +1,8 @@
 """Know the graph, and draw from it."""
 
+from graphmod.diagnostics import ConvergenceWarning, MismatchWarning
+from graphmod.importers.pymc import from_pymc
 from graphmod.model import Model
-from graphmod.posterior import ConvergenceWarning, MismatchWarning, Posterior
-from graphmod.pymc_import import from_pymc
+from graphmod.posterior import Posterior
 
 __all__ = ["ConvergenceWarning", "MismatchWarning", "Model", "Posterior", "from_pymc"]

@@ -140,3 +140,11 @@ class Convergence:
                     f"{node.element_name(worst)} has ESS {sizes[worst]:.0f} and R-hat {self.rhat[node][worst]:.3f}"
                 )
         return faults
+
+
+class ConvergenceWarning(UserWarning):
+    """The draws may not represent the posterior."""
+
+
+class MismatchWarning(UserWarning):
+    """Adopted draws were not made under the model as it is declared."""

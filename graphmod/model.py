@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 import networkx as nx
 import numpy as np
 
-from graphmod.centring import Centring, centre
-from graphmod.joint import Joint
-from graphmod.memory import require_memory
-from graphmod.state import State
-from graphmod.totals import summable, summed_model
+from graphmod.analysis.state import State
+from graphmod.rewrites.centring import Centring, centre
+from graphmod.rewrites.totals import summable, summed_model
+from graphmod.runtime.memory import require_memory
+from graphmod.structure.joint import Joint
 from nodes import ModelError
-from nodes.expr import Expr, Setting, as_expr, postorder, subexpressions, substitute
+from nodes.expressions.expr import Expr, Setting, as_expr, postorder, subexpressions, substitute
 from nodes.node import Deterministic, Node, Replicate
 from nodes.plate import Plate
 
@@ -253,9 +253,11 @@ class Model:
         a first axis of chains. A progress bar appears on long runs unless `progress` says otherwise.
         Ctrl-C returns the draws made so far.
         """
-        from graphmod.sampling import Request, sample
+        from graphmod.sampling.run import SampleOptions, sample
 
-        return sample(self, Request(seed, sampler, min_ess, draws, chains, warmup, init or {}, progress))
+        return sample(
+            self, SampleOptions(seed, sampler, min_ess, draws, chains, warmup, init or {}, progress)
+        )
 
     def kernels(self) -> str:
         """The steps of one sweep of the `gibbs` sampler, a line each."""

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from graphmod import diagnostics
-from graphmod.diagnostics import Convergence
-from graphmod.memory import CHUNK_VALUES, require_memory
-from graphmod.state import State
-from graphmod.totals import summable
+from graphmod.analysis.state import State
+from graphmod.diagnostics import Convergence, MismatchWarning
+from graphmod.rewrites.totals import summable
+from graphmod.runtime.memory import CHUNK_VALUES, require_memory
 from nodes import Expr, ModelError, Node
-from nodes.expr import subexpressions
+from nodes.expressions.expr import subexpressions
 from nodes.node import Replicate
 from nodes.plate import Plate
 
@@ -28,14 +28,6 @@ if TYPE_CHECKING:
 
 DEFAULT_MIN_ESS = 400
 """What `converged` asks of draws that were not run to a `min_ess` of their own."""
-
-
-class ConvergenceWarning(UserWarning):
-    """The draws may not represent the posterior."""
-
-
-class MismatchWarning(UserWarning):
-    """Adopted draws were not made under the model as it is declared."""
 
 
 class Posterior:
@@ -52,7 +44,7 @@ class Posterior:
     """How the draws were made."""
 
     def __init__(self, model: Model, draws: Any, *, check: bool = True) -> None:
-        from graphmod.interop import adoption, belonging
+        from graphmod.interop import adoption, mismatch
         from graphmod.model import Model
 
         if not isinstance(model, Model):
@@ -61,8 +53,8 @@ class Posterior:
         self._adopt(model, arrays, {"sampler": "adopted"})
         adoption.impute_gaps(self, arrays, rng)
         adoption.check_densities(self)
-        if check and (misfits := belonging.misfits(self, rng)):
-            problem = belonging.explanation(self, misfits)
+        if check and (misfits := mismatch.misfits(self, rng)):
+            problem = mismatch.explanation(self, misfits)
             self.info["problems"] = [problem]
             warnings.warn(f"{problem[0].upper()}{problem[1:]}.", MismatchWarning, stacklevel=2)
 
@@ -84,7 +76,7 @@ class Posterior:
     def _adopt(self, model: Model, draws: Mapping[Node, np.ndarray], info: Mapping[str, Any]) -> None:
         self.model, self.info = model, dict(info)
         compact = {
-            node for node in model.unknown if getattr(draws[node], "dtype", None) == np.int16 and node.whole
+            node for node in model.unknown if getattr(draws[node], "dtype", None) == np.int16 and node.integer
         }
         self._draws = {n: np.asarray(draws[n], None if n in compact else float).view() for n in model.unknown}
         for values in self._draws.values():
@@ -114,7 +106,7 @@ class Posterior:
         values = self._draws.get(node, node.observed)
         assert values is not None
         return np.broadcast_to(
-            values.astype(int) if node.whole and values.dtype == float else values,
+            values.astype(int) if node.integer and values.dtype == float else values,
             (self.chains, self.draws, *node.shape),
         )
 
@@ -242,7 +234,7 @@ class Posterior:
 
         `densities=False` leaves out the pointwise `log_likelihood` and `log_prior`, which can be large.
         """
-        from graphmod.interop.groups import to_arviz
+        from graphmod.interop.arviz_groups import to_arviz
 
         return to_arviz(self, densities)
 

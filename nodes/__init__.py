@@ -22,9 +22,8 @@ from nodes.distributions.student_t import StudentT
 from nodes.distributions.uniform import Uniform
 from nodes.distributions.weibull import Weibull
 from nodes.errors import ModelError
-from nodes.expr import Expr
-from nodes.fields import CAR, ICAR, MarkovField, ZeroSumNormal
-from nodes.functions import (
+from nodes.expressions.expr import Expr
+from nodes.expressions.functions import (
     abs,
     apply,
     concatenate,
@@ -42,6 +41,7 @@ from nodes.functions import (
     sum,
     where,
 )
+from nodes.fields import CAR, ICAR, MarkovField, ZeroSumNormal
 from nodes.multivariate import Dirichlet, InverseWishart, MvNormal, Wishart
 from nodes.node import Deterministic, Node
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from nodes import ops
-from nodes.backend import NUMPY, Shape
 from nodes.errors import ModelError, first_offender
-from nodes.expr import Constant, Expr, as_expr, subexpressions, to_floats
+from nodes.expressions import ops
+from nodes.expressions.expr import Constant, Expr, as_expr, subexpressions, to_floats
 from nodes.family import Family
+from nodes.numerics.backend import NUMPY, Shape
+from nodes.numerics.support import COUNT, Support
 from nodes.plate import Labels
-from nodes.support import COUNT, Support
 
 
 @contextmanager

@@ -3,8 +3,8 @@
 import operator
 from functools import reduce
 
-from nodes import ops
-from nodes.expr import Constant, Expr, Variable, postorder
+from nodes.expressions import ops
+from nodes.expressions.expr import Constant, Expr, Variable, postorder
 from nodes.node import unnamed
 
 
@@ -22,7 +22,7 @@ def _argument_of(function: str, expr: Expr) -> Expr | None:
 def _is_positive_factor(expr: Expr, spare: frozenset[Variable]) -> bool:
     if isinstance(expr, Constant):
         return bool((expr.value > 0).all())
-    return expr in spare and expr.range[0].min() >= 0 and not expr.whole
+    return expr in spare and expr.range[0].min() >= 0 and not expr.integer
 
 
 def log_of(rate: Expr, spare: frozenset[Variable] = frozenset()) -> Expr | None:

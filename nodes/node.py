@@ -10,13 +10,23 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from nodes import declaration
-from nodes.backend import NUMPY, Array, Backend
 from nodes.errors import ModelError, first_offender
-from nodes.expr import Constant, Expr, Op, Range, Setting, Variable, as_expr, substitute, to_floats
+from nodes.expressions.expr import (
+    Constant,
+    Expr,
+    Op,
+    Range,
+    Setting,
+    Variable,
+    as_expr,
+    substitute,
+    to_floats,
+)
 from nodes.family import Family
+from nodes.numerics.backend import NUMPY, Array, Backend
+from nodes.numerics.support import UNIT
 from nodes.plate import Plate, checked_name, fit_labels, read_labels
 from nodes.restricted import Truncated
-from nodes.support import UNIT
 
 _REPLICATES = itertools.count()
 _SHARED = "size, labels, observed, lower, upper, left_censored and right_censored"
@@ -92,7 +102,7 @@ class Node(Plate, Variable):
             axes = read_labels(labels)
             self.shape = declaration.infer_shape(self.family, self.params, size, self.observed, axes)
             self.labels = fit_labels(axes, self.shape)
-            self.whole = self.family.support.discrete
+            self.integer = self.family.support.discrete
             self._limits = declaration.check_bounds(self.family, self.params)
             self.censoring = declaration.read_censoring(left_censored, right_censored, self.observed)
             self.sides = Setting(
@@ -248,7 +258,7 @@ class Replicate(Variable):
     def __init__(self, node: Node) -> None:
         node.require_proper()
         super().__init__(f"{node.name}.replicate()", node.shape, *node.range)
-        self.node, self.whole = node, node.whole
+        self.node, self.integer = node, node.integer
         self.serial = next(_REPLICATES)
         """Replicates are drawn in the order in which they were made, so that a seed fixes them."""
 
@@ -261,7 +271,7 @@ class Deterministic(Plate, Op):
         with declaration.blaming(f"Deterministic {name!r}"):
             value = as_expr(expression)
             Op.__init__(self, [value], value.shape)
-            self.labels, self.whole = fit_labels(read_labels(labels), value.shape), value.whole
+            self.labels, self.integer = fit_labels(read_labels(labels), value.shape), value.integer
 
     def compute(self, xp: Backend, *values: Array) -> Array:
         return values[0]

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from nodes.backend import Shape
 from nodes.errors import ModelError
-from nodes.expr import Expr
+from nodes.expressions.expr import Expr
+from nodes.numerics.backend import Shape
 
 Labels = tuple[tuple[Hashable, ...] | None, ...]
 

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from nodes.backend import NUMPY, Array, Backend
-from nodes.family import Family, Tails, from_smaller, log_mass_between, tails_at, tails_between
-from nodes.support import EXTENDED, REAL
+from nodes.family import Family
+from nodes.numerics.backend import NUMPY, Array, Backend
+from nodes.numerics.log_tails import Tails, from_smaller, log_mass_between, tails_at, tails_between
+from nodes.numerics.support import EXTENDED, REAL
 
 
 class _Wrapper(Family):

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from graphmod import Posterior
-from graphmod.gibbs import Gibbs
-from graphmod.state import MeteredState
+from graphmod.analysis.state import MeteredState
+from graphmod.sampling.gibbs import Gibbs
 
 _LARGEST_REFITTED = 20_000
 _WORK = 3e10

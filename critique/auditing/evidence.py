@@ -7,17 +7,18 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from critique.elements.local_prior import full_view, is_gap
+from critique.elements.prior_strength import vague_elements
 from critique.influence import pressure
-from critique.local_critique import LocalCritique, cost_per_draw, whole_view
-from critique.patterns import TAIL_SCORE
+from critique.local_critique.check import cost_per_draw
+from critique.local_critique.patterns import TAIL_SCORE
+from critique.local_critique.result import LocalCritique
 from critique.pdms import PDM, survey
-from critique.pdms.caveats import has_data
-from critique.pivots import is_gap
-from critique.results import median
-from critique.vague import vague_elements
+from critique.pdms.power import has_data
+from critique.shared.results import median
 from graphmod import Posterior
 from nodes import Node
-from nodes.multivariate.constrained import Charted
+from nodes.multivariate.charts import Charted
 
 ONE_TAIL = ("prior tail", "likelihood tail")
 TWO_TAILS = ("opposite tails", "same tails")
@@ -38,7 +39,7 @@ class Evidence:
         self.local: LocalCritique | None = None
         self.pattern = np.full(node.size, None, dtype=object)
         if node.observed is None:
-            view = whole_view(post, node)
+            view = full_view(post, node)
             draws = int(np.clip(_LOCAL_WORK / cost_per_draw(view, "auto"), *_LOCAL_DRAWS))
             self.local = LocalCritique(post, view, post.spaced(draws), None, "auto", rng)
             self.pattern = self.local.pattern.ravel()

@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from critique.auditing.evidence import Evidence
-from critique.auditing.verdicts import STATUSES, Row
-from critique.results import Result
+from critique.auditing.verdicts import STATUSES, AuditRow
+from critique.shared.results import Result
 from critique.splitting.result import Split
 from graphmod import Posterior
-from graphmod.files import replacing
+from graphmod.runtime.files import replacing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +40,7 @@ class Audit(Result):
         self,
         post: Posterior,
         level: float,
-        rows: list[Row],
+        rows: list[AuditRow],
         evidence: list[Evidence],
         splits: dict[str, Split | str],
         problems: list[str],
@@ -72,7 +72,7 @@ class Audit(Result):
         """The rows of `table`, as dicts."""
         return [self._record(row) for row in self.rows]
 
-    def _record(self, row: Row) -> dict[str, Any]:
+    def _record(self, row: AuditRow) -> dict[str, Any]:
         record = {
             "node": row.node,
             "element": None if row.position is None else self.post.model[row.node].element(row.position),
@@ -87,7 +87,7 @@ class Audit(Result):
         }
         return record | self._split_record(row) if self.splits else record
 
-    def _split_record(self, row: Row) -> dict[str, Any]:
+    def _split_record(self, row: AuditRow) -> dict[str, Any]:
         found = self.splits.get(row.node) if row.status in ("conflict", "review") else None
         figures, words = [np.nan] * 3, None if found is None else f"Not split: {found}"
         if isinstance(found, Split):
@@ -124,7 +124,7 @@ class Audit(Result):
         ]
         return ", ".join(part for part in parts if part)
 
-    def where(self, row: Row) -> str:
+    def where(self, row: AuditRow) -> str:
         """The node or element that a row is about."""
         return row.node if row.position is None else self.post.model[row.node].element_name(row.position)
 
@@ -141,7 +141,7 @@ class Audit(Result):
         return words
 
     @property
-    def _listed(self) -> list[tuple[Row, dict[str, Any]]]:
+    def _listed(self) -> list[tuple[AuditRow, dict[str, Any]]]:
         pairs = zip(self.rows, self.records, strict=True)
         return [pair for pair in pairs if pair[0].status in (STATUSES[:2] if self.problems else STATUSES[:3])]
 
@@ -195,7 +195,7 @@ class Audit(Result):
 
     def plot(self) -> Figure:
         """The graph, with each node coloured by its worst status."""
-        from critique.plots.audit import plot_audit
+        from critique.auditing.plot import plot_audit
 
         return plot_audit(self)
 
@@ -220,7 +220,7 @@ class Audit(Result):
 
     def to_html(self, path: str | os.PathLike[str], *, title: str = "Model audit") -> None:
         """Write a report that is one file and needs no network."""
-        from critique.report import render
+        from critique.auditing.report import render
 
         with replacing(Path(path)) as scratch:
             scratch.write_text(render(self, title), encoding="utf-8")

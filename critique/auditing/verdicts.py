@@ -11,8 +11,8 @@ import numpy as np
 from critique.auditing import wording
 from critique.auditing.evidence import ONE_TAIL, TWO_TAILS, Evidence
 from critique.influence import Finding
+from critique.local_critique.ranking import worst_first
 from critique.pdms import PDM
-from critique.selection import worst_first
 
 STATUSES = ("conflict", "review", "unchecked", "ok")
 INFLUENTIAL = 0.5
@@ -24,7 +24,7 @@ _MOST_CONFLICTS, _MOST_SCREENED = 10, 20
 
 
 @dataclass
-class Row:
+class AuditRow:
     """`position` is the element's flat position, or None for a whole node."""
 
     node: str
@@ -53,7 +53,7 @@ class Row:
         return STATUSES.index(self.status), *order, np.nan_to_num(self.p_value, nan=2.0)
 
 
-class Verdict:
+class NodeVerdict:
     """The judgement of one node. Ask for the influence of its `suspects`, then for its `rows`."""
 
     def __init__(self, evidence: Evidence, nodes: int, level: float) -> None:
@@ -75,9 +75,9 @@ class Verdict:
             key=lambda at: not self.evident[at],
         )
 
-        self.spread: Verdict | None = None
+        self.spread: NodeVerdict | None = None
 
-    def share_conflict(self, parent: Verdict) -> None:
+    def share_conflict(self, parent: NodeVerdict) -> None:
         """Take on the conflict of a scalar that sets this plate's spread, if the plate shows it about as clearly.
 
         Outliers or subgroups inflate a spread, so they are to be ruled out before its prior is widened.
@@ -97,7 +97,7 @@ class Verdict:
     def misfits(self) -> bool:
         return self.p_plate < self.level
 
-    def rows(self, findings: Mapping[int | None, Finding]) -> list[Row]:
+    def rows(self, findings: Mapping[int | None, Finding]) -> list[AuditRow]:
         """`findings` holds the influence of the suspects, and under None that of the whole node."""
         evidence, node = self.evidence, self.node
         if not evidence.has_data:
@@ -114,17 +114,17 @@ class Verdict:
             return self._single(flagged, findings)
         return [*flagged, self._plate(len(self.conflicts) + len(reviews), findings.get(None)), *self._gaps()]
 
-    def _element(self, at: int, status: str, findings: Mapping[int | None, Finding]) -> Row:
+    def _element(self, at: int, status: str, findings: Mapping[int | None, Finding]) -> AuditRow:
         evidence, finding = self.evidence, findings.get(at)
         message = (
             wording.quiet(evidence, 0, finding) if status == "ok" else wording.element(evidence, at, finding)
         )
         figures = "π", evidence.p_value[at], self.p_elements[at], finding, (at,)
-        return Row(
+        return AuditRow(
             self.node.name, at if self.node.shape else None, status, message, evidence.pattern[at], *figures
         )
 
-    def _single(self, flagged: list[Row], findings: Mapping[int | None, Finding]) -> list[Row]:
+    def _single(self, flagged: list[AuditRow], findings: Mapping[int | None, Finding]) -> list[AuditRow]:
         rows = flagged or self._gaps() or [self._element(0, "ok", findings)]
         if self.node.shape and rows[0].position is not None:
             rows.append(
@@ -132,13 +132,13 @@ class Verdict:
             )
         return rows
 
-    def _plate(self, flagged: int, finding: Finding | None) -> Row:
+    def _plate(self, flagged: int, finding: Finding | None) -> AuditRow:
         evidence, test, name = self.evidence, self.test, self.node.name
         pattern = Counter(evidence.pattern).most_common(1)[0][0]
         if self.spread is not None:
             parent = self.spread.evidence
             figures = f"π of {parent.node.name}", parent.p_value[0], self.p_plate, finding
-            return Row(
+            return AuditRow(
                 name,
                 None,
                 "conflict",
@@ -149,7 +149,7 @@ class Verdict:
             )
         if test is None:
             if evidence.pivots:
-                return Row(name, None, "ok", wording.quiet(evidence, flagged, None), pattern)
+                return AuditRow(name, None, "ok", wording.quiet(evidence, flagged, None), pattern)
             return self._unchecked(evidence.survey.reason or evidence.survey.smooth.reason, pattern)
         status = "conflict" if self.misfits else "ok"
         message = (
@@ -159,9 +159,9 @@ class Verdict:
         )
         if len(self.conflicts) > _MOST_CONFLICTS:
             message += f" Only the worst {_MOST_CONFLICTS} of {len(self.conflicts):,} conflicting elements are listed."
-        return Row(name, None, status, message, pattern, test.name, test.p_min, self.p_plate, finding)
+        return AuditRow(name, None, status, message, pattern, test.name, test.p_min, self.p_plate, finding)
 
-    def _crowd(self, reviews: list[int], findings: Mapping[int | None, Finding]) -> Row:
+    def _crowd(self, reviews: list[int], findings: Mapping[int | None, Finding]) -> AuditRow:
         worst = sorted(
             reviews, key=lambda at: -np.nan_to_num(abs(findings[at].shift)) if at in findings else 0.0
         )
@@ -170,7 +170,7 @@ class Verdict:
             self.evidence, worst, complete, int(self.in_tails.sum()), findings.get(worst[0])
         )
         pattern = Counter(self.evidence.pattern[reviews]).most_common(1)[0][0]
-        return Row(
+        return AuditRow(
             self.node.name,
             None,
             "review",
@@ -180,7 +180,7 @@ class Verdict:
             members=tuple(worst),
         )
 
-    def _gaps(self) -> list[Row]:
+    def _gaps(self) -> list[AuditRow]:
         """A row for each reason why elements could not be examined."""
         evidence, node = self.evidence, self.node
         if node.size > 1 and not evidence.pivots:
@@ -195,11 +195,13 @@ class Verdict:
                 len(places) > 3
             )
             only = places[0] if len(places) == 1 and node.shape else None
-            rows.append(Row(node.name, only, "unchecked", f"{names}: {reason}.", evidence.pattern[places[0]]))
+            rows.append(
+                AuditRow(node.name, only, "unchecked", f"{names}: {reason}.", evidence.pattern[places[0]])
+            )
         return rows
 
-    def _unchecked(self, reason: str, pattern: str | None = None) -> Row:
-        return Row(self.node.name, None, "unchecked", wording.sentence(reason), pattern)
+    def _unchecked(self, reason: str, pattern: str | None = None) -> AuditRow:
+        return AuditRow(self.node.name, None, "unchecked", wording.sentence(reason), pattern)
 
 
 def _is_influential(finding: Finding | None) -> bool:

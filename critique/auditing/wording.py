@@ -7,7 +7,7 @@ import numpy as np
 from critique.auditing.evidence import Evidence
 from critique.influence import Finding
 from critique.pdms import PDM
-from critique.pdms.bound import STRONG
+from critique.shared.p_values import STRONG
 
 _SEEN = {
     "opposite tails": "is a compromise between the {side} tail of its prior and the opposite tail of its likelihood",

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from critique import refits
-from critique.calibration.replicates import Quantity, batches, refit
-from critique.calibration.simulation import refuse_hopeless_priors, simulate
-from critique.results import Result, element_table
+from critique.calibration.refitting import Quantity, batches, refit
+from critique.shared import refits
+from critique.shared.results import Result, element_table
+from critique.shared.simulation import refuse_hopeless_priors, simulate
 from graphmod import ConvergenceWarning, Model, Posterior
-from graphmod.sampling import whole_number
 from nodes import Deterministic, ModelError
+from nodes.arguments import whole_number
 from nodes.plate import Plate
 
 if TYPE_CHECKING:
@@ -175,6 +175,6 @@ class Checkability(Result):
 
     def plot(self) -> Figure:
         """I(d) of each element, beside the correlations."""
-        from critique.plots.calibration import plot_checkability
+        from critique.calibration.plot import plot_checkability
 
         return plot_checkability(self)

@@ -1,7 +1,7 @@
 """Tail influence: how far the posterior moves when one distribution is given heavier tails."""
 
-from critique.influence.analysis import tail_influence
 from critique.influence.bounds import Pressure, pressure
+from critique.influence.check import tail_influence
 from critique.influence.result import TailInfluence
 from critique.influence.screening import Finding, refit_suspects, screen
 

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from critique.local_critique import whole_view
+from critique.elements.local_prior import full_view
 from graphmod import Posterior
-from graphmod.state import State
-from graphmod.view import Part
-from nodes import Node, ops
-from nodes.backend import NUMPY
-from nodes.expr import subexpressions
+from graphmod.analysis.local_view import ElementClass
+from graphmod.analysis.state import State
+from nodes import Node
+from nodes.expressions import ops
+from nodes.expressions.expr import subexpressions
+from nodes.numerics.backend import NUMPY
 from nodes.restricted import Truncated
 
 SIDES = {"lower": -1.0, "upper": 1.0}
@@ -54,7 +55,7 @@ def pressure(post: Posterior, node: str | Node) -> Pressure:
     side, value, share = np.full(node.size, "", dtype=object), np.full(node.size, np.nan), np.zeros(node.size)
     for name, bound in hard_bounds(post, node).items():
         harder = (bound.share >= PRESSES) & (bound.share > share)
-        for part in whole_view(post, node).parts:
+        for part in full_view(post, node).parts:
             harder[part.elements] &= part.informed
         side[harder], value[harder], share[harder] = name, bound.value[harder], bound.share[harder]
     return Pressure(*(each.reshape(node.shape) for each in (share > 0, side, value, share)))
@@ -71,7 +72,7 @@ def hard_bounds(post: Posterior, node: Node) -> dict[str, Bound]:
 
 def _is_index(post: Posterior, node: Node) -> bool:
     inputs = [expr for child in post.model.joint.children[node] for expr in child.params.values()]
-    return node.whole and any(
+    return node.integer and any(
         isinstance(expr, ops.Select) and node in expr.variables for expr in subexpressions(*inputs)
     )
 
@@ -90,7 +91,7 @@ def _bound(post: Posterior, node: Node, side: str) -> Bound:
         reach = _WIDENING * probe[width].reshape(node.size, -1).mean(axis=1)
         target = value + sign * reach
     moved = np.clip(target, *node.family.support.ends)
-    for part in whole_view(post, node).parts:
+    for part in full_view(post, node).parts:
         at = part.elements
         limit = _childrens_limit(part, probe, value[at], sign * reach[at])
         moved[at] = sign * np.fmin(sign * moved[at], sign * limit)
@@ -99,7 +100,7 @@ def _bound(post: Posterior, node: Node, side: str) -> Bound:
     return Bound(value, np.where(free, moved, value), np.where(free, share, 0.0))
 
 
-def _childrens_limit(part: Part, probe: State, start: np.ndarray, step: np.ndarray) -> np.ndarray:
+def _childrens_limit(part: ElementClass, probe: State, start: np.ndarray, step: np.ndarray) -> np.ndarray:
     """The last value from `start` to `start + step` that the children allow, or NaN if they allow all."""
 
     def allowed(values: np.ndarray) -> np.ndarray:
@@ -125,7 +126,7 @@ def _childrens_limit(part: Part, probe: State, start: np.ndarray, step: np.ndarr
     return np.where((start >= 0) & (step < 0) & _ignores_sign(part, probe), np.fmax(limit, 0.0), limit)
 
 
-def _ignores_sign(part: Part, probe: State) -> np.ndarray:
+def _ignores_sign(part: ElementClass, probe: State) -> np.ndarray:
     """Which elements reach their children only squared, as an sd may: negative values offer nothing new."""
     mirrored = _with(part, probe, -probe.full(part.current))
     same = np.append(part.informed, False)
@@ -135,7 +136,7 @@ def _ignores_sign(part: Part, probe: State) -> np.ndarray:
     return same[:-1]
 
 
-def _with(part: Part, probe: State, values: np.ndarray) -> State:
+def _with(part: ElementClass, probe: State, values: np.ndarray) -> State:
     state = State(probe.rows, probe.variables())
     state.put(part.node, part.elements, np.broadcast_to(values, (part.count, probe.rows)))
     return state

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from critique import refits
-from critique.influence.quantities import LEVELS, Estimate, Quantities, moments
-from critique.influence.swapped import Swapped
 from critique.influence.swaps import Swap
+from critique.influence.switched_model import Swapped
+from critique.shared import refits
+from critique.shared.quantities import LEVELS, Estimate, Quantities, moments
 from graphmod import Posterior
-from graphmod.gibbs import Gibbs
-from graphmod.state import State
+from graphmod.analysis.state import State
+from graphmod.sampling.gibbs import Gibbs
 
 _BATCH_VALUES, _WORK, _KEPT_VALUES = 40_000, 1e8, 1e7
 """Elements times rows: in one sweep, in all sweeps of a batch, and kept for the interval ends."""

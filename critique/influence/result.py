@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from critique.influence.quantities import Estimate, Quantities
 from critique.influence.screening import Finding
 from critique.influence.swaps import Swap
-from critique.results import Result, without_blanks
+from critique.shared.quantities import Estimate, Quantities
+from critique.shared.results import Result, without_blanks
 from nodes import Node
 
 if TYPE_CHECKING:
@@ -138,7 +138,7 @@ class TailInfluence(Result):
 
     def plot(self, most: int = 20) -> Figure:
         """The `most` largest shifts of a mean, with those of the interval's ends."""
-        from critique.plots.influence import plot_influence
+        from critique.influence.plot import plot_influence
 
         return plot_influence(self, most)
 

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from critique.influence.quantities import LEVELS, Estimate, Quantities
 from critique.influence.swaps import Swap, local_prior
 from critique.influence.twin import log_ratio, weight_and_score
+from critique.shared.quantities import LEVELS, Estimate, Quantities
 from graphmod import Posterior
-from graphmod.state import State
-from graphmod.terms import Term
-from nodes.backend import NUMPY
+from graphmod.analysis.state import State
+from graphmod.analysis.terms import Term
+from nodes.numerics.backend import NUMPY
 
 MAX_KHAT = 0.5
 MAX_UNREACHED = 0.04

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from critique.influence.quantities import Estimate, Quantities, read_quantities
 from critique.influence.refitting import refit
 from critique.influence.reweighting import reweight
 from critique.influence.swaps import Swap, plan_swaps
+from critique.shared.quantities import Estimate, Quantities, read_quantities
 from graphmod import Posterior
 from nodes import Node
 

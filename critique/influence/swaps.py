@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from critique.elements.local_prior import is_gap, is_pinned
 from critique.influence.bounds import TOUCHES, Bound, hard_bounds
-from critique.pivots import is_gap, is_pinned
 from graphmod import Posterior
-from graphmod.terms import Term
+from graphmod.analysis.terms import Term
 from nodes import Categorical, Node
 from nodes.family import Family
 from nodes.restricted import unrestricted
@@ -49,7 +49,7 @@ def _why_no_twin(post: Posterior, node: Node, at: np.ndarray) -> str:
     """The first reason why these elements have no twin, or "" if they have one."""
     if not len(at):
         return "the value is missing, so there is no observation to swap"
-    if isinstance(node, Categorical) or (node.whole and node.range[1].max() <= 1):
+    if isinstance(node, Categorical) or (node.integer and node.range[1].max() <= 1):
         return "a Bernoulli or Categorical distribution has no tails, so it has no twin"
     family = post.model.joint.view(node).prior.family
     if not family.proper:

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from graphmod.terms import Term
+from graphmod.analysis.terms import Term
 from nodes import Expr, Node
-from nodes.backend import NUMPY, Array, Backend
-from nodes.distributions.normal import LOG_ROOT_TWO_PI, NormalFamily, normal_score
-from nodes.family import Family, Tails, from_smaller, log_mass_between, tails_at
+from nodes.distributions.normal import LOG_ROOT_TWO_PI, NormalFamily
+from nodes.family import Family
+from nodes.numerics.backend import NUMPY, Array, Backend
+from nodes.numerics.log_tails import Tails, from_smaller, log_mass_between, normal_score, tails_at
+from nodes.numerics.support import EXTENDED, REAL
 from nodes.restricted import Censored, _Wrapper
-from nodes.support import EXTENDED, REAL
 
 _HALF = np.log(0.5), np.log(0.5)
 _LARGEST_LOG_WEIGHT = 1e10

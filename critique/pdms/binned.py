@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from critique.pdms.against import Against, Ranking, fitted
+from critique.elements.uniforms import Measure, Sample, Uniforms
 from critique.pdms.covariates import Covariate
-from critique.pdms.pearson import exact_pearson
-from critique.pdms.references import chi_square
-from critique.pdms.uniforms import Measure, Sample, Uniforms
+from critique.pdms.pearson_reference import exact_pearson
+from critique.pdms.tabulated import chi_square
+from critique.pdms.trends import Against, Ranking, fitted
 from graphmod import Posterior
 
 _EXPECTED = 5

@@ -9,9 +9,10 @@ from functools import singledispatch
 
 import numpy as np
 
-from nodes import Expr, Node, ops
+from nodes import Expr, Node
 from nodes.declaration import fits
-from nodes.expr import Constant
+from nodes.expressions import ops
+from nodes.expressions.expr import Constant
 
 _MOST_COLUMNS, _MOST_FOUND, _MOST_STEPS = 40, 60, 2000
 """Bounds on the search: columns of one matrix or sum, covariates, and expressions visited."""

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from critique.pdms import bound
-from critique.pdms.references import describe
 from critique.pdms.smooth import Smooth
-from critique.results import Result
+from critique.pdms.tabulated import describe
+from critique.shared import p_values
+from critique.shared.results import Result
 from graphmod import Posterior
-from graphmod.state import State
+from graphmod.analysis.state import State
 from nodes import ModelError, Node
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class PDM(Result):
     reference: Any
     statistic: Callable[[State, np.random.Generator], np.ndarray]
     """The same statistic at each row of any state of `post.model`."""
-    trim: float = bound.TRIM
+    trim: float = p_values.TRIM
     reason: str = ""
     """Why `p_min` is NaN, if it is."""
     caveat: str = ""
@@ -55,7 +55,7 @@ class PDM(Result):
 
     @cached_property
     def p_min(self) -> float:
-        return np.nan if self.reason else bound.p_min(self.values, self.reference, self.trim)
+        return np.nan if self.reason else p_values.p_min(self.values, self.reference, self.trim)
 
     @cached_property
     def critical(self) -> float:
@@ -71,7 +71,7 @@ class PDM(Result):
 
     @property
     def evidence(self) -> str:
-        return bound.evidence(self.p_min)
+        return p_values.evidence(self.p_min)
 
     @cached_property
     def components(self) -> pd.DataFrame:
@@ -89,7 +89,7 @@ class PDM(Result):
     @property
     def explanation(self) -> str:
         """What the responsible components say. Empty unless the smooth statistic finds some evidence."""
-        if not self.p_min < bound.SOME or self.components.empty:
+        if not self.p_min < p_values.SOME or self.components.empty:
             return ""
         top = self.components.head(3)
         size = top["median"].abs()
@@ -128,10 +128,10 @@ class PDM(Result):
 
         `others` maps names to the same check of other models, to overlay on the histogram; `label` names this one.
         """
-        from critique.plots import pdm
+        from critique.pdms.plot import KINDS, draw
 
-        if kind not in pdm.KINDS:
-            raise ModelError(f"There is no plot {kind!r}. Choose from {', '.join(map(repr, pdm.KINDS))}.")
+        if kind not in KINDS:
+            raise ModelError(f"There is no plot {kind!r}. Choose from {', '.join(map(repr, KINDS))}.")
         if others and kind != "histogram":
             raise ModelError(
                 'Only the histogram overlays other models. Drop others=, or use kind="histogram".'
@@ -144,7 +144,7 @@ class PDM(Result):
                     f"{name!r} cannot be overlaid: it is not a PDM with this one's statistic and reference. "
                     "Check every model with the same statistic, by= and groups=."
                 )
-        return pdm.draw(self, kind, others or {}, label)
+        return draw(self, kind, others or {}, label)
 
     def _shares_reference(self, other: Any) -> bool:
         """Simulated references of like designs differ a little."""

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from critique.pdms.against import Against, Ranking, fitted
-from critique.pdms.components import components, legendre, smooth_reference
+from critique.elements.uniforms import Measure, Sample, Uniforms
 from critique.pdms.covariates import Covariate, find_covariates
-from critique.pdms.uniforms import Measure, Sample, Uniforms
+from critique.pdms.smooth_reference import components, legendre, smooth_reference
+from critique.pdms.trends import Against, Ranking, fitted
 from graphmod import Posterior
 from nodes import ModelError
 

@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from critique import refits
-from critique.scales import Scale, read_scale
+from critique.elements.scales import Scale, read_scale
+from critique.shared import refits
+from critique.shared.subject import Subject
 from critique.splitting.plan import Plan
+from critique.splitting.refitting import Refitter
 from critique.splitting.result import Split
-from critique.splitting.sides import Refitter
 from critique.splitting.units import Units
 from critique.splitting.worker import Worker
-from critique.subject import Subject
 from graphmod import ConvergenceWarning, Posterior
-from graphmod.memory import require_memory
-from graphmod.sampling import whole_number
+from graphmod.runtime.memory import require_memory
 from nodes import ModelError, Node
+from nodes.arguments import whole_number
 
 _CHAIN_LENGTH, _FEWEST_CHAINS, _MOST_CHAINS = 250, 4, 40
 _POSTERIOR_DRAWS = 1000
@@ -109,7 +109,7 @@ def _read_scale(scale: Any, post: Posterior, units: Units) -> Scale | None:
     node = units.nodes[0]
     refusals = (
         (units.observed, f"{node.title} is observed, so it takes no flat prior"),
-        (node.whole, f"{node.title} is discrete, so its flat prior has no scale"),
+        (node.integer, f"{node.title} is discrete, so its flat prior has no scale"),
         (units.joint, "A joint split takes each element on its unconstrained scale"),
     )
     for applies, why in refusals:

@@ -10,18 +10,18 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from critique.lifted import quartiles
-from critique.pivots import is_pinned
-from critique.scales import Scale
-from critique.splitting.ellipse import has_normal_likelihood
-from critique.splitting.flat import FlatPrior, integrable_priors
-from critique.splitting.reach import Reach
+from critique.elements.lifted_likelihood import quartiles
+from critique.elements.local_prior import is_pinned
+from critique.elements.prior_strength import near_peak
+from critique.elements.scales import Scale
+from critique.splitting.descendants import Reach
+from critique.splitting.flat_prior import FlatPrior, integrable_priors
+from critique.splitting.joint_tail import has_normal_likelihood
 from critique.splitting.units import Units
-from critique.vague import near_peak
 from graphmod import Posterior
 from nodes import Node
 from nodes.distributions.categorical import CategoricalFamily
-from nodes.support import Unconstrained
+from nodes.numerics.support import Unconstrained
 
 _PROBES = 40
 _VAGUE = 10.0
@@ -52,9 +52,9 @@ class Plan:
             )
         else:
             self.reach = Reach.of(model, {node: units.members(node) for node in units.nodes})
-        self.whole_model = not units.observed and units.count == 1 and self._leaves_nothing()
+        self.against_everything = not units.observed and units.count == 1 and self._leaves_nothing()
         """Whether the split is of a prior against everything else."""
-        self.nuisance = "cut" if units.observed else "shared" if self.whole_model else nuisance
+        self.nuisance = "cut" if units.observed else "shared" if self.against_everything else nuisance
         self.reason = np.full(units.count, "not among the elements asked for", dtype=object)
         self.reason[chosen] = ""
         for where, reason in self._obstacles():
@@ -99,7 +99,7 @@ class Plan:
         yield tied, "a constraint ties its elements, so none can take a flat prior"
         yield isinstance(family, CategoricalFamily), "categories have no order, so there is no tail"
         yield not joint.view(node).prior.family.proper, "the prior side is improper"
-        yield node.whole and self.units.joint, "discrete elements cannot be split jointly"
+        yield node.integer and self.units.joint, "discrete elements cannot be split jointly"
         if node.observed is not None:
             yield node.missing, "the value is missing, and an imputed one is no evidence"
             yield (
@@ -147,8 +147,8 @@ class Plan:
     def _far_wider(self, root: Node) -> np.ndarray:
         """Which flat elements of a root have a prior far wider than their posterior."""
         prior = self.units.model.joint.view(root).prior
-        if root.whole or not prior.family.has_quantile:
-            return np.full(root.size, not root.whole)
+        if root.integer or not prior.family.has_quantile:
+            return np.full(root.size, not root.integer)
         to_free = Unconstrained(*prior.family.support.ends).to_free
         low, high = (to_free(end) for end in quartiles(prior.family, self._probes.each(prior.params)))
         first, third = np.quantile(to_free(self._probes[root]), [0.25, 0.75], axis=-1)
@@ -162,7 +162,7 @@ class Plan:
         """
         units, node = self.units, self.units.nodes[0]
         family, root = node.family, not (units.observed or units.model.parents(node))
-        if units.joint or not root or node.whole or family.event_ndim or not family.has_quantile:
+        if units.joint or not root or node.integer or family.event_ndim or not family.has_quantile:
             return np.zeros(units.shape, dtype=bool)
         return near_peak(self.post, node).reshape(units.shape)
 

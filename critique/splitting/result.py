@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from critique.results import Result, without_blanks
-from critique.splitting.average import holm
+from critique.shared.results import Result, without_blanks
 from critique.splitting.plan import Plan
+from critique.splitting.tail_average import holm
 from critique.splitting.worker import QUANTILES, Summary
 
 if TYPE_CHECKING:
@@ -98,7 +98,7 @@ class Split(Result):
 
     def plot(self, **options: Any) -> Figure:
         """The two sides of each element. `most=` limits the rows to those with the smallest p-values."""
-        from critique.plots.split import plot_split
+        from critique.splitting.plot import plot_split
 
         return plot_split(self, **options)
 
@@ -109,7 +109,7 @@ def _statement(plan: Plan) -> str:
     data = ", ".join(node.name for node in plan.reach.data) or "the data"
     if units.observed:
         return f"Held out: each value of {name} in turn. Redrawn: all unknowns from the other data, then that value."
-    if plan.whole_model:
+    if plan.against_everything:
         return (
             f"Held: all the data. Redrawn: {name} from its prior (rep), and from the posterior under a flat prior "
             "(fix). The prior stands against everything else, so nuisance parameters are shared."

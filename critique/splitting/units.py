@@ -9,10 +9,11 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from critique.selection import find_among
+from critique.shared.selection import find_among
 from graphmod import Model
-from graphmod.view import Part
-from nodes import ModelError, Node, ops
+from graphmod.analysis.local_view import ElementClass
+from nodes import ModelError, Node
+from nodes.expressions import ops
 
 
 class Units:
@@ -54,9 +55,11 @@ class Units:
         places = np.arange(node.size)
         return sparse.csr_array((np.ones(node.size), (places, places // (node.size // self.count))))
 
-    def parts(self, unit: int) -> list[Part]:
+    def parts(self, unit: int) -> list[ElementClass]:
         """The local view of each of a unit's elements."""
-        return [Part(self.model.joint.view(node), places[unit : unit + 1]) for node, places in self.slots]
+        return [
+            ElementClass(self.model.joint.view(node), places[unit : unit + 1]) for node, places in self.slots
+        ]
 
     @property
     def slot_names(self) -> list[str]:

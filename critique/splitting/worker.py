@@ -7,16 +7,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from critique.splitting import average
-from critique.splitting.ellipse import distance_tail, log_likelihood
-from critique.splitting.flat import FlatPrior
-from critique.splitting.overlap import Overlap, at_datum, overlap
+from critique.splitting import tail_average
+from critique.splitting.element_tail import SideTails, at_datum, overlap
+from critique.splitting.flat_prior import FlatPrior
+from critique.splitting.joint_tail import distance_tail, log_likelihood
 from critique.splitting.plan import Task
-from critique.splitting.sides import Draws, Refitter
+from critique.splitting.refitting import Refitter, SideDraws
+from graphmod.analysis.blocks import Block
+from graphmod.analysis.local_view import ElementClass
+from graphmod.analysis.state import State
 from graphmod.diagnostics import rough_ess_and_rhat
-from graphmod.kernels.block import Block
-from graphmod.state import State
-from graphmod.view import Part
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 _MAX_RHAT, _MIN_ESS = 1.05, 50
@@ -57,7 +57,7 @@ class Worker:
                 draws = sample(task.units, self.priors[task.units[0]], rng)
             return [self._summary(task, draws, place, rng) for place in range(len(task.units))]
 
-    def _summary(self, task: Task, draws: Draws, place: int, rng: np.random.Generator) -> Summary:
+    def _summary(self, task: Task, draws: SideDraws, place: int, rng: np.random.Generator) -> Summary:
         if place in draws.failures:
             return Summary(reasons=[draws.failures[place]])
         unit = task.units[place]
@@ -66,22 +66,27 @@ class Worker:
         if not _sound(found.log_tails):
             return Summary(reasons=["a side is improper, or cannot be integrated, at some draws"])
         tails = found.log_tails.reshape(len(found.log_tails), self.refitter.chains, -1)
-        averages = [average.plain(tail) for tail in tails]
+        averages = [tail_average.plain(tail) for tail in tails]
         side = int(np.argmin([each.log_p for each in averages]))
         best = averages[side]
         if best.relative_error > _BRIDGE_ABOVE and self._can_bridge(task):
             posterior = self.refitter.state(self.refitter.posterior)
             pairs = (found, state), (_one_element(parts[0], priors, posterior, rng), posterior)
             stacked = [np.array([o.log_tails[side], self._log_ratio(parts, o, s)]) for o, s in pairs]
-            best = average.bridged(*stacked) or best
+            best = tail_average.bridged(*stacked) or best
         doubts = [doubt for doubt in (draws.doubts.get(place), _mixing(tails)) if doubt]
         reasons = doubts + [_ROUGH] * bool(best.relative_error > _ROUGH_ABOVE)
         sides = np.moveaxis(np.quantile([found.rep, found.fix], QUANTILES, axis=-1), 0, -1)
         return Summary(min(best.log_p, 0.0), side == 1, best.relative_error, sides, not doubts, reasons)
 
     def _compare(
-        self, parts: list[Part], priors: Priors, draws: Draws, place: int, rng: np.random.Generator
-    ) -> tuple[State, Overlap]:
+        self,
+        parts: list[ElementClass],
+        priors: Priors,
+        draws: SideDraws,
+        place: int,
+        rng: np.random.Generator,
+    ) -> tuple[State, SideTails]:
         """The draws of one unit, with it set to values that its children allow, and the sides at each."""
         refitter, block = self.refitter, Block(parts)
         state = refitter.state(
@@ -106,19 +111,19 @@ class Worker:
         nested = task.sampled and self.nuisance == "cut"
         return not (units.joint or nested or units.nodes[0].family.constrained)
 
-    def _log_ratio(self, parts: list[Part], found: Overlap, state: State) -> np.ndarray:
+    def _log_ratio(self, parts: list[ElementClass], found: SideTails, state: State) -> np.ndarray:
         if self.nuisance == "shared":
             return np.asarray(found.log_evidence - found.log_mass)
         children = 0.0 if self.refitter.units.observed else state.full(log_likelihood(parts))[0]
         return np.asarray(found.log_evidence + children)
 
 
-def _one_element(part: Part, priors: Priors, state: State, rng: np.random.Generator) -> Overlap:
+def _one_element(part: ElementClass, priors: Priors, state: State, rng: np.random.Generator) -> SideTails:
     if not priors:
         return at_datum(part, state, rng)
     batches = np.array_split(np.arange(state.rows), -(-state.rows // _ROWS))
     found = [vars(overlap(part, priors[0], state.take(rows), rng)) for rows in batches]
-    return Overlap(**{key: np.concatenate([each[key] for each in found], axis=-1) for key in found[0]})
+    return SideTails(**{key: np.concatenate([each[key] for each in found], axis=-1) for key in found[0]})
 
 
 def _sound(log_tails: np.ndarray) -> bool:

@@ -7,21 +7,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from critique.results import Result
-from critique.subject import Subject
-from critique.surprises.law import law_of
+from critique.shared.subject import Subject
 from critique.surprises.predictive import Predictive
-from critique.surprises.references import NAMES, References, Source
+from critique.surprises.references import NAMES, ReferenceDraws, References
+from critique.surprises.result import Surprise
+from critique.surprises.statistic_law import law_of
 from graphmod import Model, Posterior
-from graphmod.dependence import Dependence
-from graphmod.memory import require_memory
-from graphmod.sampling import whole_number
+from graphmod.analysis.owners import Dependence
+from graphmod.runtime.memory import require_memory
 from nodes import Expr, ModelError, Node
+from nodes.arguments import whole_number
 from nodes.node import Replicate
 
 if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
+    pass
 
 _TAILS = ("upper", "lower", "two-sided")
 _DRAWS, _ATTEMPTS, _LONGEST = 50_000, 4, 12.0
@@ -96,7 +95,7 @@ def surprise(
     precise = draws is None and total == _DRAWS
     rows = int(np.clip(total // 100, 20, 500))
     with np.errstate(all="ignore"):
-        source: Source = getattr(
+        source: ReferenceDraws = getattr(
             References(subject.post, data, rows, rng, log_density, law, observed), reference
         )()
         redrawn = [n for n in model.stochastic if n in data or (n.observed is None and n not in source.kept)]
@@ -142,63 +141,3 @@ def _data_of(model: Model, statistic: Expr, reference: str) -> list[Node]:
                 f"The statistic uses {node.element_name(position)}, which is missing. Index it out."
             )
     return data
-
-
-class Surprise(Result):
-    """`p_value` with its `mc_error`, and `rps`. `estimates` holds any empirical Bayes values, by name."""
-
-    def __init__(
-        self,
-        reference: str,
-        tail: str,
-        predictive: Predictive,
-        source: Source,
-        redrawn: list[Node],
-        of_data: bool,
-    ) -> None:
-        self.reference, self.tail, self.replicated = reference, tail, predictive.replicated.ravel()
-        self.observed: Any = float(predictive.observed[0, 0]) if of_data else predictive.observed.ravel()
-        self.estimates = {
-            node.name: value[..., 0] if node.shape else value.item()
-            for node, value in source.estimates.items()
-        }
-        self.held, self.redrawn, self._origin = (
-            [n.name for n in source.kept],
-            [n.name for n in redrawn],
-            source.origin,
-        )
-        self.p_value, self.mc_error = predictive.p_value(tail)
-        self.rps, self.reason, self.curve = np.nan, "", None
-        unsettled = predictive.drifts or source.escaped()
-        if unsettled or np.isnan([predictive.replicated, predictive.observed]).any():
-            self.p_value = self.mc_error = np.nan
-            drift = (
-                "the reference did not converge: give more draws; a partial posterior may also be improper"
-            )
-            self.reason = drift if unsettled else "the statistic is not a number at some draws"
-        elif of_data:
-            grid, heights, height, discrete = predictive.heights()
-            self.rps, self.curve = float(min(height / heights.max(), 1.0)), (grid, heights, discrete)
-        else:
-            self.reason = "a discrepancy with parameters has no single observed value, and so no rps"
-
-    @property
-    def table(self) -> pd.DataFrame:
-        import pandas as pd
-
-        names = "reference", "tail", "p_value", "mc_error", "rps", "reason"
-        return pd.DataFrame(
-            [{"observed": np.median(self.observed)} | {name: getattr(self, name) for name in names}]
-        )
-
-    def heading(self) -> str:
-        held = f"{', '.join(self.held)}, from {self._origin}" if self.held else "nothing"
-        return (
-            f"Surprise from {len(self.replicated):,} draws. Held: {held}. Redrawn: {', '.join(self.redrawn)}."
-        )
-
-    def plot(self) -> Figure:
-        """The predictive distribution with the observed value; for a discrepancy, replicated against observed."""
-        from critique.plots.surprise import plot_surprise
-
-        return plot_surprise(self)

@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from critique.surprises.empirical import Coordinates
-from critique.surprises.law import Law
-from critique.surprises.normal import NormalHierarchy, Values
+from critique.surprises.empirical_bayes import Coordinates
+from critique.surprises.normal_hierarchy import NormalHierarchy, Values
+from critique.surprises.statistic_law import StatisticLaw
 from graphmod import Model
+from graphmod.analysis.state import State
 from graphmod.kernels.base import accept
-from graphmod.state import State
-from nodes.backend import NUMPY
+from nodes.numerics.backend import NUMPY
 
 _MOST_ROOTS, _MOST_EFFECTS, _MOST_VALUES = 6, 30, 4000
 _TRIES = 10
@@ -57,7 +57,7 @@ class Collapsed:
         self,
         model: Model,
         hierarchy: NormalHierarchy,
-        law: Law,
+        law: StatisticLaw,
         observed: float,
         coordinates: Coordinates,
         rng: np.random.Generator,

@@ -6,12 +6,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from critique.calibration.simulation import simulate
-from critique.surprises.law import Law
+from critique.shared.simulation import simulate
+from critique.surprises.statistic_law import StatisticLaw
 from graphmod import Model
-from graphmod.state import State
+from graphmod.analysis.state import State
 from nodes import Expr, Node
-from nodes.backend import NUMPY
+from nodes.numerics.backend import NUMPY
 
 _GRID, _MIXTURE_VALUES = 81, 25_000
 _DRIFT = 4.5
@@ -29,7 +29,7 @@ class Predictive:
         self,
         model: Model,
         statistic: Expr,
-        law: Law | None,
+        law: StatisticLaw | None,
         centre: float | None,
         rows: int,
         rng: np.random.Generator,

@@ -7,26 +7,26 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from critique.calibration.simulation import refuse_hopeless_priors
+from critique.shared.simulation import refuse_hopeless_priors
 from critique.surprises.collapsed import Collapsed
-from critique.surprises.empirical import Coordinates, Values, maximise_by_simulation, maximise_exactly
-from critique.surprises.law import Law
-from critique.surprises.normal import NormalHierarchy
-from critique.surprises.propriety import refuse_improper_partial
+from critique.surprises.empirical_bayes import Coordinates, Values, maximise_by_simulation, maximise_exactly
+from critique.surprises.normal_hierarchy import NormalHierarchy
+from critique.surprises.partial_propriety import refuse_improper_partial
+from critique.surprises.statistic_law import StatisticLaw
 from graphmod import Model, Posterior
-from graphmod.gibbs import Gibbs
-from graphmod.state import State
+from graphmod.analysis.state import State
+from graphmod.sampling.gibbs import Gibbs
 from nodes import Expr, Node
-from nodes.backend import Array, Backend
 from nodes.family import Family
-from nodes.support import REAL
+from nodes.numerics.backend import Array, Backend
+from nodes.numerics.support import REAL
 
 _WARMUP = 60
 _FLOOR = -1e10
 
 
 @dataclass
-class Source:
+class ReferenceDraws:
     """`batches(count)` yields values of the `kept` nodes, going on where it left off. The rest are redrawn."""
 
     kept: list[Node]
@@ -60,7 +60,7 @@ class References:
     rows: int
     rng: np.random.Generator
     log_density: Expr | None
-    law: Law | None
+    law: StatisticLaw | None
     observed: float
 
     def __post_init__(self) -> None:
@@ -77,14 +77,14 @@ class References:
 
     def _sampled(
         self, kept: list[Node], origin: str, divisor: Node | None = None, hold: Values | None = None
-    ) -> Source:
+    ) -> ReferenceDraws:
         """Continue the fit's chains, or others started from its draws."""
         init = {node: self.first[node] for node in self.post.model.unknown if node not in (hold or {})}
         model = self.post.model if divisor is None else Model(*self.post.model.nodes.values(), divisor)
         gibbs = Gibbs(model, self.rows, self.rng, init=init, hold=hold)
         gibbs.warm_up(_WARMUP)
         wanted = [*kept, *self.covariates]
-        source = Source(
+        source = ReferenceDraws(
             kept, origin, lambda count: ({n: s[n] for n in wanted} for s in gibbs.sweeps(count)), hold or {}
         )
         if divisor is not None:
@@ -92,21 +92,21 @@ class References:
             source.escaped = lambda: bool((gibbs.state[log_f] < 1e-3 * _FLOOR).mean() > 0.05)
         return source
 
-    def _fixed(self, values: Values, origin: str) -> Source:
-        return Source(
+    def _fixed(self, values: Values, origin: str) -> ReferenceDraws:
+        return ReferenceDraws(
             list(values), origin, lambda count: (values | self.covariates for _ in range(count)), values
         )
 
-    def posterior(self) -> Source:
+    def posterior(self) -> ReferenceDraws:
         return self._sampled(self.latent, "the posterior")
 
-    def mixed(self) -> Source:
+    def mixed(self) -> ReferenceDraws:
         return self._sampled(self.roots, "the posterior")
 
-    def partial(self) -> Source:
+    def partial(self) -> ReferenceDraws:
         origin = "the posterior without the statistic's own information"
         hierarchy, law, model = self.hierarchy, self.law, self.post.model
-        if hierarchy and law and not any(node.whole or node.family.event_ndim for node in self.roots):
+        if hierarchy and law and not any(node.integer or node.family.event_ndim for node in self.roots):
             typical = {node: np.median(self.first[node], axis=-1, keepdims=True) for node in self.roots}
             refuse_improper_partial(hierarchy, law, typical)
             if self.log_density is None and Collapsed.suits(hierarchy, typical):
@@ -118,14 +118,14 @@ class References:
         divisor = _Divisor(max(model.nodes, key=len) + " divisor", log_f=log_f, observed=0.0)
         return self._sampled(self.latent, origin, divisor)
 
-    def _stream(self, origin: str, draw: Callable[[], State], estimates: Values) -> Source:
+    def _stream(self, origin: str, draw: Callable[[], State], estimates: Values) -> ReferenceDraws:
         def batches(count: int) -> Iterator[Values]:
             for state in (draw() for _ in range(count)):
                 yield {node: state[node] for node in self.latent} | self.covariates
 
-        return Source(self.latent, origin, batches, estimates)
+        return ReferenceDraws(self.latent, origin, batches, estimates)
 
-    def prior(self) -> Source:
+    def prior(self) -> ReferenceDraws:
         refuse_hopeless_priors(
             self.post.model, self.rng, self.rows, self.covariates, ", or another reference"
         )
@@ -142,10 +142,10 @@ class References:
             "a Monte Carlo maximum of the integrated likelihood, whose own error is not in mc_error",
         )
 
-    def eb_prior(self) -> Source:
+    def eb_prior(self) -> ReferenceDraws:
         return self._fixed(*self._estimated())
 
-    def eb_posterior(self) -> Source:
+    def eb_posterior(self) -> ReferenceDraws:
         (estimates, method), hierarchy = self._estimated(), self.hierarchy
         origin = f"the posterior, with the hyperparameters at {method}"
         if not hierarchy:

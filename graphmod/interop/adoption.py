@@ -8,7 +8,7 @@ import numpy as np
 
 from graphmod.readers import read_draws
 from nodes import ModelError, Node
-from nodes.backend import NUMPY
+from nodes.numerics.backend import NUMPY
 
 if TYPE_CHECKING:
     from graphmod.model import Model

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nodes import Node, ops
-from nodes.expr import Constant, subexpressions
+from nodes import Node
+from nodes.expressions import ops
+from nodes.expressions.expr import Constant, subexpressions
 
 if TYPE_CHECKING:
     from graphmod.model import Model

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from graphmod.files import replacing
 from graphmod.interop import fingerprint
-from graphmod.interop.groups import groups, variable_names
+from graphmod.interop.arviz_groups import groups, variable_names
 from graphmod.model import Model
 from graphmod.posterior import Posterior
+from graphmod.runtime.files import replacing
 from nodes import ModelError
 
 FORMAT = 1

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from graphmod.state import State
+from graphmod.analysis.state import State
 from nodes.node import Node
 
 

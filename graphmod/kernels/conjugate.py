@@ -6,36 +6,18 @@ from functools import reduce
 
 import numpy as np
 
-from graphmod import conjugacy
-from graphmod.closed import Closed, Law
+from graphmod.analysis.closed_forms import ClosedLaw
+from graphmod.analysis.conditionals import full_conditional
+from graphmod.analysis.local_view import ElementClass, LocalView
+from graphmod.analysis.state import State
 from graphmod.kernels.base import Kernel
 from graphmod.kernels.slice import Slice
-from graphmod.state import State
-from graphmod.view import LocalView, Part
-from nodes import ops
-from nodes.backend import NUMPY
-from nodes.expr import Constant
-from nodes.family import uniform_tails
+from nodes.expressions import ops
+from nodes.expressions.expr import Constant
 from nodes.node import Node
+from nodes.numerics.backend import NUMPY
+from nodes.numerics.log_tails import uniform_tails
 from nodes.restricted import Truncated
-
-
-def full_conditional(part: Part) -> Law | None:
-    """The standard distribution of these elements given all else, apart from their bounds, if there is one."""
-    prior = part.prior
-    family = prior.family.base if isinstance(prior.family, Truncated) else prior.family
-    rule = conjugacy.PRIORS.get(type(family))
-    if rule is None or part.node.whole:
-        return None
-    own, measure = rule(**{name: prior.params[name] for name in family.parameters})
-    if prior.mask is not None:
-        if own is None or own.kind != "gaussian" or family is not prior.family or family.support.lower == 0:
-            return None
-        own = Closed(own.kind, own.basis, own.a * prior.mask, own.b * prior.mask)
-    closed = part.closed if part.owners else own
-    if closed is not None and own is not None and part.owners:
-        closed = closed + own if closed.key == own.key else None
-    return None if closed is None else closed.law(measure)
 
 
 def _all_positive(value: np.ndarray) -> bool:
@@ -45,7 +27,7 @@ def _all_positive(value: np.ndarray) -> bool:
 class Conjugate(Kernel):
     """Where the closed form is not a distribution, as for an sd with one child, a slice step stands in."""
 
-    def __init__(self, part: Part, law: Law) -> None:
+    def __init__(self, part: ElementClass, law: ClosedLaw) -> None:
         super().__init__([part.node])
         self.part, self.law, self._stand_in = part, law, Slice(part)
         self._params = {name: ops.broadcast(value, (part.count,)) for name, value in law.params.items()}

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from graphmod.analysis.local_view import ElementClass, LocalView
+from graphmod.analysis.state import State
 from graphmod.kernels.base import Kernel
-from graphmod.state import State
-from graphmod.view import LocalView, Part
 
 _MOST_VALUES = 40
 
@@ -14,14 +14,14 @@ _MOST_VALUES = 40
 class Enumeration(Kernel):
     method = "exact draw by enumeration"
 
-    def __init__(self, part: Part, values: np.ndarray) -> None:
+    def __init__(self, part: ElementClass, values: np.ndarray) -> None:
         super().__init__([part.node])
         self.part, self.values = part, values
 
     @classmethod
     def match(cls, view: LocalView) -> list[Kernel] | None:
         low, high = np.ceil(view.node.range[0].min()), view.node.range[1].max()
-        if not view.node.whole or view.own.family.constrained or high - low >= _MOST_VALUES:
+        if not view.node.integer or view.own.family.constrained or high - low >= _MOST_VALUES:
             return None
         return [cls(part, np.arange(low, np.floor(high) + 1)) for part in view.independent_parts]
 

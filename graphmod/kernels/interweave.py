@@ -8,13 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from graphmod.joint import Joint
+from graphmod.analysis.local_view import LocalView
 from graphmod.kernels.base import Kernel
 from graphmod.kernels.lattice import Lattice
 from graphmod.kernels.reparameterised import Chooser, Reparameterised
 from graphmod.kernels.slice import Slice
-from graphmod.view import LocalView
-from nodes.expr import Expr, Variable
+from graphmod.structure.joint import Joint
+from nodes.expressions.expr import Expr, Variable
 from nodes.node import Node
 
 
@@ -22,7 +22,7 @@ def interweaving(joint: Joint, choose: Chooser) -> list[Kernel]:
     """One move for each set of hyperparameters that are the location, or the scale, of the same effects."""
     sharing: dict[tuple[tuple[Node, ...], bool], list[Node]] = {}
     for node in joint.free:
-        effects = () if node.whole else _effects(joint, node)
+        effects = () if node.integer else _effects(joint, node)
         if sum(effect.size for effect in effects) > node.size:
             is_scale = any(effect.family.scale in joint.terms[effect].using(node) for effect in effects)
             sharing.setdefault((effects, is_scale), []).append(node)

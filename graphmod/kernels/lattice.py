@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from graphmod.analysis.blocks import total
+from graphmod.analysis.local_view import ElementClass, LocalView
+from graphmod.analysis.state import State
+from graphmod.analysis.terms import VALUE, Term
 from graphmod.kernels.base import Kernel, gain
-from graphmod.kernels.block import total
-from graphmod.state import State
-from graphmod.terms import VALUE, Term
-from graphmod.view import LocalView, Part
-from nodes import ops
-from nodes.expr import Constant, Expr, Variable
-from nodes.support import Unconstrained
+from nodes.expressions import ops
+from nodes.expressions.expr import Constant, Expr, Variable
+from nodes.numerics.support import Unconstrained
 
 POINTS = 8
 _MOST_CHILDREN = 600
@@ -36,7 +36,7 @@ class Lattice(Kernel):
     method = "a draw from a lattice"
     tunes_on_state = False
 
-    def __init__(self, part: Part) -> None:
+    def __init__(self, part: ElementClass) -> None:
         super().__init__([part.node])
         self.coordinates = Unconstrained(part.bounds[0].range[0], part.bounds[1].range[0])
         self.trial = Variable(part.node.name, (POINTS,), *part.node.family.support.ends)
@@ -51,9 +51,9 @@ class Lattice(Kernel):
         self.log_density = total(pieces, POINTS)
 
     @staticmethod
-    def suits(part: Part) -> bool:
+    def suits(part: ElementClass) -> bool:
         """Whether this is a scalar within fixed bounds, whose children are closed, or few and of known form."""
-        if part.node.shape or part.node.whole or not part.prior.family.sliceable:
+        if part.node.shape or part.node.integer or not part.prior.family.sliceable:
             return False
         others = [term for term, _ in part.children[1]]
         fixed = all(isinstance(end, Constant) for end in part.bounds)

@@ -6,22 +6,22 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from graphmod.joint import Joint
+from graphmod.analysis.blocks import Block, find_blocks
+from graphmod.analysis.local_view import LocalView
 from graphmod.kernels import fields, multivariate, regression
-from graphmod.kernels.adaptive import AdaptiveBlock, is_blockable
+from graphmod.kernels.adapted_directions import AdaptiveBlock, is_blockable
 from graphmod.kernels.base import Kernel
-from graphmod.kernels.block import Block, find_blocks
 from graphmod.kernels.conjugate import Conjugate
 from graphmod.kernels.enumeration import Enumeration
+from graphmod.kernels.from_prior import FromPrior
 from graphmod.kernels.interweave import interweaving
-from graphmod.kernels.jump import Jump
 from graphmod.kernels.lattice import Lattice
+from graphmod.kernels.mode_jump import Jump
 from graphmod.kernels.multivariate.multinomial import Multinomial
-from graphmod.kernels.prior import FromPrior
 from graphmod.kernels.reparameterised import Chooser
 from graphmod.kernels.shift import shifts
 from graphmod.kernels.slice import Slice
-from graphmod.view import LocalView
+from graphmod.structure.joint import Joint
 from nodes import ModelError, Node
 
 BLOCK_RULES: list[Callable[[Joint], list[Kernel]]] = [*fields.BLOCK_RULES]

@@ -14,22 +14,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from graphmod.basis import IDENTITY
-from graphmod.forms import ZERO
+from graphmod.analysis.affine_forms import ZERO
+from graphmod.analysis.basis import IDENTITY
+from graphmod.analysis.blocks import Block, total
+from graphmod.analysis.local_view import ElementClass, LocalView
+from graphmod.analysis.owner_sums import OwnerSum, is_zero, linear
+from graphmod.analysis.state import State
+from graphmod.analysis.terms import Term
 from graphmod.kernels.base import Kernel, accept
-from graphmod.kernels.block import Block, total
 from graphmod.kernels.matrices import inverse_root, log_determinant, times, transposed_times
 from graphmod.kernels.scores import SCORES, Score, is_predictor, score_of
-from graphmod.scatter import Scatter, is_zero, linear
-from graphmod.state import State
-from graphmod.terms import Term
-from graphmod.view import LocalView, Part
-from nodes import ops
-from nodes.backend import Array, Backend
 from nodes.distributions.flat import FlatFamily
 from nodes.distributions.normal import NormalFamily
-from nodes.expr import Constant, Expr, as_expr
+from nodes.expressions import ops
+from nodes.expressions.expr import Constant, Expr, as_expr
 from nodes.node import Node
+from nodes.numerics.backend import Array, Backend
 
 
 def has_linear_children(view: LocalView, by_differences: bool = False) -> bool:
@@ -60,7 +60,9 @@ class Prior(NamedTuple):
 class Expansion:
     """A block's log full conditional `(groups,)`, gradient `(p, groups)` and precision `(p, p, groups)`."""
 
-    def __init__(self, block: Block, children: list[tuple[Scatter, Score, list[Expr]]], prior: Prior) -> None:
+    def __init__(
+        self, block: Block, children: list[tuple[OwnerSum, Score, list[Expr]]], prior: Prior
+    ) -> None:
         p, groups = len(block.slots), block.groups
         densities, gradients, precisions = ([each] for each in prior)
         self.quadratic = all(score.quadratic for _, score, _ in children)
@@ -92,7 +94,7 @@ class Expansion:
         return cls(block, children, prior or _independent_prior(block))
 
 
-def _slope(slot: Part, term: Term, name: str) -> Expr:
+def _slope(slot: ElementClass, term: Term, name: str) -> Expr:
     form = slot.form(term, name) if term in slot.owners else None
     if form is None:
         return ZERO
@@ -116,11 +118,11 @@ def _prior_precision(view: LocalView) -> Expr:
     return ZERO if type(own.family) is FlatFamily else own.masked(own.params["sd"] ** -2)
 
 
-def _correlated(scatter: Scatter, score: Score, slopes: list[Expr]) -> bool:
+def _correlated(scatter: OwnerSum, score: Score, slopes: list[Expr]) -> bool:
     return not all(is_zero(scatter.total(a, b, *score.curvature)) for a, b in combinations(slopes, 2))
 
 
-def _by_entry(scatter: Scatter, score: Score, slopes: list[Expr]) -> tuple[Expr, Expr]:
+def _by_entry(scatter: OwnerSum, score: Score, slopes: list[Expr]) -> tuple[Expr, Expr]:
     p = len(slopes)
     lower = {
         (i, j): scatter.total(slopes[i], slopes[j], *score.curvature) for i in range(p) for j in range(i + 1)
@@ -131,7 +133,7 @@ def _by_entry(scatter: Scatter, score: Score, slopes: list[Expr]) -> tuple[Expr,
     )
 
 
-def _by_design(scatter: Scatter, score: Score, slopes: list[Expr]) -> tuple[Expr, Expr]:
+def _by_design(scatter: OwnerSum, score: Score, slopes: list[Expr]) -> tuple[Expr, Expr]:
     """The same for a single group, by matrix products."""
     shape, p = scatter.owner.shape, len(slopes)
     design = ops.stack([ops.broadcast(slope, shape) for slope in slopes]).reshape(p, -1)

@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from graphmod.analysis.local_view import LocalView
+from graphmod.analysis.state import State
 from graphmod.kernels.base import Kernel
-from graphmod.state import State
-from graphmod.view import LocalView
-from nodes.expr import Expr, Variable
+from nodes.expressions.expr import Expr, Variable
 from nodes.node import Node
 
 Chooser = Callable[[Sequence[LocalView]], list[Kernel]]

@@ -6,10 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from graphmod.linking import LogLinked
-from graphmod.terms import VALUE, Term
-from nodes import ops
-from nodes.backend import Array, Backend
+from graphmod.analysis.log_links import LogLinked
+from graphmod.analysis.terms import VALUE, Term
 from nodes.distributions.binomial import LogitBinomialFamily
 from nodes.distributions.gumbel import GumbelFamily
 from nodes.distributions.log_normal import LogNormalFamily
@@ -17,7 +15,9 @@ from nodes.distributions.logistic import LogisticFamily
 from nodes.distributions.normal import NormalFamily
 from nodes.distributions.poisson import LogPoissonFamily
 from nodes.distributions.shared import LOG_EDGE
-from nodes.expr import Expr, as_expr
+from nodes.expressions import ops
+from nodes.expressions.expr import Expr, as_expr
+from nodes.numerics.backend import Array, Backend
 from nodes.restricted import unrestricted
 
 _STEP = 0.002

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from graphmod.basis import IDENTITY
-from graphmod.joint import Joint
+from graphmod.analysis.basis import IDENTITY
+from graphmod.analysis.local_view import LocalView
+from graphmod.analysis.terms import Term
 from graphmod.kernels.base import Kernel
 from graphmod.kernels.reparameterised import Chooser, Reparameterised
-from graphmod.terms import Term
-from graphmod.view import LocalView
-from nodes import ops
+from graphmod.structure.joint import Joint
 from nodes.distributions.flat import Flat, FlatFamily
-from nodes.expr import Constant, Expr
+from nodes.expressions import ops
+from nodes.expressions.expr import Constant, Expr
 from nodes.fields.field import FieldFamily, per_area
 from nodes.node import Node
 
@@ -80,7 +80,7 @@ def shifts(joint: Joint, choose: Chooser) -> list[Kernel]:
 
 
 def _movable(joint: Joint, node: Node) -> bool:
-    return not node.whole and not node.family.constrained and bool(joint.free[node].all())
+    return not node.integer and not node.family.constrained and bool(joint.free[node].all())
 
 
 def design_of(view: LocalView) -> Design | None:

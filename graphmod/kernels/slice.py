@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from graphmod.analysis.local_view import ElementClass, LocalView
+from graphmod.analysis.state import State
 from graphmod.kernels.base import Kernel, gain
-from graphmod.state import State
-from graphmod.view import LocalView, Part
-from nodes.expr import Constant
-from nodes.support import Unconstrained
+from nodes.expressions.expr import Constant
+from nodes.numerics.support import Unconstrained
 
 _MOST_SHRINKS = 60
 
@@ -59,7 +59,7 @@ class Slice(Kernel):
     method = "adaptive slice"
     tunes_on_state = False
 
-    def __init__(self, part: Part) -> None:
+    def __init__(self, part: ElementClass) -> None:
         super().__init__([part.node])
         self.part = part
         self.width = self._refusals = np.full(1, 4.0)
@@ -76,7 +76,7 @@ class Slice(Kernel):
         """The next values, without setting them."""
         part = self.part
         x, conditional = state.full(part.current), part.bind(state, part.log_conditional)
-        if part.node.whole:
+        if part.node.integer:
             lower, upper = (state[end] for end in part.bounds)
 
             def log_mass(u: np.ndarray) -> np.ndarray:

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from graphmod.readers.request import Draws, Request, as_floats, wanted_shape
-from nodes.backend import Shape
 from nodes.errors import ModelError
+from nodes.numerics.backend import Shape
 from nodes.plate import Plate
 
 _MANY_CHAINS = 50

@@ -3,12 +3,13 @@
 import numpy as np
 from scipy import special
 
-from nodes.backend import Array, Backend, Shape
 from nodes.distributions.shared import BELOW_ONE, TINY, inside
-from nodes.family import Family, Tails
+from nodes.family import Family
 from nodes.node import Node
-from nodes.support import OPEN_UNIT, POSITIVE
-from nodes.tails import beta_logit_quantile
+from nodes.numerics.backend import Array, Backend, Shape
+from nodes.numerics.log_tails import Tails
+from nodes.numerics.special_functions import beta_logit_quantile
+from nodes.numerics.support import OPEN_UNIT, POSITIVE
 
 
 class BetaFamily(Family):

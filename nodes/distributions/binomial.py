@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from nodes import declaration, ops
-from nodes.backend import NUMPY, Array, Backend, Shape
+from nodes import declaration
 from nodes.distributions.shared import (
     LARGEST_EXACT_COUNT,
     count_quantile,
@@ -15,11 +14,14 @@ from nodes.distributions.shared import (
     poisson_draw,
 )
 from nodes.errors import ModelError
-from nodes.expr import Expr, subexpressions
-from nodes.family import Family, Tails
+from nodes.expressions import ops
+from nodes.expressions.expr import Expr, subexpressions
+from nodes.family import Family
 from nodes.links import logit_of
 from nodes.node import Node
-from nodes.support import BINARY, COUNT, EXTENDED, UNIT
+from nodes.numerics.backend import NUMPY, Array, Backend, Shape
+from nodes.numerics.log_tails import Tails
+from nodes.numerics.support import BINARY, COUNT, EXTENDED, UNIT
 
 _CERTAIN = 1e280
 """Stands in for infinite log odds, so that a count of 0 can multiply them."""
@@ -117,7 +119,7 @@ class Binomial(Node):
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         family, params = _resolve(self, keywords)
         n = params["n"]
-        if not n.whole and not any(isinstance(part, ops.Call) for part in subexpressions(n)):
+        if not n.integer and not any(isinstance(part, ops.Call) for part in subexpressions(n)):
             raise ModelError(
                 f"n must be a whole number, but {n.title} takes real values. Give counts or a discrete node."
             )

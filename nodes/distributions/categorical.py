@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from nodes import declaration
-from nodes.backend import NUMPY, Array, Backend, Shape
-from nodes.distributions.shared import count_tails, from_here_on, reaches
+from nodes.distributions.shared import count_tails, from_here_on
 from nodes.errors import ModelError, first_offender
-from nodes.expr import Expr
-from nodes.family import Family, Tails, from_smaller
+from nodes.expressions.expr import Expr
+from nodes.family import Family
 from nodes.node import Node
-from nodes.support import UNIT, Support
+from nodes.numerics.backend import NUMPY, Array, Backend, Shape
+from nodes.numerics.log_tails import Tails, from_smaller, reaches
+from nodes.numerics.support import UNIT, Support
 
 _SLACK = 1e-6
 """How far probabilities may sum from 1."""

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from nodes.backend import NUMPY, Array, Backend, Shape
 from nodes.declaration import fits
-from nodes.distributions.numerical import Integrated, Summed
 from nodes.errors import ModelError, first_offender
-from nodes.expr import Expr, Variable, evaluate
-from nodes.family import Family, Tails
-from nodes.functions import call_batch_first
+from nodes.expressions.expr import Expr, Variable, evaluate
+from nodes.expressions.functions import call_batch_first
+from nodes.family import Family
 from nodes.node import Node
-from nodes.support import BINARY, COUNT, EXTENDED, OPEN_UNIT, POSITIVE, REAL, Support, Unconstrained
+from nodes.numerics.backend import NUMPY, Array, Backend, Shape
+from nodes.numerics.log_tails import Tails
+from nodes.numerics.support import BINARY, COUNT, EXTENDED, OPEN_UNIT, POSITIVE, REAL, Support, Unconstrained
+from nodes.quadrature.normalised import Integrated, Summed
 
 _SUPPORTS = {
     "real": REAL,
@@ -167,7 +168,7 @@ def _plausible(rng: np.random.Generator, variable: Variable) -> Array:
     values = Unconstrained(*variable.range).from_free(noise)[0]
     if isinstance(variable, Node) and variable.family.constrained and hasattr(variable.family, "chart"):
         values = variable.family.start(rng, noise)
-    values = np.round(values) if variable.whole else values
+    values = np.round(values) if variable.integer else values
     if isinstance(variable, Node) and variable.observed is not None:
         return np.where(variable.missing[..., None], values, variable.observed[..., None])
     return values

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from nodes.backend import NUMPY, Array, Backend, Shape
 from nodes.distributions.shared import inside, positive
-from nodes.family import Family, Tails
+from nodes.family import Family
 from nodes.node import Node
-from nodes.support import POSITIVE
+from nodes.numerics.backend import NUMPY, Array, Backend, Shape
+from nodes.numerics.log_tails import Tails
+from nodes.numerics.support import POSITIVE
 
 
 class ExponentialFamily(Family):

@@ -1,9 +1,9 @@
 """Improper distributions: flat in x, and flat in log x."""
 
-from nodes.backend import Array, Backend
 from nodes.family import Family
 from nodes.node import Node
-from nodes.support import POSITIVE
+from nodes.numerics.backend import Array, Backend
+from nodes.numerics.support import POSITIVE
 
 
 class FlatFamily(Family):

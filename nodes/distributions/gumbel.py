@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from nodes.backend import Array, Backend, Shape
 from nodes.distributions.shared import hazard_tails, log_hazard_at
-from nodes.family import Family, Tails
+from nodes.family import Family
 from nodes.node import Node
-from nodes.support import POSITIVE, REAL
+from nodes.numerics.backend import Array, Backend, Shape
+from nodes.numerics.log_tails import Tails
+from nodes.numerics.support import POSITIVE, REAL
 
 
 class GumbelFamily(Family):

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from nodes.backend import Array, Backend, Shape
 from nodes.distributions.shared import inside, positive
-from nodes.family import Family, Tails, from_smaller
+from nodes.family import Family
 from nodes.node import Node
-from nodes.support import POSITIVE
+from nodes.numerics.backend import Array, Backend, Shape
+from nodes.numerics.log_tails import Tails, from_smaller
+from nodes.numerics.support import POSITIVE
 
 
 class HalfCauchyFamily(Family):

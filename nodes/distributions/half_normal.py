@@ -3,12 +3,13 @@
 import numpy as np
 from scipy import special
 
-from nodes.backend import Array, Backend, Shape
 from nodes.distributions.normal import LOG_ROOT_TWO_PI
 from nodes.distributions.shared import LOG_TWO, inside, positive
-from nodes.family import Family, Tails, from_smaller
+from nodes.family import Family
 from nodes.node import Node
-from nodes.support import POSITIVE
+from nodes.numerics.backend import Array, Backend, Shape
+from nodes.numerics.log_tails import Tails, from_smaller
+from nodes.numerics.support import POSITIVE
 
 
 class HalfNormalFamily(Family):

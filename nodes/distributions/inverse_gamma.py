@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from nodes.backend import Array, Backend, Shape
 from nodes.distributions.shared import inside, positive
-from nodes.family import Family, Tails
+from nodes.family import Family
 from nodes.node import Node
-from nodes.support import POSITIVE
-from nodes.tails import gamma_quantile
+from nodes.numerics.backend import Array, Backend, Shape
+from nodes.numerics.log_tails import Tails
+from nodes.numerics.special_functions import gamma_quantile
+from nodes.numerics.support import POSITIVE
 
 
 class InverseGammaFamily(Family):

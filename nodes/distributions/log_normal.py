@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from nodes import functions
-from nodes.backend import Array, Backend, Shape
 from nodes.distributions.normal import NORMAL, SPREADS
 from nodes.distributions.shared import inside, positive
-from nodes.expr import Expr
-from nodes.family import Family, Tails
+from nodes.expressions import functions
+from nodes.expressions.expr import Expr
+from nodes.family import Family
 from nodes.node import Node
-from nodes.support import POSITIVE, REAL
+from nodes.numerics.backend import Array, Backend, Shape
+from nodes.numerics.log_tails import Tails
+from nodes.numerics.support import POSITIVE, REAL
 
 
 class LogNormalFamily(Family):

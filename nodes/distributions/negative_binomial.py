@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from nodes.backend import Array, Backend, Shape
 from nodes.distributions.shared import HUGE, count_quantile, count_tails, logit_beta_tails, poisson_draw
-from nodes.family import Family, Tails
+from nodes.family import Family
 from nodes.node import Node
-from nodes.support import COUNT, NON_NEGATIVE, POSITIVE
+from nodes.numerics.backend import Array, Backend, Shape
+from nodes.numerics.log_tails import Tails
+from nodes.numerics.support import COUNT, NON_NEGATIVE, POSITIVE
 
 _POISSON_LIMIT = 1e10
 """Past this dispersion, rounding in the log gamma function outweighs what is left of the overdispersion."""

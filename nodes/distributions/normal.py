@@ -1,21 +1,15 @@
 """The normal distribution."""
 
 import numpy as np
-from scipy import special
 
-from nodes.backend import Array, Backend, Shape
-from nodes.family import Family, Tails
+from nodes.family import Family
 from nodes.node import Node
-from nodes.support import POSITIVE, REAL
+from nodes.numerics.backend import Array, Backend, Shape
+from nodes.numerics.log_tails import Tails, normal_score
+from nodes.numerics.support import POSITIVE, REAL
 
 SPREADS = {"sd": {"var": lambda var: var**0.5, "precision": lambda precision: precision**-0.5}}
 LOG_ROOT_TWO_PI = 0.5 * float(np.log(2 * np.pi))
-
-
-def normal_score(log_cdf: Array, log_sf: Array) -> Array:
-    """The standard normal quantile, from whichever log tail is smaller."""
-    z = special.ndtri_exp(np.minimum(log_cdf, log_sf))
-    return np.where(log_cdf < log_sf, z, -z)
 
 
 class NormalFamily(Family):

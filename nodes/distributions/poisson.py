@@ -4,16 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from nodes import declaration, ops
-from nodes.backend import Array, Backend, Shape
+from nodes import declaration
 from nodes.distributions.shared import HUGE, LOG_EDGE, count_quantile, count_tails, poisson_draw
 from nodes.distributions.split_counts import SplitPoissonFamily
 from nodes.errors import ModelError, first_offender
-from nodes.expr import Expr, to_floats
-from nodes.family import Family, Tails
+from nodes.expressions import ops
+from nodes.expressions.expr import Expr, to_floats
+from nodes.family import Family
 from nodes.links import log_of
 from nodes.node import Node
-from nodes.support import COUNT, NON_NEGATIVE, Support
+from nodes.numerics.backend import Array, Backend, Shape
+from nodes.numerics.log_tails import Tails
+from nodes.numerics.support import COUNT, NON_NEGATIVE, Support
 
 LOG_RATE = Support("finite, or minus infinity for a rate of 0", -np.inf, HUGE, closed=True)
 

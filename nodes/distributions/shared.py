@@ -4,10 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nodes.backend import NUMPY, Array, Backend, Shape
-from nodes.distributions.normal import normal_score
-from nodes.family import Tails, from_smaller
-from nodes.tails import flattened, log1mexp
+from nodes.numerics.backend import NUMPY, Array, Backend, Shape
+from nodes.numerics.log_tails import Tails, from_smaller, normal_score, reaches
+from nodes.numerics.special_functions import flattened, log1mexp
 
 TINY, HUGE = float(np.finfo(float).tiny), float(np.finfo(float).max)
 BELOW_ONE = 1 - 2.0**-53
@@ -68,11 +67,6 @@ def count_tails(xp: Backend, x: Array, top: Array, tails: Callable[[Array], Tail
         xp.where(below, -np.inf, xp.where(above, 0.0, cdf)),
         xp.where(below, 0.0, xp.where(above, -np.inf, sf)),
     )
-
-
-def reaches(at: Tails, log_cdf: Array, log_sf: Array) -> Array:
-    """Whether the CDF `at` reaches a level, allowing for rounding in both."""
-    return np.where(log_cdf < log_sf, at[0] >= log_cdf * (1 + 1e-13), at[1] <= log_sf * (1 - 1e-13))
 
 
 def count_quantile(

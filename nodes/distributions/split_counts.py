@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from nodes.backend import Array, Backend, Shape
 from nodes.distributions.binomial import BinomialFamily
 from nodes.distributions.shared import from_here_on
-from nodes.expr import Expr
-from nodes.family import Family, Tails
-from nodes.support import COUNT, NON_NEGATIVE
+from nodes.expressions.expr import Expr
+from nodes.family import Family
+from nodes.numerics.backend import Array, Backend, Shape
+from nodes.numerics.log_tails import Tails
+from nodes.numerics.support import COUNT, NON_NEGATIVE
 
 
 def share_out(rng: np.random.Generator, totals: np.ndarray, rates: np.ndarray) -> np.ndarray:

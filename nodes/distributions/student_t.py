@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from nodes.backend import NUMPY, Array, Backend, Shape
 from nodes.distributions.shared import HUGE, LOG_TWO, logit_beta_tails, mirrored
-from nodes.family import Family, Tails, from_smaller
+from nodes.family import Family
 from nodes.node import Node
-from nodes.support import POSITIVE, REAL
-from nodes.tails import beta_logit_quantile
+from nodes.numerics.backend import NUMPY, Array, Backend, Shape
+from nodes.numerics.log_tails import Tails, from_smaller
+from nodes.numerics.special_functions import beta_logit_quantile
+from nodes.numerics.support import POSITIVE, REAL
 
 
 class StudentTFamily(Family):

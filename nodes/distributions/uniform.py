@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from nodes.backend import Array, Backend, Shape
 from nodes.declaration import blaming
 from nodes.errors import ModelError, first_offender
-from nodes.expr import Constant, Expr, as_expr
-from nodes.family import Family, Tails, from_smaller
+from nodes.expressions.expr import Constant, Expr, as_expr
+from nodes.family import Family
 from nodes.node import Node
-from nodes.support import REAL
+from nodes.numerics.backend import Array, Backend, Shape
+from nodes.numerics.log_tails import Tails, from_smaller
+from nodes.numerics.support import REAL
 
 
 class UniformFamily(Family):

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from nodes.backend import Array, Backend
 from nodes.distributions.normal import NORMAL, SPREADS
 from nodes.errors import ModelError
-from nodes.expr import Constant, Expr, as_expr
+from nodes.expressions.expr import Constant, Expr, as_expr
 from nodes.family import Family
 from nodes.fields.cholesky import Cholesky
 from nodes.fields.field import Field, over_areas, per_area
 from nodes.fields.gaussian import GaussianField
 from nodes.fields.neighbourhood import Neighbourhood
 from nodes.fields.zero_sums import times
-from nodes.support import POSITIVE, Support
+from nodes.numerics.backend import Array, Backend
+from nodes.numerics.support import POSITIVE, Support
 
 CORRELATION = Support("strictly between -1 and 1", -1.0, 1.0)
 MOST_DENSE = 1500

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from nodes.backend import NUMPY
 from nodes.fields.zero_sums import times
+from nodes.numerics.backend import NUMPY
 
 
 class Cholesky:

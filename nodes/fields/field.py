@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from nodes import declaration, ops
-from nodes.backend import NUMPY, Array, Backend, Shape
+from nodes import declaration
 from nodes.errors import ModelError
-from nodes.expr import Expr, to_floats
+from nodes.expressions import ops
+from nodes.expressions.expr import Expr, to_floats
 from nodes.family import Family
 from nodes.fields.neighbourhood import Neighbourhood
 from nodes.fields.zero_sums import ZeroSums, times
 from nodes.node import Node
+from nodes.numerics.backend import NUMPY, Array, Backend, Shape
 from nodes.plate import read_labels
 
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from nodes import ops
-from nodes.backend import NUMPY, Array, Backend, Shape
 from nodes.distributions.normal import LOG_ROOT_TWO_PI, NORMAL
-from nodes.expr import Expr
-from nodes.family import Tails
+from nodes.expressions import ops
+from nodes.expressions.expr import Expr
 from nodes.fields.field import FieldFamily
-from nodes.support import POSITIVE
+from nodes.numerics.backend import NUMPY, Array, Backend, Shape
+from nodes.numerics.log_tails import Tails
+from nodes.numerics.support import POSITIVE
 
 
 class GaussianField(FieldFamily):

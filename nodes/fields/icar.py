@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from nodes.backend import NUMPY, Array, Backend
 from nodes.distributions.normal import NORMAL, SPREADS
-from nodes.expr import Constant, Expr
+from nodes.expressions.expr import Constant, Expr
 from nodes.family import Family
 from nodes.fields.cholesky import Cholesky
 from nodes.fields.field import Factor, Field, over_areas, per_area
 from nodes.fields.gaussian import GaussianField
 from nodes.fields.neighbourhood import Neighbourhood
 from nodes.fields.zero_sums import ZeroSums, times
+from nodes.numerics.backend import NUMPY, Array, Backend
 
 
 class ICARFamily(GaussianField):

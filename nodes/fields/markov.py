@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from nodes import ops
-from nodes.backend import NUMPY, Array, Backend, Shape
 from nodes.distributions.categorical import CategoricalFamily
 from nodes.errors import ModelError
-from nodes.expr import Constant, Expr, substitute
-from nodes.family import Family, Tails
+from nodes.expressions import ops
+from nodes.expressions.expr import Constant, Expr, substitute
+from nodes.family import Family
 from nodes.fields.field import Factor, Field, FieldFamily, per_area
 from nodes.fields.neighbourhood import Neighbourhood
 from nodes.fields.potentials import GivenNeighbours, Link, Potential
 from nodes.fields.zero_sums import ZeroSums
 from nodes.node import Node
-from nodes.support import REAL, Unconstrained
+from nodes.numerics.backend import NUMPY, Array, Backend, Shape
+from nodes.numerics.log_tails import Tails
+from nodes.numerics.support import REAL, Unconstrained
 
 _RESERVED = frozenset({"x", "xp", "rng", "noise", "value", "other", "weight", "log_cdf", "log_sf", "u"})
 _PROBES = np.array([[-1.3], [-0.21], [0.07], [0.4], [2.9]])

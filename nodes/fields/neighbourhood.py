@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from nodes.errors import ModelError
-from nodes.expr import Expr, to_floats
+from nodes.expressions.expr import Expr, to_floats
 
 
 class Neighbourhood:

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from nodes.backend import NUMPY, Array, Backend
-from nodes.distributions.numerical import Integrated
 from nodes.errors import ModelError
-from nodes.expr import Variable, as_expr, evaluate
-from nodes.family import Family, Tails
-from nodes.support import REAL
+from nodes.expressions.expr import Variable, as_expr, evaluate
+from nodes.family import Family
+from nodes.numerics.backend import NUMPY, Array, Backend
+from nodes.numerics.log_tails import Tails
+from nodes.numerics.support import REAL
+from nodes.quadrature.normalised import Integrated
 
 
 class Potential:

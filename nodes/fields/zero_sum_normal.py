@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from nodes import ops
-from nodes.backend import NUMPY, Array, Backend
 from nodes.distributions.normal import NORMAL, SPREADS
 from nodes.errors import ModelError
-from nodes.expr import Constant, Expr
+from nodes.expressions import ops
+from nodes.expressions.expr import Constant, Expr
 from nodes.family import Family
 from nodes.fields.field import Factor, Field, per_area, stated_lengths
 from nodes.fields.gaussian import GaussianField
 from nodes.fields.zero_sums import ZeroSums
+from nodes.numerics.backend import NUMPY, Array, Backend
 
 
 class ZeroSumNormalFamily(GaussianField):

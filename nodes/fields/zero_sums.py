@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from nodes.backend import NUMPY, Array, Backend
+from nodes.numerics.backend import NUMPY, Array, Backend
 
 _RELATIVE, _ABSOLUTE = 1e-3, 1e-4
 """A group's mean may be this far from zero: enough for values saved with four digits, or four decimals."""

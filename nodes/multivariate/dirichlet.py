@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from nodes import ops
-from nodes.backend import NUMPY, Array, Backend, Shape
 from nodes.distributions.beta import BetaFamily
 from nodes.distributions.shared import BELOW_ONE, TINY, from_here_on
 from nodes.errors import ModelError, first_offender
-from nodes.expr import Expr
-from nodes.family import Family, Tails
-from nodes.multivariate.constrained import Charted, check_whole_draws
+from nodes.expressions import ops
+from nodes.expressions.expr import Expr
+from nodes.family import Family
+from nodes.multivariate.charts import Charted, check_whole_draws
 from nodes.node import Node
-from nodes.support import POSITIVE, Support
+from nodes.numerics.backend import NUMPY, Array, Backend, Shape
+from nodes.numerics.log_tails import Tails
+from nodes.numerics.support import POSITIVE, Support
 
 _SLACK = 1e-6
 

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nodes import ops
-from nodes.backend import NUMPY, Array, Backend
 from nodes.errors import ModelError
-from nodes.expr import Expr
+from nodes.expressions import ops
+from nodes.expressions.expr import Expr
 from nodes.node import Node
+from nodes.numerics.backend import NUMPY, Array, Backend
 
 _ASYMMETRY = 1e-6
 """How far mirrored entries may differ, as a correlation."""

@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from nodes import ops
-from nodes.backend import NUMPY, Array, Backend, Shape
 from nodes.distributions.normal import LOG_ROOT_TWO_PI, NORMAL
 from nodes.errors import ModelError
-from nodes.expr import Constant, Expr
-from nodes.family import Family, Tails
+from nodes.expressions import ops
+from nodes.expressions.expr import Constant, Expr
+from nodes.family import Family
 from nodes.multivariate import linalg
 from nodes.node import Node
-from nodes.support import REAL
+from nodes.numerics.backend import NUMPY, Array, Backend, Shape
+from nodes.numerics.log_tails import Tails
+from nodes.numerics.support import REAL
 
 
 class MvNormalFamily(Family):

@@ -4,18 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from nodes import ops
-from nodes.backend import NUMPY, Array, Backend, Shape
 from nodes.distributions.normal import NORMAL
 from nodes.distributions.shared import LOG_TWO, positive
 from nodes.errors import ModelError, first_offender
-from nodes.expr import Constant, Expr
-from nodes.family import Family, Tails
+from nodes.expressions import ops
+from nodes.expressions.expr import Constant, Expr
+from nodes.family import Family
 from nodes.multivariate import linalg
-from nodes.multivariate.constrained import Charted, check_whole_draws
+from nodes.multivariate.charts import Charted, check_whole_draws
 from nodes.node import Node
-from nodes.support import NON_NEGATIVE, POSITIVE, REAL
-from nodes.tails import gamma_quantile
+from nodes.numerics.backend import NUMPY, Array, Backend, Shape
+from nodes.numerics.log_tails import Tails
+from nodes.numerics.special_functions import gamma_quantile
+from nodes.numerics.support import NON_NEGATIVE, POSITIVE, REAL
 
 _STANDARD = {"mean": 0.0, "sd": 1.0}
 _LEAST_PIVOT = 1e-13

@@ -7,7 +7,7 @@ from support.fits import fit
 import critique as cq
 import graphmod as gm
 import nodes as nd
-from graphmod import memory
+from graphmod.runtime import memory
 
 HUGE = 10**11
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from graphmod.gibbs import Gibbs
+from graphmod.sampling.gibbs import Gibbs
 
 LEVEL = 1e-4
 """A correct sampler fails one check in ten thousand."""

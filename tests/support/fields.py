@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 
 import nodes as nd
-from nodes.expr import as_expr
+from nodes.expressions.expr import as_expr
 
 GRAPH = nx.empty_graph(12)
 GRAPH.add_edges_from([(0, 1), (1, 2), (2, 7), (7, 0), (7, 8), (8, 11), (3, 9), (5, 6), (6, 10), (10, 5)])

@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from graphmod.analysis.local_view import LocalView
+from graphmod.analysis.state import State
+from graphmod.analysis.terms import Term
 from graphmod.kernels.base import Kernel
 from graphmod.kernels.conjugate import Conjugate
 from graphmod.kernels.regression import match_elements
 from graphmod.kernels.shift import along
 from graphmod.kernels.slice import Slice
-from graphmod.state import State
-from graphmod.terms import Term
-from graphmod.view import LocalView
 from nodes.fields.field import FieldFamily
 from nodes.node import Node
 

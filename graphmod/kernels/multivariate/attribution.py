@@ -11,17 +11,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from graphmod.basis import IDENTITY
+from graphmod.analysis.basis import IDENTITY
+from graphmod.analysis.local_view import LocalView
+from graphmod.analysis.owner_sums import linear
+from graphmod.analysis.state import State
+from graphmod.analysis.terms import Term
 from graphmod.kernels.base import Kernel
-from graphmod.scatter import linear
-from graphmod.state import State
-from graphmod.terms import Term
-from graphmod.view import LocalView
-from nodes import ops
 from nodes.distributions.gamma import GammaFamily
 from nodes.distributions.poisson import PoissonFamily
 from nodes.distributions.split_counts import share_out
-from nodes.expr import Constant, Expr, substitute
+from nodes.expressions import ops
+from nodes.expressions.expr import Constant, Expr, substitute
 
 _FEWEST_CLASSES, _MOST_SLOPES = 9, 1e6
 

@@ -6,21 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphmod.dependence import Dependence, spelt_out
-from graphmod.forms import ONE
+from graphmod.analysis.affine_forms import ONE
+from graphmod.analysis.local_view import LocalView
+from graphmod.analysis.owners import Dependence, spelt_out
+from graphmod.analysis.state import State
+from graphmod.analysis.terms import Term
 from graphmod.kernels.base import Kernel
-from graphmod.state import State
-from graphmod.terms import Term
-from graphmod.view import LocalView
-from nodes import ops
-from nodes.backend import NUMPY
 from nodes.distributions.categorical import CategoricalFamily
-from nodes.expr import Constant, Expr, substitute
+from nodes.expressions import ops
+from nodes.expressions.expr import Constant, Expr, substitute
 from nodes.multivariate import linalg
 from nodes.multivariate.dirichlet import DirichletFamily
 from nodes.multivariate.normal import MvNormalFamily
 from nodes.multivariate.wishart import InverseWishartFamily, WishartFamily
 from nodes.node import Node, unnamed
+from nodes.numerics.backend import NUMPY
 
 _NORMAL_PARAMETER: dict[type, str] = {WishartFamily: "precision", InverseWishartFamily: "cov"}
 

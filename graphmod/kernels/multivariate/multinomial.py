@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from graphmod.analysis.local_view import LocalView
+from graphmod.analysis.state import State
 from graphmod.kernels.base import Kernel, accept
-from graphmod.kernels.multivariate.draws import Draws
-from graphmod.state import State
-from graphmod.view import LocalView
+from graphmod.kernels.multivariate.joint_parts import JointPart
 from nodes.distributions.split_counts import SplitPoissonFamily
 
 
@@ -18,7 +18,7 @@ class Multinomial(Kernel):
     parts, as often as not, which keeps the acceptance rate up when the children are informative.
     """
 
-    def __init__(self, draws: Draws, family: SplitPoissonFamily) -> None:
+    def __init__(self, draws: JointPart, family: SplitPoissonFamily) -> None:
         super().__init__([draws.view.node])
         self.draws, self.family = draws, family
         self.method = (
@@ -29,7 +29,9 @@ class Multinomial(Kernel):
     def match(cls, view: LocalView) -> list[Kernel] | None:
         family = view.own.family
         return (
-            [cls(d, family) for d in Draws.classes(view)] if isinstance(family, SplitPoissonFamily) else None
+            [cls(d, family) for d in JointPart.classes(view)]
+            if isinstance(family, SplitPoissonFamily)
+            else None
         )
 
     def step(self, rng: np.random.Generator, state: State) -> None:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from graphmod.analysis.blocks import Block
+from graphmod.analysis.local_view import LocalView
 from graphmod.kernels.base import Kernel
-from graphmod.kernels.block import Block
-from graphmod.kernels.multivariate.draws import Draws, by_draw
+from graphmod.kernels.multivariate.joint_parts import JointPart, by_draw
 from graphmod.kernels.regression import Prior, has_linear_children, regression_kernel
-from graphmod.view import LocalView
-from nodes import ops
+from nodes.expressions import ops
 from nodes.multivariate import linalg
 from nodes.multivariate.normal import MvNormalFamily
 
@@ -24,7 +24,7 @@ def match_normal(view: LocalView) -> list[Kernel] | None:
     if view.children and not has_linear_children(view):
         return None
     free, groups = by_draw(view, view.free), []
-    for draws in Draws.classes(view):
+    for draws in JointPart.classes(view):
         patterns, which = np.unique(free[draws.chosen], axis=0, return_inverse=True)
         for i, pattern in enumerate(patterns):
             alike = draws.chosen[which.ravel() == i]
@@ -34,11 +34,11 @@ def match_normal(view: LocalView) -> list[Kernel] | None:
             ]
     if len(groups) > max(_MOST_BLOCKS, len(view.independent_parts)):
         return None
-    kernels = [_kernel(Draws(view, chosen), family, pattern) for chosen, pattern in groups]
+    kernels = [_kernel(JointPart(view, chosen), family, pattern) for chosen, pattern in groups]
     return None if None in kernels else [kernel for kernel in kernels if kernel]
 
 
-def _kernel(draws: Draws, family: MvNormalFamily, free: np.ndarray) -> Kernel | None:
+def _kernel(draws: JointPart, family: MvNormalFamily, free: np.ndarray) -> Kernel | None:
     view, own = draws.view, draws.view.own
     elements, k = draws.elements[:, free].T, family.k
     precision = family.matrix("precision", own.params)

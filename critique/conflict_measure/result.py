@@ -1,0 +1,140 @@
+"""O'Hagan's measure at each draw, and its summary."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from critique.conflict_measure.crossing import Curve, conflict
+from critique.elements.lifted_likelihood import keeps_positive, natural_domain
+from critique.elements.local_prior import is_pinned
+from critique.shared.results import Result, element_table, median
+from graphmod import Posterior
+from graphmod.analysis.basis import IDENTITY
+from graphmod.analysis.local_view import ElementClass, LocalView
+from graphmod.analysis.state import State
+from graphmod.runtime.memory import require_memory
+from nodes.distributions.normal import NormalFamily
+from nodes.numerics.backend import NUMPY
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+NO_CONFLICT, CLEAR_CONFLICT = 1.0, 4.0
+
+
+_WORK, _CALLS, _FEWEST_DRAWS = 2e8, 250, 200
+"""By default, draws are thinned so that about `_WORK` densities are evaluated."""
+
+
+class ConflictMeasure(Result):
+    """`values` holds c as `(draws used, *size)`. `median`, `method` and `reason` have the node's shape.
+
+    c is infinite at a draw where one density is unbounded at a point at which the other vanishes.
+    """
+
+    def __init__(self, post: Posterior, view: LocalView, most: int | None, shortcut: bool) -> None:
+        self.node = node = view.node
+        self.method, self.reason = np.full((2, node.size), "", dtype=object)
+        parts = self._usable_parts(post, view)
+        closed = {part: shortcut and _both_normal(part) for part in parts}
+        work = sum((10 if closed[part] else _CALLS) * _size(part) for part in parts)
+        positions = post.spaced(most or max(_FEWEST_DRAWS, int(_WORK / max(work, 10 * node.size))))
+        require_memory(4 * len(positions) * node.size, f"The measure for {node.title}", "Lower max_draws.")
+        values = np.full((len(positions), node.size), np.nan)
+        for part in parts:
+            self.method[part.elements] = "closed form" if closed[part] else "numerical"
+            typical = post.state(post.spaced(_FEWEST_DRAWS), frozenset([node])).full(part.current)
+            needs = part.current, part.log_likelihood, *part.prior.params.values()
+            for place, state in post.states(positions, *needs):
+                found = _of_normals(part, state) if closed[part] else _numerically(part, state, typical)
+                values[place, part.elements] = found.T
+        middle = median(values)
+        self._explain(values, middle)
+        self.values = values.reshape(len(positions), *node.shape)
+        self.median: Any = np.where(np.isinf(middle), np.nan, middle).reshape(node.shape)[()]
+        self.method, self.reason = self.method.reshape(node.shape)[()], self.reason.reshape(node.shape)[()]
+
+    def _usable_parts(self, post: Posterior, view: LocalView) -> list[ElementClass]:
+        """The elements that have a measure. The others get their reason."""
+        node = self.node
+        if node.integer or not view.prior.family.proper:
+            self.reason[:] = (
+                "the node is discrete, so there are no densities to cross: use local or pdm"
+                if node.integer
+                else "the prior is improper, so there is no density to compare"
+            )
+            return []
+        for part in view.parts:
+            self.reason[part.elements[~part.informed]] = "no likelihood: no data or other node depends on it"
+        self.reason[is_pinned(post, node).ravel()] = "fixed by a constraint, as an area with no neighbours is"
+        usable = (part.elements[self.reason[part.elements] == ""] for part in view.parts)
+        return [view.part(elements) for elements in usable if len(elements)]
+
+    def _explain(self, values: np.ndarray, middle: np.ndarray) -> None:
+        infinite, lost = np.isinf(values).mean(axis=0), np.isnan(values).mean(axis=0)
+        for at in np.flatnonzero((self.reason == "") & (infinite + lost > 0)):
+            self.reason[at] = (
+                f"at {100 * infinite[at]:.3g}% of the draws a density is unbounded, as a Gamma with shape under 1 "
+                "is, and c is infinite: "
+                + ("use local" if np.isinf(middle[at]) else "that raises the median")
+                if infinite[at]
+                else f"at {100 * lost[at]:.3g}% of the draws no mode was found"
+            )
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each element: the median of c, its quartiles, and O'Hagan's reading."""
+        middle = np.asarray(self.median)
+        lower, upper = np.where(
+            np.isnan(middle), np.nan, np.quantile(self.values, [0.25, 0.75], axis=0, method="nearest")
+        )
+        reading = np.select(
+            [middle < NO_CONFLICT, middle < CLEAR_CONFLICT, middle >= CLEAR_CONFLICT],
+            ["no conflict", "undecided", "clear conflict"],
+            "",
+        )
+        columns = {"median": middle, "lower_quartile": lower, "upper_quartile": upper, "reading": reading}
+        return element_table(self.node, columns | {"method": self.method, "reason": self.reason})
+
+    def heading(self) -> str:
+        return f"O'Hagan's conflict measure for {self.node.name}, over {len(self.values):,} draws"
+
+    def plot(self, most: int = 40) -> Figure:
+        """The median and quartiles of c for each element, or for the `most` with the largest medians."""
+        from critique.conflict_measure.plot import plot_conflict_measure
+
+        return plot_conflict_measure(self, most)
+
+
+def _size(part: ElementClass) -> int:
+    return part.count + (0 if part.closed else sum(int((owner >= 0).sum()) for owner in part.owners.values()))
+
+
+def _both_normal(part: ElementClass) -> bool:
+    closed = part.closed
+    return (
+        type(part.prior.family) is NormalFamily
+        and closed is not None
+        and closed.key == ("gaussian", IDENTITY)
+    )
+
+
+def _of_normals(part: ElementClass, state: State) -> np.ndarray:
+    assert part.closed is not None
+    prior, slope, precision = state.each(part.prior.params), state[part.closed.a], state[part.closed.b]
+    c = ((slope / precision - prior["mean"]) / (prior["sd"] + precision**-0.5)) ** 2
+    return np.broadcast_to(np.where(precision > 0, c, 0.0), (part.count, state.rows))
+
+
+def _numerically(part: ElementClass, state: State, typical: np.ndarray) -> np.ndarray:
+    x, family, params = state.full(part.current), part.prior.family, state.each(part.prior.params)
+    likelihood, (low, high) = part.bind(state, part.log_likelihood), natural_domain(part)
+    if low < 0 and keeps_positive(part, likelihood, x):
+        low = 0.0
+    prior = Curve(lambda at: family.log_density(NUMPY, at, **params), *family.bounds(**params), x, typical)
+    return conflict(prior, Curve(likelihood, low, high, x, typical))

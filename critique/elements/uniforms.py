@@ -1,0 +1,101 @@
+"""The independent uniforms of a node, and what every statistic of them has in common."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from critique.elements.local_prior import is_gap, pivot_tails, pivots_at
+from graphmod import Posterior
+from graphmod.analysis.state import State
+from graphmod.analysis.terms import Term
+from nodes import Expr
+from nodes.numerics.log_tails import normal_score
+
+_DEEPEST = -1e12
+"""A log tail of minus infinity, as for a value on the edge of its support, is moved here."""
+
+
+class Unavailable(Exception):
+    """The statistic does not exist. The message is the reason."""
+
+
+@dataclass(frozen=True, eq=False)
+class Uniforms:
+    """The pivots of `term` at the flat positions `kept`: not missing data, nor used up by a constraint."""
+
+    term: Term
+    kept: np.ndarray
+
+    @classmethod
+    def of(cls, post: Posterior, term: Term) -> Uniforms:
+        node = term.node
+        if not term.family.proper:
+            raise Unavailable(f"{node.title} has an improper distribution, so it has no uniforms")
+        probe = pivot_tails(post, term, post.spaced(4), np.random.default_rng(0))[0]
+        kept = np.flatnonzero(~np.isnan(probe).all(axis=0))
+        if not kept.size:
+            why = "all its values are missing" if is_gap(node).all() else "its distribution gives no CDF"
+            raise Unavailable(f"{node.title} has no uniforms: {why}")
+        return cls(term, kept)
+
+    @property
+    def count(self) -> int:
+        return len(self.kept)
+
+    def require(self, least: int, what: str) -> None:
+        if self.count < least:
+            raise Unavailable(
+                f"{what} needs at least {least} elements, but {self.term.node.title} has {self.count}"
+            )
+
+    def at(self, state: State, rng: np.random.Generator) -> Sample:
+        log_cdf, log_sf = (self.pick(tail, state.rows) for tail in pivots_at(self.term, state, rng))
+        return Sample(state, log_cdf, log_sf)
+
+    def pick(self, values: np.ndarray, rows: int) -> np.ndarray:
+        """The kept elements, as `(count, rows)`, of values that broadcast to the node."""
+        node = self.term.node
+        flat = np.broadcast_to(values, (*node.shape, rows)).reshape(-1, rows)
+        return flat if self.count == node.size else flat[self.kept]
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The uniforms at the rows of a state, each array `(count, rows)`."""
+
+    state: State
+    log_cdf: np.ndarray
+    log_sf: np.ndarray
+
+    @cached_property
+    def u(self) -> np.ndarray:
+        return np.exp(self.log_cdf)
+
+    @cached_property
+    def z(self) -> np.ndarray:
+        """Normal scores, which are finite."""
+        return normal_score(np.maximum(self.log_cdf, _DEEPEST), np.maximum(self.log_sf, _DEEPEST))
+
+
+class Measure:
+    """A statistic of a node's uniforms, large when the model is wrong. `measure(state, rng)` is `(rows,)`."""
+
+    name = ""
+    reference: Any
+    needs: tuple[Expr, ...] = ()
+    """What it reads from a state, besides the node and its parameters."""
+
+    def __init__(self, uniforms: Uniforms) -> None:
+        self.uniforms = uniforms
+
+    def compute(self, sample: Sample) -> np.ndarray:
+        """The statistic in the first row, and any components in further rows."""
+        raise NotImplementedError
+
+    def __call__(self, state: State, rng: np.random.Generator) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return self.compute(self.uniforms.at(state, rng))[0]

@@ -1,0 +1,263 @@
+"""π, ψ and ξ of every element of a node, and the pattern that they make."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from critique.elements.lifted_likelihood import (
+    LONGEST_SUM,
+    Lifted,
+    Position,
+    Trapezoid,
+    fallback_scale,
+    quartiles,
+)
+from critique.elements.local_prior import full_view, is_gap, pivot_tails
+from critique.elements.scales import Scale, named, read_scale
+from critique.local_critique import patterns
+from critique.local_critique.curves import Densities, densities
+from critique.shared.results import Result, element_table, median
+from graphmod import Posterior
+from graphmod.analysis.local_view import ElementClass, LocalView
+from graphmod.rewrites.charts import in_coordinates
+from graphmod.runtime.memory import require_memory
+from nodes import ModelError
+from nodes.multivariate.charts import Charted
+from nodes.numerics.log_tails import normal_score
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+_SPREAD_DRAWS = 101
+
+
+class LocalCritique(Result):
+    """π, ψ and ξ of a node.
+
+    `pi`, `psi`, `xi` and `values` (the draws, always on the node's own scale) have shape `(draws used, *size)`.
+    So have `pi_score` and `psi_score`, the normal scores, and each half of `log_pi` and `log_psi`, which
+    hold the log of the lower tail and of the upper. `pattern`, `scale`, `method`, `spread_ratio` and `reason`
+    have the node's shape. For a discrete node ψ sums up to and including the draw.
+    """
+
+    def __init__(
+        self,
+        post: Posterior,
+        view: LocalView,
+        positions: np.ndarray,
+        scale: Any,
+        method: str | Trapezoid,
+        rng: np.random.Generator,
+    ) -> None:
+        self._gaps, family = is_gap(view.node), view.node.family
+        self._chart = family if isinstance(family, Charted) else None
+        if self._chart:
+            own_tails = pivot_tails(post, view.own, positions, rng)
+            post, stand_in = in_coordinates(post, view.node, self._chart)
+            view, self.note = full_view(post, stand_in), f"{stand_in.name} is shown in {self._chart.chart}."
+        self.post, self.view, self.node, self.positions = post, view, view.node, positions
+        node, count = view.node, len(positions)
+        require_memory(12 * count * node.size, f"The local critique of {node.title}", "Lower max_draws.")
+        self.values = post[node][np.divmod(positions, post.draws)]
+        if scale is not None and node.integer:
+            raise ModelError(f"{node.title} is discrete, so its ψ is a sum and has no scale. Drop scale=.")
+        chosen = named("identity") if scale is None else read_scale(scale, node, self.values)
+        self.log_pi = own_tails if self._chart else pivot_tails(post, view.prior, positions, rng)
+        self.log_pi[:, :, self._gaps] = np.nan
+        self.log_psi = np.full_like(self.log_pi, np.nan)
+        self.scale, self.method, self.reason = (
+            np.full(node.shape, text, dtype=object) for text in (chosen.name, "", "")
+        )
+        self.spread_ratio = np.full(node.shape, np.nan)
+        self.likelihoods: list[Lifted] = []
+        """The normalised likelihoods behind ψ. Where two cover an element, the later one was used."""
+        with np.errstate(all="ignore"):
+            informed = self._find_psi(chosen, method, adapt=scale is None)
+        self._increasing = chosen.increasing
+        if not chosen.increasing:
+            self.log_pi, self.log_psi = self.log_pi[::-1], self.log_psi[::-1]
+        self.pattern = patterns.classify(median(self.pi_score), median(self.psi_score), self.spread_ratio)
+        self._explain_gaps(informed)
+
+    def _find_psi(self, scale: Scale, method: str | Trapezoid, adapt: bool) -> np.ndarray:
+        """Fill in ψ, and return which elements have a likelihood."""
+        draws = self.values.reshape(len(self.positions), -1).T.astype(float)
+        informed = np.zeros(self.node.size, dtype=bool)
+        for part in self.view.parts:
+            informed[part.elements] = part.informed
+            pending, attempt = part.elements[part.informed & self._varies[part.elements]], 0
+            while len(pending):
+                some = self.view.part(pending)
+                tried = fallback_scale(some, draws[pending], attempt - 1) if attempt and adapt else scale
+                if tried is None or (attempt and not adapt):
+                    self.reason.flat[pending] = self._why_no_psi(scale, adapt)
+                    break
+                pending, attempt = self._record(Lifted(some, tried, draws[pending], method)), attempt + 1
+        return informed.reshape(self.node.shape)
+
+    def _why_no_psi(self, scale: Scale, adapt: bool) -> str:
+        reason = "the lifted likelihood is not integrable"
+        if self.node.integer:
+            return f"{reason}, or spreads more than {LONGEST_SUM:,} values from a draw"
+        if adapt:
+            return reason
+        return f"{reason} on the {scale.name} scale: leave scale unset to move to one where it is"
+
+    @cached_property
+    def _varies(self) -> np.ndarray:
+        """All elements but those that a constraint pins, such as an area with no neighbours."""
+        if self._chart:
+            return ~np.broadcast_to(self._chart.spent, self.node.shape).ravel()
+        values = self.values.reshape(len(self.positions), -1)
+        return (values != values[0]).any(axis=0) | (not self.node.family.constrained or len(values) == 1)
+
+    def _record(self, lifted: Lifted) -> np.ndarray:
+        """Keep the results for the elements that are integrable at every draw, and return the others."""
+        part = lifted.part
+        chunks = [
+            vars(lifted.position(state)) for _, state in self.post.states(self.positions, *lifted.needs)
+        ]
+        found = Position(
+            **{key: np.concatenate([chunk[key] for chunk in chunks], axis=1) for key in chunks[0]}
+        )
+        good = found.integrable.all(axis=1)
+        elements = part.elements[good]
+        for tail, values in zip(self.log_psi, (found.log_cdf, found.log_sf), strict=True):
+            tail.reshape(len(tail), -1)[:, elements] = values[good].T
+        self.scale.flat[elements], self.method.flat[elements] = lifted.scale.name, lifted.method
+        self.spread_ratio.flat[elements] = self._spread_ratio(part, lifted.scale, found)[good]
+        for element, lost in zip(elements, np.isnan(found.log_cdf[good]).sum(axis=1), strict=True):
+            if lost:
+                self.reason.flat[element] = (
+                    f"quadrature did not settle at {lost} of {len(self.positions)} draws"
+                )
+        self.likelihoods.append(lifted)
+        return part.elements[~good]
+
+    def _spread_ratio(self, part: ElementClass, scale: Scale, found: Position) -> np.ndarray:
+        prior = part.prior
+        if not (prior.family.proper and prior.family.has_quantile):
+            return np.full(part.count, np.nan)
+        some = np.unique(np.linspace(0, len(self.positions) - 1, _SPREAD_DRAWS).astype(int))
+        states = self.post.states(self.positions[some], *prior.inputs.values())
+        ends = [
+            np.broadcast_arrays(*quartiles(prior.family, s.each(prior.params)), s.full(prior.value))[:2]
+            for _, s in states
+        ]
+        low, high = np.concatenate(ends, axis=-1).reshape(2, -1, len(some))
+        if not prior.family.sliceable:
+            low, high = low[part.elements], high[part.elements]
+        own = (low - 0.25, high + 0.25) if part.node.integer else (low, high)
+        likelihood = found.lower_quartile[:, some], found.upper_quartile[:, some]
+        own_scaled, scaled = ((scale.function(a), scale.function(b)) for a, b in (own, likelihood))
+        return median(patterns.spread_ratio(own, likelihood, (own_scaled, scaled)), axis=1)
+
+    def _explain_gaps(self, informed: np.ndarray) -> None:
+        node, everywhere = self.node, np.ones(self.node.shape, dtype=bool)
+        pinned = ~self._varies.reshape(node.shape)
+        causes = [
+            (
+                everywhere & (not self.view.prior.family.proper),
+                patterns.IMPROPER_PRIOR,
+                "the prior is improper, so there is no π",
+            ),
+            (
+                ~informed,
+                patterns.NO_LIKELIHOOD,
+                "no likelihood: no data or other node depends on it, so there is no ψ",
+            ),
+            (
+                np.isnan(median(self.pi_score)) & self.view.prior.family.proper & ~self._gaps & ~pinned,
+                patterns.UNAVAILABLE,
+                "the local prior's distribution function could not be computed, so there is no π",
+            ),
+            (self._gaps, patterns.UNAVAILABLE, "the value is missing, and an imputed one is no evidence"),
+        ]
+        for where, pattern, reason in causes:
+            self.pattern[where] = pattern
+            self.reason[where] = [
+                f"{earlier}; {reason}" if earlier else reason for earlier in self.reason[where]
+            ]
+        self.pattern[pinned], self.reason[pinned] = (
+            patterns.UNAVAILABLE,
+            self._chart.why_spent
+            if self._chart
+            else "fixed by a constraint, as an area with no neighbours is fixed at 0",
+        )
+        self.log_pi[:, :, pinned] = np.nan
+        self.pi_score[:, pinned] = np.nan
+
+    @property
+    def pi(self) -> np.ndarray:
+        return np.exp(self.log_pi[0])
+
+    @property
+    def psi(self) -> np.ndarray:
+        return np.exp(self.log_psi[0])
+
+    @cached_property
+    def xi(self) -> np.ndarray:
+        from scipy.stats import rankdata
+
+        return rankdata(self.values if self._increasing else -self.values, "max", axis=0) / len(self.values)
+
+    @cached_property
+    def pi_score(self) -> np.ndarray:
+        return normal_score(*self.log_pi)
+
+    @cached_property
+    def psi_score(self) -> np.ndarray:
+        if not self.node.integer:
+            return normal_score(*self.log_psi)
+        at_most, at_least = np.exp(self.log_psi)
+        with np.errstate(divide="ignore"):
+            return normal_score(
+                np.log((at_most + (1 - at_least)) / 2), np.log((at_least + (1 - at_most)) / 2)
+            )
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each element, with the medians of π and ψ over the draws."""
+        columns = {
+            "pattern": self.pattern,
+            "pi": median(self.pi),
+            "psi": median(self.psi),
+            "spread_ratio": self.spread_ratio,
+        }
+        return element_table(
+            self.node, columns | {"scale": self.scale, "method": self.method, "reason": self.reason}
+        )
+
+    def heading(self) -> str:
+        return f"Local critique of {self.node.name}: medians of π and ψ over {len(self.positions):,} draws"
+
+    def plot(self, elements: Any = None, **options: Any) -> Figure:
+        """The local critique plot: a panel for each element, ψ across and π up, with its pattern named.
+
+        - `marks`: ξ as a "colour", or as the paper's "strokes", upright at 0 and level at 1.
+        - `axes`: "probability", or "normal" for normal scores, which spread out draws against an edge.
+        - `elements`: labels or indices of the elements to show.
+        - `sort`: None, "worst", or a key for each element of the node, smallest first.
+        - `max_panels`: of more elements than this (30), the worst are shown and the rest counted.
+        - `points`: the most draws in a panel (300).
+        - `positions`: x and y for each element, as an `(n, 2)` array, a DataFrame or a mapping by label.
+          Up to 2,500 panels are then laid out as a map, whatever `max_panels`.
+        """
+        from critique.local_critique.plot import plot_local
+
+        return plot_local(self, elements=elements, **options)
+
+    def densities(self, element: Any = None) -> Densities:
+        """The local prior, lifted likelihood and posterior of the element with this label or index."""
+        return densities(self, element)
+
+    def plot_densities(self, element: Any = None) -> Figure:
+        """Overlay local prior, lifted likelihood and posterior, for one element or a list; at most 12."""
+        from critique.local_critique.plot_curves import plot_densities
+
+        return plot_densities(self, element)

@@ -1,1 +1,0 @@
-"""Pictures of results. Plotting code draws numbers and computes none."""

@@ -1,0 +1,83 @@
+"""Combine the dependent values that a statistic takes over the draws of one posterior."""
+
+from __future__ import annotations
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from nodes import ModelError
+from nodes.declaration import blaming
+from nodes.expressions.expr import to_floats
+
+TRIM = 0.005
+SMALLEST = 1e-300
+"""No tail probability is reported as less than this."""
+STRONG, SOME = 0.05, 0.25
+
+
+def p_min(values: Any, reference: Any, trim: float = TRIM) -> float:
+    """The smallest order-statistic bound on the p-value of dependent `values` that each follow `reference`.
+
+    With the J upper tail probabilities Pr(D >= d) sorted upwards as p(1), ..., p(J),
+
+        p_min = min(1, min of J p(k) / k over k > floor(trim J)).
+
+    Under 0.05 is strong evidence against the model, under 0.25 some evidence. It is not an exact p-value:
+    it is usually conservative, and more so for long chains. It is NaN if any value is.
+
+    >>> p_min(post.evaluate(nd.sum((beta - mu) ** 2) / tau**2), scipy.stats.chi2(30))
+
+    Yuan and Johnson (2012), Biometrics 68, 156-164, section 2.4.
+    """
+    check_reference(reference)
+    check_trim(trim)
+    with blaming("p_min"):
+        flat = to_floats(values).ravel()
+    if not flat.size:
+        raise ModelError("p_min needs at least one value, but got none. Give the statistic at each draw.")
+    tails = np.sort(upper_tail(flat, reference))
+    if np.isnan(tails).any():
+        return np.nan
+    return float(smallest_bound(tails, np.arange(1, flat.size + 1), flat.size, trim))
+
+
+def smallest_bound(tails: np.ndarray, ranks: np.ndarray, draws: int, trim: float) -> np.ndarray:
+    """p_min along the last axis, given that `ranks` of the draws have a tail probability of at most `tails`."""
+    counted = ranks > np.floor(trim * draws + 1e-9)
+    bounds = np.where(counted, draws * np.maximum(tails, SMALLEST) / np.maximum(ranks, 1), 1.0)
+    return np.minimum(bounds.min(axis=-1), 1.0)
+
+
+def upper_tail(values: np.ndarray, reference: Any) -> np.ndarray:
+    """Pr(D >= value). A discrete reference counts the value's own mass."""
+    with np.errstate(all="ignore"):
+        return reference.sf(values) + (reference.pmf(values) if hasattr(reference, "pmf") else 0.0)
+
+
+def evidence(bound: float) -> str:
+    """Yuan and Johnson's rule of thumb."""
+    wording = {
+        "not checked": np.isnan(bound),
+        "strong evidence of model inadequacy": bound < STRONG,
+        "some evidence of model inadequacy": bound < SOME,
+    }
+    return next((words for words, applies in wording.items() if applies), "no evidence of lack of fit")
+
+
+def check_reference(reference: Any) -> None:
+    try:
+        middle = np.asarray(reference.sf(reference.ppf(0.5)), dtype=float)
+    except (AttributeError, TypeError):
+        middle = np.array(np.nan)
+    if middle.shape or np.isnan(middle):
+        raise ModelError(
+            f"reference must be one frozen SciPy distribution with valid parameters, but it is {reference!r}. "
+            "Write, for example, scipy.stats.chi2(30)."
+        )
+
+
+def check_trim(trim: Any) -> None:
+    if not isinstance(trim, Real) or not 0 <= float(trim) < 1:
+        raise ModelError(f"trim is the share of draws left out, from 0 to under 1, but it is {trim!r}.")

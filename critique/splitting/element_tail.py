@@ -1,0 +1,191 @@
+"""Pr(θ_rep ≥ θ_fix) at each draw of everything else: the lifted likelihood integrated against the local prior."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from critique.elements.lifted_likelihood import Lifted, quartiles
+from critique.splitting.flat_prior import FlatPrior
+from graphmod.analysis.basis import IDENTITY
+from graphmod.analysis.local_view import ElementClass
+from graphmod.analysis.state import State
+from nodes.distributions.normal import NormalFamily
+from nodes.numerics.backend import NUMPY
+from nodes.numerics.log_tails import uniform_tails
+
+_RUNGS = np.array([1.3, 3.0, 6.0, 13.0, 40.0, 200.0, 2000.0])
+_LADDER = np.concatenate([-_RUNGS[::-1], [0.0], _RUNGS])[:, None]
+"""Panels end at these multiples of each side's spread about its centre."""
+_ZOOM = np.linspace(0, 1, 9)[1:-1, None]
+_ZOOMS = 2
+_POINTS, _WEIGHTS = (each[:, None] for each in np.polynomial.legendre.leggauss(4))
+_IQR = 1.349
+_MOST_WHOLE_NUMBERS = 3000
+
+
+@dataclass(frozen=True)
+class SideTails:
+    """One entry per draw. `rep` and `fix` are a draw from each side, with a first axis of slots.
+
+    `log_tails` stacks the logs of Pr(θ_rep < θ_fix) and Pr(θ_rep > θ_fix), ties shared equally; a joint split
+    has only the tail of its distance. `log_evidence` is the log of ∫ likelihood × prior, and `log_mass` of
+    ∫ likelihood × flat prior, both relative to the likelihood at the value in the state.
+    """
+
+    log_tails: np.ndarray
+    rep: np.ndarray
+    fix: np.ndarray
+    log_evidence: np.ndarray | float = np.nan
+    log_mass: np.ndarray | float = np.nan
+
+
+class _LocalPrior:
+    def __init__(self, part: ElementClass, state: State) -> None:
+        self.family, self.params = part.prior.family, state.each(part.prior.params)
+        if part.node.censoring is not None:
+            self.family, self.params = (
+                part.node.family,
+                {name: self.params[name] for name in part.node.params},
+            )
+
+    def log_density(self, x: np.ndarray) -> np.ndarray:
+        return self.family.log_density(NUMPY, x, **self.params)
+
+    def log_tails(self, x: np.ndarray) -> np.ndarray:
+        tails = np.array(np.broadcast_arrays(*self.family.log_tails(NUMPY, x, **self.params)))
+        if not self.family.support.discrete:
+            return tails
+        before = np.broadcast_arrays(*self.family.log_tails(NUMPY, x - 1, **self.params))
+        return np.logaddexp(tails, before) - np.log(2)
+
+    def draw(self, rng: np.random.Generator, rows: int) -> np.ndarray:
+        if not self.family.has_draws:
+            return np.full((1, rows), np.nan)
+        return self.family.draw(rng, (1, rows), **self.params)
+
+
+def at_datum(part: ElementClass, state: State, rng: np.random.Generator) -> SideTails:
+    """For an observed element, the likelihood side is the datum itself."""
+    prior, x = _LocalPrior(part, state), state.full(part.current)
+    return SideTails(prior.log_tails(x)[:, 0], prior.draw(rng, state.rows), x, prior.log_density(x)[0])
+
+
+def overlap(part: ElementClass, flat: FlatPrior, state: State, rng: np.random.Generator) -> SideTails:
+    """For one latent element. SideDraws at which the likelihood is not integrable give NaN."""
+    prior, x = _LocalPrior(part, state), state.full(part.current)
+    lifted = Lifted(part, flat.scale, x)
+    law = lifted.law
+    if law and law.basis == IDENTITY and flat.scale.name == "identity" and type(prior.family) is NormalFamily:
+        family, params, valid = lifted.distribution(law, state)
+        if type(family) is NormalFamily:
+            return _both_normal(prior, np.where(valid, params["mean"], np.nan), params["sd"], x, rng)
+    found = lifted.position(state)
+    bound = part.bind(state, part.log_likelihood)
+    level = bound(x)[0]
+
+    def log_likelihood(points: np.ndarray) -> np.ndarray:
+        return _finite(np.array([bound(row[None])[0] for row in points]) - level)
+
+    ends = found.lower_quartile, found.upper_quartile
+    if part.node.integer:
+        points, log_weights = _whole_numbers(prior, flat, ends), np.zeros(1)
+    else:
+        points, log_weights = _panels(prior, flat, ends, log_likelihood, x)
+    log_terms = _finite(log_likelihood(points) + log_weights)
+    log_flat = _finite(log_terms + flat.scale.log_slope(points))
+    log_mass = np.where(found.integrable[0], special.logsumexp(log_flat, axis=0), np.nan)
+    tails = special.logsumexp(_finite(log_flat + prior.log_tails(points)), axis=1) - log_mass
+    evidence = special.logsumexp(_finite(log_terms + prior.log_density(points)), axis=0)
+    fix = _draw(rng, points, np.exp(log_flat - log_mass), part.node.integer)
+    return SideTails(tails, prior.draw(rng, state.rows), fix, evidence, log_mass)
+
+
+def _both_normal(
+    prior: _LocalPrior, mean: np.ndarray, sd: np.ndarray, x: np.ndarray, rng: np.random.Generator
+) -> SideTails:
+    normal, origin = NormalFamily(), np.zeros(x.shape)
+    difference = prior.params["mean"] - mean, np.hypot(prior.params["sd"], sd)
+    log_mass = -normal.log_kernel(NUMPY, x, mean, sd)[0]
+    return SideTails(
+        np.concatenate(normal.log_tails(NUMPY, origin, *difference)),
+        prior.draw(rng, x.size),
+        normal.draw(rng, x.shape, mean, sd),
+        normal.log_kernel(NUMPY, origin, *difference)[0] + log_mass,
+        log_mass,
+    )
+
+
+def _finite(log_values: np.ndarray) -> np.ndarray:
+    return np.where(log_values < np.inf, log_values, -np.inf)
+
+
+def _panels(
+    prior: _LocalPrior,
+    flat: FlatPrior,
+    likelihood_quartiles: tuple[np.ndarray, np.ndarray],
+    log_likelihood: Callable[[np.ndarray], np.ndarray],
+    x: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Legendre points and log weights `(points, draws)`, dense about each side and about their product.
+
+    In a conflict the small tail comes from the product's peak, which is far out for both sides.
+    """
+    coordinates = flat.coordinates
+    own = quartiles(prior.family, prior.params) if prior.family.has_quantile else np.quantile(x, [0.25, 0.75])
+    marks = [
+        coordinates.to_free(np.asarray(end, float)) + 0 * x for end in prior.family.bounds(**prior.params)
+    ]
+    for ends in (likelihood_quartiles, own):
+        low, high = (coordinates.to_free(end) for end in ends)
+        marks.append((low + high) / 2 + (high - low) / _IQR * _LADDER + 0 * x)
+    edges = np.concatenate([mark for mark in marks if np.isfinite(mark).any()] or marks)
+    edges = np.where(np.isfinite(edges), edges, coordinates.to_free(x))
+
+    def log_product(u: np.ndarray) -> np.ndarray:
+        values, log_slope = coordinates.from_free(u)
+        return _finite(log_likelihood(values) + prior.log_density(values) + log_slope)
+
+    heights = log_product(edges)
+    for _ in range(_ZOOMS):
+        peak = np.take_along_axis(edges, heights.argmax(axis=0)[None], axis=0)
+        below = np.where(edges < peak, edges, edges.min(axis=0)).max(axis=0)
+        above = np.where(edges > peak, edges, edges.max(axis=0)).min(axis=0)
+        fresh = below + (above - below) * _ZOOM
+        edges, heights = np.concatenate([edges, fresh]), np.concatenate([heights, log_product(fresh)])
+    edges = np.sort(edges, axis=0)[:, None]
+    half = np.diff(edges, axis=0) / 2
+    points, log_slope = coordinates.from_free((edges[:-1] + half * (1 + _POINTS)).reshape(-1, x.size))
+    inside = coordinates.interior(points)
+    log_weights = np.log(half * _WEIGHTS).reshape(-1, x.size) + log_slope
+    return np.where(inside, points, x), np.where(inside, log_weights, -np.inf)
+
+
+def _whole_numbers(prior: _LocalPrior, flat: FlatPrior, ends: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    """All whole numbers from well below both sides to well above, `(points, draws)`; NaN if too many."""
+    low, high = ends
+    own = quartiles(prior.family, prior.params) if prior.family.has_quantile else ends
+    first = np.maximum(np.floor(np.minimum(low - 15 * (high - low), own[0])) - 5, flat.domain[0])
+    last = np.minimum(np.maximum(high + 15 * (high - low), own[1]) + 5, flat.domain[1])
+    count = np.nan_to_num(last - first).max() + 1
+    if count > _MOST_WHOLE_NUMBERS:
+        return first * np.nan
+    points = first + np.arange(count)[:, None]
+    return np.where(points <= flat.domain[1], points, np.nan)
+
+
+def _draw(rng: np.random.Generator, points: np.ndarray, masses: np.ndarray, whole: bool) -> np.ndarray:
+    """One value for each column, with each mass spread out towards its neighbours unless `whole`."""
+    level = np.exp(uniform_tails(rng, points.shape[1:])[0])
+    reached = masses.cumsum(axis=0) - (0.0 if whole else masses / 2)
+    after = np.minimum((reached < level).sum(axis=0), len(points) - 1)[None]
+    if whole:
+        return np.take_along_axis(points, after, axis=0)
+    (low, high), (start, end) = (
+        np.take_along_axis(each, np.concatenate([np.maximum(after - 1, 0), after]), axis=0)
+        for each in (points, reached)
+    )
+    return (low + (high - low) * np.clip(np.nan_to_num((level - start) / (end - start)), 0, 1))[None]

@@ -1,0 +1,199 @@
+"""Sample the two sides of a chunk of units, all along the batch axis."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from critique.splitting.descendants import Reach
+from critique.splitting.flat_prior import FlatPrior, SplitModel
+from critique.splitting.units import Units
+from graphmod.analysis.state import State
+from graphmod.diagnostics import rough_ess_and_rhat
+from graphmod.runtime.memory import CHUNK_VALUES
+from graphmod.sampling.gibbs import Gibbs
+from nodes import Node
+from nodes.numerics.support import Unconstrained
+
+Values = dict[Node, np.ndarray]
+
+_WARMUP = 120
+_INNER_DRAWS, _INNER_WARMUP, _INNER_THIN = 8, 20, 3
+_ADRIFT = 1.3
+"""Chains of a parameter with an improper prior whose R-hat is above this are taken to have no limit."""
+_SPREADING, _SHIFTING = 1.4, 4.0
+_NO_LIKELIHOOD_SIDE = (
+    "the likelihood side does not settle under a flat prior, so it is probably improper; try another scale="
+)
+
+
+@dataclass
+class SideDraws:
+    """`values` are `(*shape, units, chains, draws)`. `fixed` stacks the flat copies likewise, if sampled.
+
+    `failures` holds why a unit's draws are void and `doubts` why they may mislead, by place in the chunk.
+    """
+
+    values: Values
+    fixed: np.ndarray | None = None
+    failures: dict[int, str] = field(default_factory=dict)
+    doubts: dict[int, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Refitter:
+    """Runs `chains` chains of `length` draws for each unit, started from the `posterior` draws."""
+
+    units: Units
+    reach: Reach
+    posterior: Values
+    chains: int
+    length: int
+
+    def state(self, values: Values) -> State:
+        """A state of the original model with these unknowns."""
+        data = {n: n.observed[..., None] for n in self.units.model.stochastic if n.observed is not None}
+        return State(next(iter(values.values())).shape[-1], data | values)
+
+    def _starts(self, rng: np.random.Generator, rows: int) -> Values:
+        picked = rng.integers(next(iter(self.posterior.values())).shape[-1], size=rows)
+        return {node: values[..., picked] for node, values in self.posterior.items()}
+
+    def without_data(self, chunk: np.ndarray, rng: np.random.Generator) -> SideDraws:
+        """The posterior without the data below each unit."""
+        model, rows = self.units.model, np.repeat(chunk, self.chains)
+        masks = {
+            node: 1 - below[:, rows].toarray().reshape(*model.joint.terms[node].shape, len(rows))
+            for node, below in self.reach.data.items()
+        }
+        gibbs = Gibbs(model, len(rows), rng, masks=masks, init=self._starts(rng, len(rows)))
+        draws = SideDraws(self._run(gibbs, list(model.joint.free), self._refresher(gibbs, rows)))
+        self._find_drift(draws)
+        return draws
+
+    def shared(self, chunk: np.ndarray, priors: Sequence[FlatPrior], rng: np.random.Generator) -> SideDraws:
+        """The posterior of the model in which each unit's children depend on flat copies of it."""
+        split, rows = SplitModel(self.units, priors), np.repeat(chunk, self.chains)
+        init = split.start(self._starts(rng, len(rows)), rows)
+        gibbs = Gibbs(split.model, len(rows), rng, hold=split.switches(rows), init=init)
+        free = list(self.units.model.joint.free)
+        kept = self._run(gibbs, [*(split.image[node] for node in free), *split.copies], lambda: None)
+        draws = SideDraws({n: kept[split.image[n]] for n in free}, np.stack([kept[c] for c in split.copies]))
+        for copy in split.copies:
+            draws.failures |= dict.fromkeys(_adrift(copy, kept[copy]), _NO_LIKELIHOOD_SIDE)
+        self._find_drift(draws)
+        return draws
+
+    def nested(self, chunk: np.ndarray, priors: Sequence[FlatPrior], rng: np.random.Generator) -> SideDraws:
+        """A cut whose likelihood side is sampled: by a chain of its own at each of some draws of the rest."""
+        outer, split = self.without_data(chunk, rng), SplitModel(self.units, priors)
+        thinned = {node: values[..., ::_INNER_DRAWS] for node, values in outer.values.items()}
+        layout = len(chunk), self.chains, -(-self.length // _INNER_DRAWS)
+        rows = np.repeat(chunk, layout[1] * layout[2])
+        rest = {node: values.reshape(*node.shape, -1) for node, values in thinned.items()}
+        sound = np.flatnonzero(~np.isin(rows, chunk[list(outer.failures)]))
+        found = {node: np.repeat(values[..., None], _INNER_DRAWS, axis=-1) for node, values in rest.items()}
+        fixed = np.full((len(priors), len(rows), 1 + _INNER_DRAWS), np.nan)
+        size = max(1, CHUNK_VALUES // max(node.size for node in self.units.model.stochastic))
+        for some in (sound[first : first + size] for first in range(0, len(sound), size)):
+            inner, fixed[:, some] = self._inner(
+                split, {n: v[..., some] for n, v in rest.items()}, rows[some], rng
+            )
+            for node, values in inner.items():
+                found[node][..., some, :] = values
+        kept = {node: each.reshape(*node.shape, *layout[:2], -1) for node, each in found.items()}
+        draws = SideDraws(kept, fixed[..., 1:].reshape(len(priors), *layout[:2], -1), outer.failures)
+        for copy, path in zip(
+            split.copies, fixed.reshape(len(priors), len(chunk), -1, fixed.shape[-1]), strict=True
+        ):
+            _compare_ends(_unconstrained(copy, path), draws)
+        return draws
+
+    def _inner(
+        self, split: SplitModel, rest: Values, rows: np.ndarray, rng: np.random.Generator
+    ) -> tuple[Values, np.ndarray]:
+        """Draws of the latent descendants, and of the flat copies preceded by their values after warm-up."""
+        hold = {split.image[node]: values for node, values in rest.items() if node not in self.reach.latent}
+        init = split.start(self._starts(rng, len(rows)), rows)
+        gibbs = Gibbs(split.model, len(rows), rng, hold=hold | split.switches(rows), init=init)
+        gibbs.warm_up(_INNER_WARMUP)
+        states = [gibbs.state.take(np.arange(len(rows)))]
+        for gap in (_INNER_WARMUP, *[_INNER_THIN] * (_INNER_DRAWS - 1)):
+            *_, state = gibbs.sweeps(gap)
+            states.append(state.take(np.arange(len(rows))))
+        latent = {
+            n: np.stack([s.full(split.image[n]) for s in states[1:]], axis=-1) for n in self.reach.latent
+        }
+        return latent, np.array([np.stack([s.full(copy) for s in states], axis=-1) for copy in split.copies])
+
+    def _run(self, gibbs: Gibbs, nodes: Sequence[Node], between: Callable[[], None]) -> Values:
+        gibbs.warm_up(max(_WARMUP, self.length // 4), between)
+        kept = {node: np.empty((self.length, *node.shape, gibbs.state.rows)) for node in nodes}
+        for sweep, state in enumerate(gibbs.sweeps(self.length)):
+            between()
+            for node, values in kept.items():
+                values[sweep] = state[node]
+        for node, stuck in gibbs.improper().items():
+            if node in kept:
+                kept[node][..., np.broadcast_to(stuck.any(axis=0), gibbs.state.rows)] = np.nan
+        return {
+            n: np.moveaxis(v, 0, -1).reshape(*n.shape, -1, self.chains, self.length) for n, v in kept.items()
+        }
+
+    def _refresher(self, gibbs: Gibbs, rows: np.ndarray) -> Callable[[], None]:
+        """A step that draws a unit and its latent descendants from their priors, which Gibbs does only slowly."""
+        below = {node: self.units.members(node) for node in self.units.nodes} | self.reach.latent
+        where = {
+            node: matrix[:, rows].toarray().reshape(*node.shape, -1) > 0
+            for node, matrix in (below if self.reach.latent else {}).items()
+        }
+        for node, chosen in where.items():
+            draws = chosen.reshape(int(np.prod(gibbs.joint.terms[node].shape)), -1, len(rows))
+            if not node.family.has_draws or node.observed is not None or (draws != draws[:, :1]).any():
+                return lambda: None
+
+        def refresh() -> None:
+            for node, chosen in where.items():
+                gibbs.state[node] = np.where(chosen, gibbs.state.draw(gibbs.rng, node), gibbs.state[node])
+
+        return refresh
+
+    def _find_drift(self, draws: SideDraws) -> None:
+        for node, values in draws.values.items():
+            if not node.family.proper and not node.family.event_ndim:
+                reason = f"the rest of the model is probably improper: {node.name} does not settle without it"
+                draws.failures |= dict.fromkeys(_adrift(node, values), reason)
+
+
+def _ends(node: Node) -> tuple[float, float]:
+    """The node's bounds, truncation included."""
+    low, high = float(node.range[0].min()), float(node.range[1].max())
+    return low if low > -1e300 else -np.inf, high if high < 1e300 else np.inf
+
+
+def _unconstrained(node: Node, values: np.ndarray) -> np.ndarray:
+    return values if node.integer else Unconstrained(*_ends(node)).to_free(values)
+
+
+def _adrift(node: Node, values: np.ndarray) -> list[int]:
+    """The units in whose chains `node` wanders off or ends at the limits of floating point."""
+    series = _unconstrained(node, values).reshape(-1, *values.shape[-2:]).transpose(1, 2, 0)
+    bounded = np.isfinite(_ends(node)).any() and not node.integer
+    lost = ~(np.abs(series) < (200.0 if bounded else 1e80)).all(axis=(0, 1))
+    rhat = rough_ess_and_rhat(np.where(lost, 0.0, series))[1]
+    return np.flatnonzero((lost | (rhat > _ADRIFT)).reshape(node.size, -1).any(axis=0)).tolist()
+
+
+def _compare_ends(paths: np.ndarray, draws: SideDraws) -> None:
+    """Judge inner chains `(units, chains, steps)` by whether their ensemble still moves after warm-up."""
+    first, last = paths[..., 0], paths[..., -1]
+    before, after = (np.abs(x - np.median(x, axis=1, keepdims=True)).mean(axis=1) for x in (first, last))
+    change = last - first
+    shift = np.abs(change.mean(axis=1)) / change.std(axis=1) * np.sqrt(change.shape[1])
+    limit = max(_SPREADING, 1 + 5 / np.sqrt(change.shape[1]))
+    for unit in np.flatnonzero(~(after <= limit * before) | ~change.any(axis=1)).tolist():
+        draws.failures.setdefault(unit, _NO_LIKELIHOOD_SIDE)
+    for unit in np.flatnonzero(shift > _SHIFTING).tolist():
+        draws.doubts[unit] = 'the chains of the likelihood side were still moving; try nuisance="shared"'

@@ -1,0 +1,76 @@
+"""The result of `surprise`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from critique.shared.results import Result
+from critique.surprises.predictive import Predictive
+from critique.surprises.references import ReferenceDraws
+from nodes import Node
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class Surprise(Result):
+    """`p_value` with its `mc_error`, and `rps`. `estimates` holds any empirical Bayes values, by name."""
+
+    def __init__(
+        self,
+        reference: str,
+        tail: str,
+        predictive: Predictive,
+        source: ReferenceDraws,
+        redrawn: list[Node],
+        of_data: bool,
+    ) -> None:
+        self.reference, self.tail, self.replicated = reference, tail, predictive.replicated.ravel()
+        self.observed: Any = float(predictive.observed[0, 0]) if of_data else predictive.observed.ravel()
+        self.estimates = {
+            node.name: value[..., 0] if node.shape else value.item()
+            for node, value in source.estimates.items()
+        }
+        self.held, self.redrawn, self._origin = (
+            [n.name for n in source.kept],
+            [n.name for n in redrawn],
+            source.origin,
+        )
+        self.p_value, self.mc_error = predictive.p_value(tail)
+        self.rps, self.reason, self.curve = np.nan, "", None
+        unsettled = predictive.drifts or source.escaped()
+        if unsettled or np.isnan([predictive.replicated, predictive.observed]).any():
+            self.p_value = self.mc_error = np.nan
+            drift = (
+                "the reference did not converge: give more draws; a partial posterior may also be improper"
+            )
+            self.reason = drift if unsettled else "the statistic is not a number at some draws"
+        elif of_data:
+            grid, heights, height, discrete = predictive.heights()
+            self.rps, self.curve = float(min(height / heights.max(), 1.0)), (grid, heights, discrete)
+        else:
+            self.reason = "a discrepancy with parameters has no single observed value, and so no rps"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        import pandas as pd
+
+        names = "reference", "tail", "p_value", "mc_error", "rps", "reason"
+        return pd.DataFrame(
+            [{"observed": np.median(self.observed)} | {name: getattr(self, name) for name in names}]
+        )
+
+    def heading(self) -> str:
+        held = f"{', '.join(self.held)}, from {self._origin}" if self.held else "nothing"
+        return (
+            f"Surprise from {len(self.replicated):,} draws. Held: {held}. Redrawn: {', '.join(self.redrawn)}."
+        )
+
+    def plot(self) -> Figure:
+        """The predictive distribution with the observed value; for a discrepancy, replicated against observed."""
+        from critique.surprises.plot import plot_surprise
+
+        return plot_surprise(self)

@@ -1,0 +1,161 @@
+"""Take a PyMC fit's draws over into the translated model."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from graphmod.importers.pymc.translation import Source, Translation
+from graphmod.posterior import Posterior
+from graphmod.readers import read_draws
+from graphmod.readers.request import Draws
+from nodes import ICAR, Deterministic, ModelError
+from nodes.errors import first_offender
+from nodes.plate import Plate
+
+_SINGLE_PRECISION = 1e-6
+_COMPARED_DRAWS = 100
+_HARMLESS_SHIFT = 0.5
+"""The sd of the change in log density that centring an ICAR's draws may cause."""
+
+
+def parts(idata: Any) -> Sequence[Any]:
+    """A fit may be given as a list of its chains."""
+    return idata if isinstance(idata, list | tuple) else [idata]
+
+
+def opened(idata: Any) -> Any:
+    """A fit that may be given by its netCDF file, whole, so that its data and divergences are checked too."""
+    import xarray as xr
+
+    paths = parts(idata)
+    if not any(isinstance(path, str | os.PathLike) for path in paths):
+        return idata
+    remedy = "Give the one netCDF file that idata.to_netcdf wrote."
+    if len(paths) > 1:
+        raise ModelError(f"A PyMC fit cannot be read from several files. {remedy}")
+    try:
+        with xr.open_datatree(paths[0], engine="h5netcdf") as tree:
+            return tree.load()
+    except (OSError, ValueError) as error:
+        raise ModelError(f"Cannot read a PyMC fit from {paths[0]} ({error}). {remedy}") from error
+
+
+def groups(idata: Any, *wanted: str) -> Iterator[Any]:
+    """Those of the `wanted` groups that each InferenceData or DataTree has, as mappings of variables."""
+    for part in parts(idata):
+        names = (
+            part.children if hasattr(part, "children") else part.groups() if hasattr(part, "groups") else ()
+        )
+        yield from (part[name] for name in wanted if name in names)
+
+
+def check_data(translation: Translation, idata: Any) -> None:
+    """Refuse a fit to other data than the model now holds."""
+    model = translation.pymc_model
+    held = {
+        part.name: source.node.observed[index]
+        for source in translation.sources
+        for part, index in source.parts.items()
+        if source.node.observed is not None and part in model.observed_RVs
+    }
+    held |= {v.name: v.get_value() for v in model.named_vars.values() if hasattr(v, "get_value")}
+    for recorded in groups(idata, "observed_data", "constant_data"):
+        for name in (name for name in held if name in recorded):
+            ours, theirs = np.atleast_1d(held[name]), np.atleast_1d(recorded[name].values)
+            if ours.shape != theirs.shape:
+                difference = f"it has shape {ours.shape} in the model but {theirs.shape} in idata"
+            elif (bad := ~np.isclose(ours, theirs, _SINGLE_PRECISION, 0, equal_nan=True)).any():
+                difference = (
+                    f"in the model {first_offender(ours, bad)}, but in idata it is {theirs[bad][0]:g}"
+                )
+            else:
+                continue
+            raise ModelError(
+                f"idata was fitted to other values of {name!r} than the model holds: {difference}. Restore the "
+                "data with pm.set_data, or pass the model that was fitted."
+            )
+
+
+def read(translation: Translation, idata: Any, optional: list[Plate] | None = None) -> Draws:
+    """The draws of the unknown nodes by name, and of any `Deterministic` that the fit recorded."""
+    model, lenient = translation.model, optional or []
+    split = [source for source in translation.sources if len(source.parts) > 1]
+    required = [node for node in model.unknown if node.observed is None and node not in lenient]
+    pieces = [_imputed_piece(source) for source in split]
+    extra = [*lenient, *(source.node for source in split), *pieces, *translation.deterministics.values()]
+    draws = read_draws(idata, required, extra)
+    for source, piece in zip(split, pieces, strict=True):
+        if piece.name in draws:
+            values = draws.pop(piece.name)
+            whole = draws[source.node.name] = np.empty((*values.shape[:2], *source.node.shape))
+            whole[:], whole[:, :, source.node.missing] = (
+                source.node.observed,
+                values.reshape(*values.shape[:2], -1),
+            )
+    return draws
+
+
+def _imputed_piece(source: Source) -> Plate:
+    """The name and shape under which PyMC records a node's missing values."""
+    _, (part, gaps) = source.parts.items()
+    return Deterministic(part.name, np.zeros(source.node.shape)[gaps])
+
+
+def adopt(translation: Translation, draws: Draws, idata: Any) -> Posterior:
+    """The fit as a `Posterior`, with what its sampler reported."""
+    model = translation.model
+    unknown = {node.name: draws[node.name] for node in model.unknown if node.name in draws}
+    fields = [node for node in model.unknown if isinstance(node, ICAR) and node.observed is None]
+    centred = {node.name: draws[node.name] - draws[node.name].mean(axis=-1, keepdims=True) for node in fields}
+    post = Posterior(model, unknown | centred)
+    as_fitted = Posterior.from_arrays(model, {n: unknown.get(n.name, post[n]) for n in model.unknown}, {})
+    _check_deterministics(translation, as_fitted, draws)
+    problems = [*_shift_problems(post, as_fitted, fields)]
+    if flags := [
+        stats["diverging"].values for stats in groups(idata, "sample_stats") if "diverging" in stats
+    ]:
+        count = post.info["divergences"] = int(sum(map(np.sum, flags)))
+        problems += [f"PyMC's sampler had {count:,} divergent transition{'s' * (count > 1)}"] if count else []
+    if problems:
+        post.info["problems"] = [*post.info.get("problems", ()), *problems]
+    return post
+
+
+def _check_deterministics(translation: Translation, post: Posterior, draws: Draws) -> None:
+    """A recorded value that the model does not reproduce shows that its covariates or formula have changed."""
+    positions = post.spaced(_COMPARED_DRAWS)
+    for named in (each for each in translation.deterministics.values() if each.name in draws):
+        recorded = draws[named.name].reshape(-1, *named.shape)[positions]
+        for place, state in post.states(positions, named):
+            with np.errstate(all="ignore"):
+                ours, theirs = np.moveaxis(state.full(named), -1, 0), recorded[place]
+                size = np.abs(ours[np.isfinite(ours)]).max(initial=0.0)
+                bad = np.abs(ours - theirs) > 100 * _SINGLE_PRECISION * size
+            if bad.any():
+                element = named.element_name(int(bad.argmax()) % named.size)
+                raise ModelError(
+                    f"idata was not drawn from this model: it records {element} as {theirs[bad][0]:.6g} at a draw "
+                    f"where the model gives {ours[bad][0]:.6g}. Pass the model that was fitted, with its data."
+                )
+
+
+def _shift_problems(post: Posterior, as_fitted: Posterior, fields: list[ICAR]) -> list[str]:
+    """Whether the data can tell each field's softly constrained mean from zero."""
+    joint, positions, problems = post.model.joint, post.spaced(_COMPARED_DRAWS), []
+    for field in fields:
+        change = np.zeros(len(positions))
+        for density in (joint.terms[child].log_density for child in joint.children[field]):
+            for sign, fit in ((1, post), (-1, as_fitted)):
+                for place, state in fit.states(positions, density):
+                    with np.errstate(all="ignore"):
+                        change[place] += sign * state.full(density).reshape(-1, state.rows).sum(axis=0)
+        if not change.std() <= _HARMLESS_SHIFT:
+            problems.append(
+                f"the data can tell the mean of {field.title} from zero, so centring its draws changed the fit "
+                "(refit with a smaller zero_sum_stdev, or call from_pymc without idata)"
+            )
+    return problems

@@ -1,0 +1,116 @@
+"""Walk a PyTensor graph, folding what is constant and translating the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from graphmod.importers import simplify
+from graphmod.importers.pymc import tensors
+from graphmod.importers.pymc.tensors import Fixed, Value, kinds
+from nodes import ModelError
+from nodes.expressions.expr import Constant, Expr, postorder
+from nodes.numerics.backend import Shape
+
+_RANDOM = {"RandomVariable", "SymbolicRandomVariable"}
+_KEEPS_NAME = {"DimShuffle", "Reshape", "Alloc", "Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1"}
+"""After these, data are still the `pm.Data` that they came from."""
+
+
+def is_random(variable: Any) -> bool:
+    """Whether a variable is a draw from a distribution."""
+    return variable.owner is not None and not _RANDOM.isdisjoint(kinds(variable.owner.op))
+
+
+class Graph:
+    """`graph[variable]` is the value of a PyTensor variable. The model's own variables are put in by hand."""
+
+    def __init__(
+        self, shape_of_draw: Callable[[Any], Shape], known: Mapping[Any, Value] | None = None
+    ) -> None:
+        self._shape_of_draw, self._known = shape_of_draw, dict(known or {})
+
+    def __setitem__(self, variable: Any, value: Value) -> None:
+        self._known[variable] = value
+
+    def __getitem__(self, variable: Any) -> Value:
+        for each in postorder([variable], self._needs):
+            if each in self._known:
+                continue
+            if each.owner is None:
+                self._known[each] = _leaf(each)
+            else:
+                for output, value in zip(each.owner.outputs, self._apply(each.owner), strict=True):
+                    self._known.setdefault(output, value)
+        return self._known[variable]
+
+    def expr(self, variable: Any) -> Expr:
+        """The variable as an expression."""
+        return tensors.expr(self[variable])
+
+    def _needs(self, variable: Any) -> list[Any]:
+        if variable in self._known or variable.owner is None or is_random(variable):
+            return []
+        inputs, kind = variable.owner.inputs, set(kinds(variable.owner.op))
+        if kind & {"Shape", "Shape_i"}:
+            return [] if is_random(inputs[0]) else inputs
+        return inputs[:1] if kind.intersection(tensors.UNCHANGED) else inputs
+
+    def _shape(self, variable: Any) -> Shape:
+        if variable not in self._known:
+            return self._shape_of_draw(variable)
+        value = self._known[variable]
+        return np.shape(value.value) if isinstance(value, Fixed) else value.shape
+
+    def _apply(self, apply: Any) -> list[Value]:
+        op, kind = apply.op, set(kinds(apply.op))
+        if kind & _RANDOM:
+            raise ModelError(
+                f"it depends on a {type(op).__name__} that is not a variable of this model, such as one made by "
+                ".dist() or by pm.Minibatch. Give that variable a name in the model, and use the whole data."
+            )
+        if kind & {"Shape", "Shape_i"}:
+            shape = np.array(self._shape(apply.inputs[0]), dtype=np.int64)
+            return [Fixed(np.asarray(shape[op.i]) if "Shape_i" in kind else shape)]
+        if kind.intersection(tensors.UNCHANGED) or type(getattr(op, "scalar_op", op)).__name__ == "Identity":
+            return [self._known[apply.inputs[0]]]
+        values, rule = [self._known[each] for each in apply.inputs], tensors.rule_for(op)
+        if "OpFromGraph" in kind and rule is None:
+            inner = Graph(self._shape_of_draw, dict(zip(op.inner_inputs, values, strict=True)))
+            return [inner[output] for output in op.inner_outputs]
+        constants = [value for value in values if isinstance(value, Fixed)]
+        if len(constants) == len(values) and "OpFromGraph" not in kind:
+            return _folded(apply, constants)
+        if rule is None:
+            raise tensors.refusal(op)
+        with np.errstate(all="ignore"):
+            result = rule(apply, *values)
+        if isinstance(result, Constant):
+            dtype = apply.outputs[0].dtype
+            return [Fixed(result.value.astype(float if dtype.startswith("float") else dtype), result.name)]
+        return [result]
+
+
+def _leaf(variable: Any) -> Fixed:
+    if hasattr(variable, "get_value"):
+        return Fixed(variable.get_value(), variable.name)
+    if hasattr(variable, "data"):
+        return Fixed(variable.data, variable.name)
+    raise ModelError(f"it depends on the symbolic input {variable}, which has no value. Give it as pm.Data.")
+
+
+def _folded(apply: Any, values: list[Fixed]) -> list[Value]:
+    op, output = apply.op, apply.outputs[0]
+    scalar = type(getattr(op, "scalar_op", op)).__name__
+    if "AllocEmpty" in kinds(op):
+        return [Fixed(np.zeros([int(length.value) for length in values], output.dtype))]
+    if "Elemwise" in kinds(op) and scalar in simplify.SCALAR and output.dtype.startswith("float"):
+        # PyTensor would compute with small integers in single precision.
+        with np.errstate(all="ignore"):
+            result = tensors.RULES["Elemwise"](apply, *values)
+        assert isinstance(result, Constant)
+        return [Fixed(result.value, result.name)]
+    name = values[0].name if scalar == "Cast" or _KEEPS_NAME.intersection(kinds(op)) else None
+    return [Fixed(result, name) for result in tensors.perform(apply, [value.value for value in values])]

@@ -1,0 +1,55 @@
+"""The way in for a PyMC model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from graphmod.importers.pymc import bambi_fits, draws
+from graphmod.importers.pymc.reference import POINTS, Reference, scattered, verify
+from graphmod.importers.pymc.translation import Translation
+from graphmod.posterior import Posterior
+from graphmod.runtime.extras import require
+from nodes import ICAR, ModelError
+
+
+def imported(model: Any, idata: Any, sample_options: dict[str, Any]) -> Posterior:
+    """See `from_pymc`."""
+    pymc = require("pymc", "pymc")
+    bambi = model if bambi_fits.is_bambi(model) else None
+    model = model if bambi is None else bambi_fits.pymc_model_of(bambi)
+    if not isinstance(model, pymc.Model):
+        raise ModelError(
+            f"from_pymc takes a PyMC or Bambi model first, but got {type(model).__name__}. "
+            "Write from_pymc(model, idata)."
+        )
+    if idata is not None and sample_options:
+        raise ModelError(
+            f"{', '.join(sample_options)} would steer sampling, but idata already holds the draws. "
+            "Give one or the other."
+        )
+    idata = draws.opened(idata)
+    edited = bambi_fits.was_edited(idata)
+    if edited and bambi is None:
+        raise ModelError(
+            "Bambi changed these draws after sampling, so they no longer belong to its PyMC model. "
+            "Pass the Bambi model itself: from_pymc(bambi_model, idata)."
+        )
+    translation = Translation(model)
+    reference = Reference(translation)
+    gap = verify(reference, scattered(translation))
+    if idata is None:
+        post = translation.model.sample(**sample_options)
+    else:
+        draws.check_data(translation, idata)
+        found = bambi_fits.read(bambi, translation, idata) if edited else draws.read(translation, idata)
+        post = draws.adopt(translation, found, idata)
+    gap = max(gap, verify(reference, post.state(post.spaced(POINTS))))
+    notes = [
+        f"{node.title} sums to exactly zero here, and only nearly so in PyMC"
+        + ("." if idata is None else ", so each draw had its mean subtracted.")
+        for node in translation.model.unknown
+        if isinstance(node, ICAR)
+    ]
+    notes += [] if bambi is None else bambi_fits.notes(bambi)
+    post.info |= {"pymc": pymc.__version__, "log_density_gap": gap, "notes": notes}
+    return post

@@ -1,0 +1,239 @@
+"""Translate PyTensor's operations into expressions. One table holds the rules, by class name."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+import nodes as nd
+from graphmod.importers import simplify
+from graphmod.importers.rearrange import compact, pointwise, rearranged
+from nodes import ModelError
+from nodes.expressions import ops
+from nodes.expressions.expr import Constant, Expr, to_floats
+
+
+@dataclass(frozen=True, eq=False)
+class Fixed:
+    """A value that no random variable enters, in PyTensor's own type. `name` is that of its `pm.Data`."""
+
+    value: Any
+    name: str | None = None
+
+
+Value = Expr | Fixed
+Rule = Callable[..., Value]
+"""Takes PyTensor's `Apply` node, then the values of its inputs."""
+
+
+def expr(value: Value) -> Expr:
+    """Any value as an expression."""
+    return Constant(to_floats(value.value), value.name) if isinstance(value, Fixed) else value
+
+
+def fixed(value: Value, role: str) -> Any:
+    """A value that must not be random."""
+    if isinstance(value, Expr) and not isinstance(value, Constant):
+        raise ModelError(f"{role} is {value.title}, which is random. Give it as data.")
+    return value.value
+
+
+def kinds(op: Any) -> list[str]:
+    """The names of an operation's class and of its bases."""
+    return [cls.__name__ for cls in type(op).__mro__]
+
+
+def perform(apply: Any, inputs: list[Any]) -> list[Any]:
+    """The outputs of a PyTensor node, by its own Python implementation."""
+    cells: list[list[Any]] = [[None] for _ in apply.outputs]
+    apply.op.prepare_node(apply, None, None, "py")
+    with np.errstate(all="ignore"):
+        apply.op.perform(apply, inputs, cells)
+    return [cell[0] for cell in cells]
+
+
+def refusal(op: Any) -> ModelError:
+    """The error for an operation without a rule."""
+    return ModelError(
+        f"it uses the PyTensor operation {op} ({type(op).__name__}), which has no translation. Write that step "
+        "with arithmetic, indexing, sums and dot products, or declare the model with nodes and use nodes.apply."
+    )
+
+
+def _elementwise(apply: Any, *values: Value) -> Expr:
+    scalar, dtype = getattr(apply.op, "scalar_op", apply.op), apply.outputs[0].dtype
+    name, args = type(scalar).__name__, [expr(value) for value in values]
+    if name == "Cast":
+        (x,) = args
+        if dtype == "bool":
+            return simplify.truth(x)
+        return x if x.integer or dtype.startswith("float") else ops.from_ufunc(np.trunc, x)
+    function = simplify.SCALAR.get(name) or (simplify.LOGICAL.get(name) if dtype == "bool" else None)
+    if function is not None:
+        return pointwise(function, args)
+    module, _, attribute = (getattr(scalar, "nfunc_spec", None) or ("",))[0].rpartition(".")
+    ufunc = getattr(importlib.import_module(module or "numpy"), attribute, None)
+    if not isinstance(ufunc, np.ufunc):
+        raise refusal(scalar)
+    return pointwise(lambda *operands: ops.from_ufunc(ufunc, *operands), args)
+
+
+def _moved(apply: Any, source: Value, *settings: Value) -> Expr:
+    """An operation that only moves the elements of its first input: run it on their positions."""
+    rest = [fixed(setting, "a shape") for setting in settings]
+    return rearranged([expr(source)], lambda positions: perform(apply, [positions, *rest])[0])
+
+
+def _stacked(apply: Any, *values: Value) -> Expr:
+    return rearranged([expr(value) for value in values], lambda *positions: np.stack(positions))
+
+
+def _joined(apply: Any, *values: Value) -> Expr:
+    parts = list(values)
+    axis = apply.op.axis if hasattr(apply.op, "axis") else fixed(parts.pop(0), "an axis")
+    return rearranged([expr(part) for part in parts], lambda *each: np.concatenate(each, int(axis)))
+
+
+def _key(op: Any, values: tuple[Value, ...]) -> tuple[Any, ...]:
+    """The index as NumPy would be given it."""
+    from pytensor.tensor.subtensor import indices_from_subtensor
+
+    parts = [value.value if isinstance(value, Fixed) else value for value in values]
+    key = tuple(indices_from_subtensor(parts, op.idx_list) if hasattr(op, "idx_list") else parts)
+    for part in key:
+        for end in (part.start, part.stop, part.step) if isinstance(part, slice) else ():
+            if isinstance(end, Expr):
+                raise ModelError(f"a slice ends at {end.title}, which is random. Use pm.math.switch instead.")
+    return key
+
+
+def _indexed(apply: Any, source: Value, *index: Value) -> Expr:
+    x, key = expr(source), _key(apply.op, index)
+    if not any(isinstance(part, Expr) for part in key):
+        return rearranged([x], lambda positions: positions[key])
+    if any(
+        v.dtype == "bool" for v, value in zip(apply.inputs[1:], index, strict=True) if isinstance(value, Expr)
+    ):
+        raise ModelError(
+            "it picks elements by a random mask, so its shape varies. Use pm.math.switch instead."
+        )
+    return x[key]
+
+
+def _updated(apply: Any, target: Value, update: Value, *index: Value) -> Expr:
+    x, y, key = expr(target), expr(update), _key(apply.op, index)
+    for part in key:
+        if isinstance(part, Expr):
+            fixed(part, "the index of set_subtensor or inc_subtensor")
+
+    def assign(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+        old[key] = new
+        return old
+
+    if apply.op.set_instead_of_inc:
+        return rearranged([x, y], assign)
+    if getattr(apply.op, "ignore_duplicates", False):
+        return x + rearranged([Constant(np.zeros(x.shape)), y], assign)
+    rows = np.asarray(ops.positions(x.shape)[key])
+    columns = np.broadcast_to(ops.positions(y.shape), rows.shape)
+    matrix = sparse.csr_array((np.ones(rows.size), (rows.ravel(), columns.ravel())), (x.size, y.size))
+    return x + ops.Linear(matrix, y, x.shape).folded()
+
+
+def _running(function: Callable[[Expr, Expr], Expr], x: Expr, axis: int) -> list[Expr]:
+    """Running results along an axis."""
+    results: list[Expr] = []
+    for layer in np.moveaxis(ops.positions(x.shape), axis, 0):
+        results.append(function(results[-1], ops.take(x, layer)) if results else ops.take(x, layer))
+    return results
+
+
+def _product(apply: Any, value: Value) -> Expr:
+    x = expr(value)
+    for axis in reversed(ops.checked_axes(apply.op.axis, x.ndim, x.title)):
+        x = _running(Expr.__mul__, x, axis)[-1]
+    return x
+
+
+def _cumulative(apply: Any, value: Value) -> Expr:
+    x, axis = (expr(value).reshape(-1), 0) if apply.op.axis is None else (expr(value), apply.op.axis)
+    if apply.op.mode != "add":
+        return ops.stack(_running(Expr.__mul__, x, axis), axis)
+    order = np.moveaxis(ops.positions(x.shape), axis, -1)
+    sums = ops.take(x, order) @ np.triu(np.ones((x.shape[axis],) * 2))
+    return ops.take(sums, np.moveaxis(ops.positions(sums.shape), -1, axis))
+
+
+def _reduction(function: str) -> Rule:
+    return lambda apply, x: ops.reduce(function, expr(x), apply.op.axis)
+
+
+def _core(apply: Any) -> Any:
+    return getattr(apply.op, "core_op", apply.op)
+
+
+def _dot(apply: Any, left: Value, right: Value) -> Expr:
+    a, b = expr(left), expr(right)
+    if b.ndim <= 2:
+        return a @ b
+    shape = (*np.broadcast_shapes(a.shape[:-2], b.shape[:-2]), a.shape[-2], b.shape[-1])
+    return ops.broadcast(simplify.product(compact(a, 2), compact(b, 2)), shape)
+
+
+def _cholesky(apply: Any, x: Value) -> Expr:
+    lower = simplify.on_matrices("cholesky", expr(x))
+    return lower if _core(apply).lower else ops.take(lower, ops.positions(lower.shape).swapaxes(-1, -2))
+
+
+def _solve(apply: Any, matrix: Value, right: Value) -> Expr:
+    inverse, b = simplify.on_matrices("inv", expr(matrix)), expr(right)
+    return (
+        simplify.product(inverse, b[..., None])[..., 0]
+        if _core(apply).b_ndim == 1
+        else simplify.product(inverse, b)
+    )
+
+
+def _log_sum_exp(apply: Any, value: Value) -> Expr:
+    x, axis = expr(value), apply.op.axis
+    return nd.max(x, axis) + nd.log(nd.sum(nd.exp(x - ops.reduce_in_place("max", x, axis)), axis))
+
+
+UNCHANGED = ("ViewOp", "DeepCopyOp", "CheckAndRaise", "SpecifyShape", "ScalarFromTensor", "TensorFromScalar")
+"""Operations whose result is their first input."""
+
+RULES: dict[str, Rule] = {
+    **dict.fromkeys(("Elemwise", "ScalarOp"), _elementwise),
+    **dict.fromkeys(("DimShuffle", "Reshape", "Alloc", "ExtractDiag", "Repeat"), _moved),
+    "MakeVector": _stacked,
+    "Join": _joined,
+    **dict.fromkeys(("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1"), _indexed),
+    **dict.fromkeys(("IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"), _updated),
+    "Sum": _reduction("sum"),
+    **dict.fromkeys(("Max", "Any"), _reduction("max")),
+    **dict.fromkeys(("Min", "All"), _reduction("min")),
+    "Prod": _product,
+    "CumOp": _cumulative,
+    "Softmax": lambda apply, x: nd.softmax(expr(x), apply.op.axis),
+    "LogSoftmax": lambda apply, x: nd.log(nd.softmax(expr(x), apply.op.axis)),
+    "LogSumExp": _log_sum_exp,
+}
+MATRIX_RULES: dict[str, Rule] = {
+    **dict.fromkeys(("Dot", "StructuredDot"), _dot),
+    "MatrixInverse": lambda apply, x: simplify.on_matrices("inv", expr(x)),
+    "Cholesky": _cholesky,
+    "Solve": _solve,
+}
+"""These also serve stacks of matrices."""
+
+
+def rule_for(op: Any) -> Rule | None:
+    """The rule for an operation, or for the nearest of its base classes that has one."""
+    if hasattr(op, "core_op"):
+        return MATRIX_RULES.get(type(op.core_op).__name__)
+    return next((rule for kind in kinds(op) if (rule := RULES.get(kind) or MATRIX_RULES.get(kind))), None)

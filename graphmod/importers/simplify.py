@@ -1,0 +1,194 @@
+"""Element-wise and matrix functions, which undo PyMC's reparameterisations as they are built.
+
+Conjugacy and link analysis read the form of an expression, so a rate must not stay the reciprocal of a scale.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from functools import partial, reduce
+
+import numpy as np
+
+import nodes as nd
+from nodes.equality import same
+from nodes.expressions import ops
+from nodes.expressions.expr import Constant, Expr, as_expr, subexpressions
+from nodes.node import Deterministic, Node
+from nodes.numerics.backend import Array, Backend
+
+_ROUNDING = 1e-12
+"""A guard that moves a probability by less than this only keeps it off 0 and 1."""
+
+
+def _operands(expr: Expr, function: str) -> tuple[Expr, ...]:
+    return expr.args if isinstance(expr, ops.Elementwise) and expr.function == function else ()
+
+
+def _number(expr: Expr) -> float:
+    return float(expr.value.item()) if isinstance(expr, Constant) and expr.size == 1 else np.nan
+
+
+def _other(pair: tuple[Expr, ...], known: Expr) -> Expr | None:
+    """The one of two operands that is left when the other is `known`."""
+    return next((pair[1 - i] for i, each in enumerate(pair) if same(each, known)), None)
+
+
+def _positive(expr: Expr) -> bool:
+    """Whether no element can be zero or less."""
+    positive: dict[Expr, bool] = {}
+    for each in subexpressions(expr):
+        function = getattr(each, "function", None)
+        if function in ("add", "multiply", "sum") or isinstance(each, ops.Take | ops.Power | Deterministic):
+            positive[each] = all(positive[arg] for arg in each.args)
+        elif isinstance(each, Node) and not each.integer:
+            positive[each] = bool(each.range[0].min() >= 0)
+        else:
+            positive[each] = function in ("exp", "expit", "softplus") or bool(each.range[0].min() > 0)
+    return positive[expr]
+
+
+def reciprocal(x: Expr) -> Expr:
+    """1 / x. A hand-written 1 / (1 + exp(-u)) becomes expit(u)."""
+    if isinstance(x, ops.Take):
+        if isinstance(x.args[0], ops.Power):
+            return ops.take(reciprocal(x.args[0]), x.index)
+    elif isinstance(x, ops.Power) and x.exponent == -1:
+        return x.args[0]
+    elif (rest := _other(_operands(x, "add"), Constant(1.0))) is not None and _operands(rest, "exp"):
+        return nd.expit(_negative(rest.args[0]))
+    return x**-1
+
+
+def _negative(x: Expr) -> Expr:
+    inner = _other(_operands(x, "multiply"), Constant(-1.0))
+    return -x if inner is None else inner
+
+
+def _exp(x: Expr) -> Expr:
+    logged = _operands(x, "log")
+    return logged[0] if logged and logged[0].range[0].min() >= 0 else nd.exp(x)
+
+
+def _switch(condition: Expr, if_true: Expr, if_false: Expr) -> Expr:
+    tested = _operands(condition, "equal")
+    if tested and tested[0] is if_false and abs(_number(tested[1]) - _number(if_true)) < _ROUNDING:
+        return if_false
+    if isinstance(condition, Constant) and condition.size == 1:
+        return if_true if _number(condition) else if_false
+    return ops.elementwise("where", condition, if_true, if_false)
+
+
+def truth(x: Expr) -> Expr:
+    """1 where x is not zero, else 0."""
+    binary = x.integer and x.range[0].min() >= 0 and x.range[1].max() <= 1
+    return x if binary else 1 - ops.elementwise("equal", x, 0.0)
+
+
+def _chain(function: Callable[[Expr, Expr], Expr]) -> Callable[..., Expr]:
+    return lambda *args: reduce(function, args)
+
+
+_maximum, _minimum = (_chain(partial(ops.elementwise, name)) for name in ("maximum", "minimum"))
+
+SCALAR: dict[str, Callable[..., Expr]] = {
+    "Add": _chain(operator.add),
+    "Mul": _chain(operator.mul),
+    "Sub": operator.sub,
+    "Neg": _negative,
+    "TrueDiv": lambda a, b: a * reciprocal(b),
+    "Reciprocal": reciprocal,
+    "Pow": ops.power,
+    "Sqr": lambda x: x**2,
+    "Sqrt": nd.sqrt,
+    "Exp": _exp,
+    "Exp2": lambda x: 2.0**x,
+    "Log2": lambda x: nd.log(x) / np.log(2),
+    "Log10": lambda x: nd.log(x) / np.log(10),
+    "Log1mexp": lambda x: nd.log(-ops.elementwise("expm1", x)),
+    "Sigmoid": nd.expit,
+    "Erf": lambda x: 2 * ops.elementwise("ndtr", x * 2**0.5) - 1,
+    "Erfc": lambda x: 2 * ops.elementwise("ndtr", x * -(2**0.5)),
+    "Abs": lambda x: x if x.range[0].min() >= 0 else abs(x),
+    "Sign": lambda x: Constant(1.0) if _positive(x) else (x > 0) - (x < 0),
+    "Identity": lambda x: x,
+    "Second": lambda _, x: x,
+    "Switch": _switch,
+    "Clip": lambda x, low, high: _minimum(_maximum(x, low), high),
+    **dict.fromkeys(("Maximum", "ScalarMaximum"), _maximum),
+    **dict.fromkeys(("Minimum", "ScalarMinimum"), _minimum),
+    "LT": operator.lt,
+    "LE": operator.le,
+    "GT": operator.gt,
+    "GE": operator.ge,
+    "EQ": partial(ops.elementwise, "equal"),
+    "NEQ": lambda a, b: 1 - ops.elementwise("equal", a, b),
+    **{
+        name: partial(ops.elementwise, name.lower())
+        for name in ("Log", "Log1p", "Expm1", "Softplus", "Tanh", "Sin", "Cos")
+    },
+}
+"""By the class name of PyTensor's scalar operation."""
+
+LOGICAL: dict[str, Callable[..., Expr]] = {
+    "AND": _minimum,
+    "OR": _maximum,
+    "XOR": SCALAR["NEQ"],
+    "Invert": lambda x: 1 - x,
+}
+"""For booleans only: on integers these work bit by bit."""
+
+
+def negative_binomial_mean(n: Expr, p: Expr) -> Expr:
+    """The mean n (1 - p) / p, or the `mu` from which PyMC computed p = n / (mu + n)."""
+    inverse = p if _number(n) == 1 else _other(_operands(p, "multiply"), n)
+    if isinstance(inverse, ops.Power) and inverse.exponent == -1:
+        mean = _other(_operands(inverse.args[0], "add"), n)
+        if mean is not None:
+            return mean
+    for odds in _operands(p, "expit"):
+        logs = _operands(odds, "subtract")
+        return _exp(logs[1]) if logs and same(logs[0], nd.log(n)) else n * _exp(_negative(odds))
+    return n * (1 - p) / p
+
+
+def product(a: Expr, b: Expr) -> Expr:
+    """`a @ b`, for stacks of matrices on either side."""
+    if b.ndim <= 2:
+        return a @ b
+    return ops.reduce("sum", a[..., None] * b[..., None, :, :], -2)
+
+
+class _OnMatrices:
+    """One of NumPy's matrix functions, applied with the batch axis last. NaN where it fails."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __call__(self, xp: Backend, x: Array) -> Array:
+        matrices, function = xp.moveaxis(x, -1, 0), getattr(xp.linalg, self.name)
+        try:
+            return xp.moveaxis(function(matrices), 0, -1)
+        except np.linalg.LinAlgError:
+            result = np.full(matrices.shape, np.nan)
+            for place in np.ndindex(matrices.shape[:-2]):
+                try:
+                    result[place] = function(matrices[place])
+                except np.linalg.LinAlgError:
+                    continue
+            return np.moveaxis(result, 0, -1)
+
+
+def on_matrices(name: str, x: Expr) -> Expr:
+    """The "inv" or "cholesky" of each matrix in the last two axes."""
+    return ops.Call(_OnMatrices(name), [as_expr(x)], x.shape).folded()
+
+
+def undone(name: str, x: Expr) -> Expr | None:
+    """The argument, if `x` is `on_matrices(name, argument)`."""
+    if isinstance(x, ops.Take) and x.reshapes and x.shape[-2:] == x.args[0].shape[-2:]:
+        inner = undone(name, x.args[0])
+        return None if inner is None else inner.reshape(x.shape)
+    function = getattr(x, "function", None)
+    return x.args[0] if isinstance(function, _OnMatrices) and function.name == name else None

@@ -1,0 +1,101 @@
+"""A fit laid out in ArviZ's groups."""
+
+from __future__ import annotations
+
+import json
+from importlib import metadata
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from graphmod.runtime.memory import require_memory
+from nodes.plate import Plate
+
+if TYPE_CHECKING:
+    from graphmod.model import Model
+    from graphmod.posterior import Posterior
+
+
+def variable_names(model: Model) -> dict[str, str]:
+    """For each node's name, one that netCDF and xarray accept: nearly always the same."""
+    taken, names = {"chain", "draw"}, {}
+    for name in sorted(model.nodes, key=lambda name: "/" in name):
+        safe = name.replace("/", "|")
+        while safe in taken or not safe.strip("."):
+            safe += "_"
+        taken.add(safe)
+        names[name] = safe
+    return names
+
+
+def groups(post: Posterior, densities: bool = True) -> dict[str, Any]:
+    """The xarray Datasets `posterior` and `observed_data`, and with `densities` the pointwise log densities."""
+    import xarray as xr
+
+    model, names = post.model, variable_names(post.model)
+    size = sum(node.size for name, node in model.nodes.items() if densities or name in set(post))
+    require_memory(
+        2 * size * post.chains * post.draws, "This fit's arrays", "Pass densities=False, or keep fewer draws."
+    )
+    lead = {"chain": np.arange(post.chains), "draw": np.arange(post.draws)}
+
+    def array(node: Plate, values: np.ndarray, first: dict[str, np.ndarray]) -> Any:
+        axes = range(values.ndim - len(first))
+        coords = first | {
+            f"{names[node.name]}_dim_{i}": _coordinate(node.labels[i], node.shape[i]) for i in axes
+        }
+        return xr.DataArray(np.array(values), coords, list(coords))
+
+    found: dict[str, dict[str, Any]] = {
+        "posterior": {},
+        "observed_data": {},
+        "log_likelihood": {},
+        "log_prior": {},
+    }
+    for name in post:
+        found["posterior"][names[name]] = array(model[name], post[name], lead)
+    for node, term in model.joint.terms.items():
+        name = names[node.name]
+        if node.observed is not None:
+            found["observed_data"][name] = array(node, node.observed, {})
+        if densities and node.observed is None:
+            found["log_prior"][name] = array(node, post.evaluate(term.log_density), lead)
+        elif densities and (node.family.event_ndim or not node.missing.any()):
+            found["log_likelihood"][name] = array(node, post.evaluate(term.log_density), lead)
+        elif densities and not node.missing.all():
+            # Missing values are no evidence, and would count as observations in a cross-validation.
+            seen = {
+                f"{name}_observed": np.array(
+                    [node.element_name(int(i)) for i in np.flatnonzero(~node.missing)]
+                )
+            }
+            values = post.evaluate(term.log_density)[:, :, ~node.missing]
+            found["log_likelihood"][name] = xr.DataArray(values, lead | seen, [*lead, *seen])
+    attrs = {
+        "inference_library": "graphmod",
+        "inference_library_version": metadata.version("graphmod"),
+        "info": json.dumps(post.info),
+    }
+    return {group: xr.Dataset(arrays, attrs=attrs) for group, arrays in found.items() if arrays}
+
+
+def _coordinate(labels: Any, length: int) -> np.ndarray:
+    if labels is None:
+        return np.arange(length)
+    numeric = all(isinstance(label, int | float) and not isinstance(label, bool) for label in labels)
+    return np.array(labels if numeric else [str(label) for label in labels])
+
+
+def to_arviz(post: Posterior, densities: bool = True) -> Any:
+    """An `InferenceData` if ArviZ 0.x is installed, else the `DataTree` that later versions use."""
+    import xarray as xr
+
+    try:
+        legacy = metadata.version("arviz").startswith("0.")
+    except metadata.PackageNotFoundError:
+        legacy = False
+    if not legacy:
+        return xr.DataTree.from_dict(groups(post, densities))
+    import arviz
+
+    return arviz.InferenceData(**groups(post, densities))

@@ -1,0 +1,153 @@
+"""Do these draws belong to this model?
+
+If they do, each draw's position in its own full conditional is uniform. Two polynomial components of
+that position are averaged over draws, for each element and for each node, and judged against errors
+that allow for autocorrelation.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special
+
+from graphmod.analysis.closed_forms import ClosedLaw
+from graphmod.analysis.conditionals import full_conditional
+from graphmod.analysis.local_view import ElementClass, LocalView
+from graphmod.analysis.state import State
+from graphmod.diagnostics import rough_ess_and_rhat
+from nodes import Node, quadrature
+from nodes.numerics.backend import NUMPY
+from nodes.restricted import Truncated
+
+if TYPE_CHECKING:
+    from graphmod.posterior import Posterior
+
+LEVEL = 1e-4
+"""The chance of a false warning about right draws, over the whole model."""
+_NEGLIGIBLE = 0.1
+"""A component's mean, in sds, below which the draws are as good as right."""
+_MOST_DRAWS, _FEWEST_DRAWS, _WORK = 600, 60, 1e8
+_MOST_ELEMENTS, _MOST_PARTS, _DIRECTIONS, _REACH = 100, 8, 4, 200
+
+
+def misfits(post: Posterior, rng: np.random.Generator) -> list[Node]:
+    """The nodes whose draws are not those of their full conditional."""
+    joint, found = post.model.joint, []
+    for node in joint.free:
+        view = joint.view(node)
+        cost = 200 * min(node.size, _MOST_PARTS) * (node.size + sum(term.node.size for term in view.children))
+        each = min(post.draws, max(8, int(np.clip(_WORK / cost, _FEWEST_DRAWS, _MOST_DRAWS)) // post.chains))
+        positions = (
+            np.arange(post.chains)[:, None] * post.draws + np.arange(each) * post.draws // each
+        ).ravel()
+        with np.errstate(all="ignore"):
+            uniforms = list(_positions(post, view, positions, rng)) if each >= 8 else []
+            if uniforms and _p_value(np.vstack(uniforms).T.reshape(post.chains, each, -1), rng) < LEVEL / len(
+                joint.free
+            ):
+                found.append(node)
+    return found
+
+
+def explanation(post: Posterior, nodes: list[Node]) -> str:
+    """Say which nodes misfit, and which declaration they have in common."""
+    joint, failed = post.model.joint, set(nodes)
+
+    def fit(node: Node) -> float:
+        involved = joint.terms[node].variables & joint.free.keys()
+        return len(involved & failed) - 0.5 * len(involved - failed)
+
+    best = max(map(fit, joint.terms))
+    suspects = " or ".join(node.title for node in joint.terms if fit(node) == best)
+    return (
+        f"these draws do not follow this model at {', '.join(node.title for node in nodes[:10])}: check the "
+        f"declaration of {suspects} (sd, variance or precision? rate or scale?) and its data"
+    )
+
+
+def _positions(
+    post: Posterior, view: LocalView, positions: np.ndarray, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
+    """Positions in full conditionals, `(some elements or directions, draws)`."""
+    if view.own.family.constrained:
+        if not view.node.integer:
+            yield from (_along_a_line(post, view, positions, rng) for _ in range(_DIRECTIONS))
+        return
+    for index in rng.permutation(len(view.parts))[:_MOST_PARTS]:
+        part = view.part(np.sort(rng.permutation(view.parts[index].elements)[:_MOST_ELEMENTS]))
+        law = full_conditional(part)
+        states = post.states(positions, part.current, part.log_conditional, *part.bounds, view.node)
+        yield np.hstack([_position(part, law, state, rng) for _, state in states])
+
+
+def _position(
+    part: ElementClass, law: ClosedLaw | None, state: State, rng: np.random.Generator
+) -> np.ndarray:
+    x, (lower, upper) = state.full(part.current), (state[end] for end in part.bounds)
+    if law is not None:
+        params, cuts = state.each(law.params), law.cuts(lower, upper)
+        if all(law.family.valid_parameter(NUMPY, *each).all() for each in params.items()):
+            family = Truncated(law.family, tuple(cuts)) if cuts else law.family
+            return np.exp(family.log_tails(NUMPY, law.basis(x), **params, **cuts)[not law.basis.increasing])
+    conditional = part.bind(state, part.log_conditional)
+    if not part.node.integer:
+        width = x.std(axis=1, keepdims=True)
+        return _cdf(quadrature.integrate(conditional, x, lower, upper, width=np.where(width > 0, width, 1.0)))
+    own, sides = conditional(x), np.zeros((2, *x.shape))
+    for side, direction in zip(sides, (-1, 1), strict=True):
+        for values in (x + direction * distance for distance in range(1, _REACH)):
+            allowed = (values >= lower) & (values <= upper)
+            if not allowed.any():
+                break
+            mass = np.nan_to_num(
+                np.where(allowed, np.exp(conditional(np.clip(values, lower, upper)) - own), 0.0)
+            )
+            side += mass
+        else:
+            side[mass > 1e-6 * (1 + side)] = np.nan
+    return (sides[0] + rng.random(x.shape)) / (1 + sides.sum(axis=0))
+
+
+def _along_a_line(
+    post: Posterior, view: LocalView, positions: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """The position along the difference of two draws, a direction that keeps the node's constraints."""
+    node, terms = view.node, [view.own, *view.children]
+    pair = post.state(rng.choice(post.chains * post.draws, 2, replace=False), frozenset([node]))[node]
+    direction, kernels = pair[..., :1] - pair[..., 1:], [term.log_kernel(node) for term in terms]
+    chunks = []
+    for _, state in post.states(positions, *kernels):
+
+        def log_density(t: np.ndarray, state: State = state, x: np.ndarray = state[node]) -> np.ndarray:
+            state[node] = x + t * direction
+            return np.sum(
+                [state.full(kernel).reshape(-1, state.rows).sum(axis=0) for kernel in kernels], axis=0
+            )
+
+        chunks.append(
+            _cdf(quadrature.integrate(log_density, np.zeros(state.rows), -np.inf, np.inf, width=0.3))
+        )
+    return np.concatenate(chunks)[None]
+
+
+def _cdf(integral: quadrature.Integral) -> np.ndarray:
+    return np.exp(integral.log_cdf)
+
+
+def _p_value(uniforms: np.ndarray, rng: np.random.Generator) -> float:
+    """A Bonferroni p-value for uniformity of `(chain, draw, elements)`. A NaN counts as no evidence."""
+    u = np.where(np.isnan(uniforms), rng.random(uniforms.shape), uniforms)
+    parts = np.sqrt(3) * (2 * u - 1), np.sqrt(5) * (6 * u * u - 6 * u + 1)
+    series = np.concatenate([*parts, *(part.mean(axis=2, keepdims=True) for part in parts)], axis=2)
+    count = u.shape[0] * u.shape[1]
+    # A gross mismatch pins every position at 0 or 1. The jitter keeps that from passing for a stuck chain.
+    jittered = series + 1e-3 * rng.standard_normal(series.shape)
+    effective = np.clip(np.nan_to_num(rough_ess_and_rhat(jittered)[0], nan=count), 2, count)
+    # The variance under uniformity is a floor, so that a small sample variance cannot raise an alarm.
+    floor = np.r_[np.ones(2 * u.shape[2]), [1 / u.shape[2]] * 2]
+    mean, variance = np.abs(series.mean(axis=(0, 1))), np.maximum(series.var(axis=(0, 1)), floor)
+    p = 2 * special.stdtr(effective - 1, -mean / np.sqrt(variance / effective))
+    return float(np.where(mean > _NEGLIGIBLE, p, 1.0).min() * len(p))

@@ -1,0 +1,1 @@
+"""Changed models, each with the way from the original to it."""

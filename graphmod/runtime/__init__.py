@@ -1,0 +1,1 @@
+"""The machine: memory, threads, files, progress bars and optional packages."""

@@ -1,0 +1,1 @@
+"""Run a sampler: starts, warm-up, the engines and the stopping rule."""

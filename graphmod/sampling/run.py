@@ -1,0 +1,191 @@
+"""Run a sampler until its draws have converged."""
+
+from __future__ import annotations
+
+import importlib
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from graphmod.diagnostics import MAX_RHAT, Convergence, ConvergenceWarning, rough_ess_and_rhat
+from graphmod.posterior import Posterior
+from graphmod.rewrites import totals
+from graphmod.runtime.memory import require_memory
+from graphmod.runtime.progress import progress_bar
+from graphmod.sampling.engine import Engine
+from graphmod.sampling.propriety import refuse_improper
+from nodes import ModelError, Node
+from nodes.arguments import whole_number
+from nodes.declaration import blaming
+from nodes.expressions.expr import to_floats
+
+if TYPE_CHECKING:
+    from graphmod.model import Model
+
+ENGINES = {
+    "gibbs": ("graphmod.sampling.engine", "GibbsEngine"),
+    "emcee": ("graphmod.sampling.unconstrained.emcee_engine", "EmceeEngine"),
+    "nuts": ("graphmod.sampling.unconstrained.nuts_engine", "NutsEngine"),
+}
+MAX_SWEEPS = 50_000
+_MOST_KEPT = 6e7
+"""An open-ended run is thinned so that it holds at most this many values, if its ESS allows."""
+
+
+@dataclass(frozen=True)
+class SampleOptions:
+    seed: Any
+    sampler: str
+    min_ess: float
+    draws: int | None
+    chains: int | None
+    warmup: int | None
+    init: Mapping[Any, Any]
+    progress: bool | None
+
+    def __post_init__(self) -> None:
+        if self.sampler not in ENGINES:
+            raise ModelError(
+                f"There is no sampler {self.sampler!r}. Choose from {', '.join(map(repr, ENGINES))}."
+            )
+        for name, least in (("draws", 1), ("chains", 1), ("warmup", 0)):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, whole_number(name, getattr(self, name), least))
+        if not isinstance(self.min_ess, Real) or not 0 < float(self.min_ess) < np.inf:
+            raise ModelError(f"min_ess must be a positive number, but it is {self.min_ess!r}.")
+
+
+class _Trace:
+    """The draws kept so far: one of every `thin` sweeps, at most `capacity` of them."""
+
+    def __init__(self, capacity: int) -> None:
+        self.capacity, self.thin, self.sweeps = capacity, 1, 0
+        self.kept: list[dict[Node, np.ndarray]] = []
+
+    def extend(self, engine: Engine, sweeps: int, tick: Callable[[], object]) -> None:
+        for _ in range(sweeps):
+            draw = engine.draw()
+            self.sweeps += 1
+            if self.sweeps % self.thin == 0:
+                self.kept.append(draw)
+                if len(self.kept) > self.capacity:
+                    self.kept, self.thin = self.kept[(len(self.kept) - 1) % 2 :: 2], 2 * self.thin
+            tick()
+
+    def arrays(self) -> dict[Node, np.ndarray]:
+        """The draws as `(chain, draw, *shape)`."""
+        return {node: _stacked(self.kept, node) for node in self.kept[0]}
+
+
+def _stacked(kept: list[dict[Node, np.ndarray]], node: Node) -> np.ndarray:
+    return np.moveaxis(np.array([draw[node] for draw in kept]), -1, 0)
+
+
+def sample(model: Model, request: SampleOptions) -> Posterior:
+    """See `Model.sample`."""
+    if totals.summable(model):
+        return totals.sample_summed(model, request, sample)
+    if not model.unknown:
+        raise ModelError("Every node is observed, so there is nothing to sample. Make a parameter a node.")
+    refuse_improper(model)
+    module, name = ENGINES[request.sampler]
+    kind = getattr(importlib.import_module(module), name)
+    chains = request.chains or kind.default_chains(model, request.min_ess)
+    require_memory(
+        2 * chains * model.footprint,
+        f"One sweep of {chains:,} chains",
+        "Ask for fewer chains, and look for a column (n, 1) that is broadcast against a vector (n,).",
+    )
+    width = chains * sum(node.size for node in model.unknown)
+    capacity = request.draws or int(max(_MOST_KEPT / width, 3 * request.min_ess / chains, 600))
+    require_memory(
+        2 * width * capacity,
+        f"Holding {capacity:,} draws of {chains} chains",
+        "Ask for fewer draws, chains or min_ess.",
+    )
+    engine: Engine = kind(
+        model, chains, np.random.default_rng(request.seed), _read_init(model, request.init, chains)
+    )
+    warmup = engine.default_warmup() if request.warmup is None else request.warmup
+    trace, convergence = _Trace(capacity), None
+    with progress_bar(warmup + (request.draws or 0), "sampling", "sweep", request.progress) as bar:
+        try:
+            engine.warm_up(warmup, bar.update)
+            if request.draws:
+                trace.extend(engine, request.draws, bar.update)
+            else:
+                convergence = _run_to_convergence(engine, trace, request.min_ess, bar)
+        except KeyboardInterrupt:
+            if not trace.kept:
+                raise
+            warnings.warn(
+                f"Interrupted: keeping {len(trace.kept)} draws per chain.", ConvergenceWarning, stacklevel=3
+            )
+    info = {"sampler": request.sampler, "warmup": warmup, "thin": trace.thin, **engine.info()}
+    if not request.draws:
+        info["min_ess"] = float(request.min_ess)
+    posterior = Posterior.from_arrays(model, trace.arrays(), info, convergence)
+    if convergence is not None and convergence.faults:
+        warnings.warn(
+            f"Stopped at the cap of {trace.sweeps:,} sweeps per chain without converging: "
+            f"{'; '.join(list(convergence.faults.values())[:8])}. "
+            "Look for parameters that the data cannot tell apart or for several modes, or set draws=.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    return posterior
+
+
+def _run_to_convergence(engine: Engine, trace: _Trace, min_ess: float, bar: Any) -> Convergence:
+    more = int(max(150, 1.2 * min_ess / engine.chains))
+    cap = max(MAX_SWEEPS, more)
+    while True:
+        bar.total += more
+        trace.extend(engine, more, bar.update)
+        draws = {node: _stacked(trace.kept, node) for node in engine.model.joint.free}
+        with np.errstate(all="ignore"):  # chains that drift overflow
+            rough = [rough_ess_and_rhat(values.reshape(*values.shape[:2], -1)) for values in draws.values()]
+        shortfall, worst_rhat = _shortfall([r[0] for r in rough], [r[1] for r in rough], min_ess)
+        if shortfall <= 1.1 or trace.sweeps >= cap or (worst_rhat < 1.1 and trace.sweeps > 5000):
+            convergence = Convergence.of(dict(draws.items()), min_ess)
+            if not convergence.faults or trace.sweeps >= cap:
+                return convergence
+            shortfall, worst_rhat = _shortfall(convergence.ess.values(), convergence.rhat.values(), min_ess)
+        more = min(
+            int(len(trace.kept) * trace.thin * np.clip(1.2 * shortfall - 1, 0.3, 2.0)), cap - trace.sweeps
+        )
+        if worst_rhat > 1.1:
+            del trace.kept[: len(trace.kept) // 2]
+
+
+def _shortfall(sizes: Any, rhats: Any, min_ess: float) -> tuple[float, float]:
+    """How many times longer the run seems to need to be, and the worst R-hat."""
+    fewest = np.fmin.reduce(np.concatenate([[np.inf], *sizes]))
+    worst = np.fmax.reduce(np.concatenate([[1.0], *rhats]))
+    return max(min_ess / max(fewest, 1.0), (worst - 1) / (MAX_RHAT - 1)), worst
+
+
+def _read_init(model: Model, init: Mapping[Any, Any], chains: int) -> dict[Node, np.ndarray]:
+    values = {}
+    for key, given in init.items():
+        node = model.node(key)
+        with blaming(f"init for {node.title}"):
+            value = to_floats(given)
+            if not node.missing.any():
+                raise ModelError("the node is observed. Give starts for latent nodes only.")
+            if value.shape != (chains, *node.shape) and value.shape not in ((), node.shape):
+                raise ModelError(
+                    f"it has shape {value.shape}. Give {node.shape}, or {(chains, *node.shape)} for each chain."
+                )
+            value = np.broadcast_to(value, (chains, *node.shape))
+            if node.observed is not None:
+                value = np.where(node.missing, value, node.observed)
+            if np.isnan(value).any():
+                raise ModelError("it holds NaN. Give a number for every element.")
+            node.check_values(value, "the start")
+        values[node] = np.moveaxis(value, 0, -1)
+    return values

@@ -1,0 +1,66 @@
+"""The `nuts` sampler: NumPyro's No-U-Turn sampler (Hoffman and Gelman 2014) on the graph, traced by JAX."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from graphmod.diagnostics import ConvergenceWarning
+from graphmod.runtime.extras import require
+from graphmod.sampling.gibbs import Values
+from graphmod.sampling.unconstrained.base import BlockEngine
+
+if TYPE_CHECKING:
+    from graphmod.model import Model
+
+
+class NutsEngine(BlockEngine):
+    """Each chain tunes its own step size and diagonal mass matrix during warm-up."""
+
+    name = "nuts"
+
+    def __init__(self, model: Model, chains: int, rng: np.random.Generator, init: Values) -> None:
+        super().__init__(model, chains, rng, init)
+        require("numpyro", "nuts")
+        from graphmod.sampling.unconstrained.nuts_chains import Chains
+
+        self._chains = Chains(self.density, self.density.starts(rng, chains, init), rng)
+        self._diverged: list[np.ndarray] = []
+        self._saturated: list[np.ndarray] = []
+
+    def warm_up(self, sweeps: int, tick: Callable[[], object]) -> None:
+        self._chains.begin(sweeps)
+        for first in range(0, sweeps, self._chains.block):
+            count = min(self._chains.block, sweeps - first)
+            self._chains.advance(count)
+            for _ in range(count):
+                tick()
+
+    def block(self) -> np.ndarray:
+        points, diverged, saturated = self._chains.advance(self._chains.block)
+        self._diverged.extend(diverged)
+        self._saturated.extend(saturated)
+        return points
+
+    def info(self) -> dict[str, Any]:
+        divergences = int(np.sum(self._diverged[: self.drawn]))
+        problems = []
+        if divergences:
+            problems.append(
+                f"{divergences:,} of {self.drawn * self.chains:,} transitions after warm-up diverged"
+            )
+            warnings.warn(
+                f"{problems[0]}, so the draws may miss part of the posterior. Write weakly informed effects as "
+                'mu + tau * z, or use sampler="gibbs", which also copes with a density that jumps to zero.',
+                ConvergenceWarning,
+                stacklevel=4,
+            )
+        return {
+            "divergences": divergences,
+            "at_max_depth": int(np.sum(self._saturated[: self.drawn])),
+            "step_size": self._chains.step_sizes(),
+            "problems": problems,
+        }

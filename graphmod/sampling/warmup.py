@@ -1,0 +1,118 @@
+"""The Gibbs sampler's warm-up: tune the kernels, thin out those that gain little, and restart stranded chains."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from graphmod.kernels.base import Kernel
+from graphmod.runtime import threads
+from nodes.node import Node
+
+if TYPE_CHECKING:
+    from graphmod.sampling.gibbs import Gibbs
+
+_WORTHWHILE = 0.2
+"""An auxiliary kernel is not needed in every sweep if it makes less than this share of the squared movement."""
+_MOBILE = 0.35
+"""Nor if, without it, one minus the lag-one autocorrelation would still be above this."""
+
+
+def warm_up(samplers: Sequence[Gibbs], sweeps: int, tick: Callable[[], object]) -> None:
+    """Run and adapt samplers of one model side by side. What is decided from the chains is decided from them all."""
+    measured = range(sweeps // 4, sweeps // 4 + min(40, sweeps // 4))
+    watches = [_Watch(sampler, sweeps, measured) for sampler in samplers]
+    with np.errstate(all="ignore"):
+        for sweep in range(sweeps):
+            threads.each(partial(_Watch.sweep, number=sweep), watches)
+            if sweep == measured.stop and len(measured) >= 10:
+                for place, kernel in enumerate(samplers[0].kernels):
+                    rare = kernel.auxiliary and not _is_needed([watch.gains(place) for watch in watches])
+                    for sampler in samplers:
+                        sampler.rare[place] = rare
+                _rescue(watches)
+            tick()
+
+
+class _Watch:
+    """What one sampler did in the `measured` sweeps: each kernel's squared jumps, and where the chains went."""
+
+    def __init__(self, sampler: Gibbs, sweeps: int, measured: range) -> None:
+        self.sampler, self.sweeps, self.measured = sampler, sweeps, measured
+        self._jumps: dict[tuple[Kernel | None, Node], np.ndarray] = {}
+        """By auxiliary kernel, or under None for all the others."""
+        self._visits: dict[Node, list[np.ndarray]] = {
+            node: [] for kernel in sampler.kernels if kernel.auxiliary for node in kernel.nodes
+        }
+        self._positive = {node for node in self._visits if node.range[0].min() >= 0 and not node.integer}
+        self.densities: list[np.ndarray] = []
+        self._states: list[dict[Node, np.ndarray]] = []
+
+    def sweep(self, number: int) -> None:
+        sampler, state, measuring = self.sampler, self.sampler.state, number in self.measured
+        for kernel in sampler.due():
+            before = {node: self._read(node) for node in kernel.nodes if measuring and node in self._visits}
+            kernel.step(sampler.rng, state)
+            for node, old in before.items():
+                key = kernel if kernel.auxiliary else None, node
+                self._jumps[key] = self._jumps.get(key, 0.0) + (self._read(node) - old) ** 2
+            kernel.tune(state, number, self.sweeps)
+        for node, visits in self._visits.items() if measuring else ():
+            visits.append(self._read(node))
+        if measuring and sampler.same_target and number % 4 == 0:
+            self._states.append({node: state.full(node) for node in sampler.joint.free if not node.integer})
+            self.densities.append(sampler.joint.log_density(state))
+
+    def _read(self, node: Node) -> np.ndarray:
+        value = self.sampler.state.full(node)
+        return np.log(value) if node in self._positive else value
+
+    def gains(self, place: int) -> np.ndarray:
+        """A kernel's share of the movement, and the mobility without it, as `(2, elements, rows)`."""
+        kernel, found = self.sampler.kernels[place], []
+        for node in kernel.nodes:
+            own, main = (self._jumps.get((key, node), 0.0) for key in (kernel, None))
+            spread = 2 * len(self._visits[node]) * np.var(self._visits[node], axis=0, ddof=1)
+            share, mobility = np.divide(own, own + main), np.minimum(main / spread, 1.0)
+            found.append(np.reshape(np.broadcast_arrays(share, mobility), (2, -1, self.sampler.state.rows)))
+        return np.nan_to_num(np.concatenate(found, axis=1))
+
+    def log_volume(self) -> np.ndarray:
+        """For each row, the summed log sds of the continuous elements that moved."""
+        volume = np.zeros(self.sampler.state.rows)
+        for node in self._states[0]:
+            values = np.array([state[node] for state in self._states])
+            sds = (values - values[0]).std(axis=0).reshape(-1, len(volume))
+            volume += np.log(np.where(sds > 0, sds, 1.0)).sum(axis=0)
+        return volume
+
+
+def _is_needed(gains: list[np.ndarray]) -> bool:
+    """Whether, on average over rows, some element gains from a kernel and would be slow without it."""
+    share, mobility = np.concatenate(gains, axis=-1).mean(axis=-1)
+    return bool(((share >= _WORTHWHILE) & (mobility < _MOBILE)).any())
+
+
+def _rescue(watches: list[_Watch]) -> None:
+    """Restart, from other chains, any that are stranded where there is far less mass than is typical.
+
+    A low density alone does not show that: a wide mode can outweigh a narrow one that is far higher.
+    """
+    if len(watches[0].densities) < 2:
+        return
+    densities = np.hstack([watch.densities for watch in watches])
+    level, margin = densities.mean(axis=0), 30.0 + 10.0 * np.median(densities.std(axis=0))
+    mass = level + np.concatenate([watch.log_volume() for watch in watches])
+    stranded = ~(level > np.median(level) - margin) & ~(mass > np.median(mass) - margin)
+    if stranded.any() and not stranded.all():
+        samplers = [watch.sampler for watch in watches]
+        donors = samplers[0].rng.choice(np.flatnonzero(~stranded), len(level))
+        edges = np.cumsum([sampler.state.rows for sampler in samplers])[:-1]
+        sources = np.split(np.where(stranded, donors, np.arange(len(level))), edges)
+        for node in samplers[0].joint.free:
+            values = np.concatenate([sampler.state.full(node) for sampler in samplers], axis=-1)
+            for sampler, rows in zip(samplers, sources, strict=True):
+                sampler.state[node] = values.take(rows, axis=-1)

@@ -1,0 +1,1 @@
+"""The graph, its joint density and its draws: the data that all higher layers read."""

@@ -1,0 +1,102 @@
+"""A model's joint density, as seen by one run: some nodes held fixed, some terms masked by row."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from graphmod.analysis.local_view import LocalView
+from graphmod.analysis.log_links import linked
+from graphmod.analysis.state import State
+from graphmod.analysis.terms import Term
+from nodes import Custom
+from nodes.expressions import ops
+from nodes.expressions.expr import Variable, subexpressions
+from nodes.node import Node
+from nodes.numerics.backend import Array
+
+if TYPE_CHECKING:
+    from graphmod.model import Model
+
+
+class Joint:
+    """The terms of a model, the elements that are unknown, and the local view of each node.
+
+    Each `masked` node's term is multiplied by the 0/1 variable `masks[node]`. `held` nodes are not sampled.
+    A missing value that nothing depends on is integrated out: it has no term, and is imputed afterwards.
+    Any other missing value is sampled like a latent one.
+    """
+
+    def __init__(self, model: Model, masked: Iterable[Node] = (), held: Iterable[Node] = ()) -> None:
+        self.model = model
+        self.children: dict[Node, list[Node]] = {node: [] for node in model.stochastic}
+        for node in model.stochastic:
+            for parent in model.parents(node):
+                self.children[parent].append(node)
+        self.imputed = [
+            node
+            for node in model.stochastic
+            if node.observed is not None
+            and node.missing.any()
+            and not self.children[node]
+            and not node.family.event_ndim
+        ]
+        self.masks = {
+            node: Variable(f"mask of {node.name}", Term.of(node).shape, 0.0, 1.0) for node in masked
+        }
+        imputed, fixed = set(self.imputed), set(held)
+        self.terms = {
+            node: Term.of(node, ~node.missing if node in imputed else None, self.masks.get(node))
+            for node in model.stochastic
+        }
+        self.free = {
+            node: node.missing.ravel() for node in model.unknown if node not in imputed and node not in fixed
+        }
+        """For each node that is sampled, which of its flat elements are."""
+        self._views: dict[Node, LocalView] = {}
+
+    def view(self, node: Node) -> LocalView:
+        """The local view of the sampled elements of `node`, or of all elements if none is sampled."""
+        if node not in self._views:
+            free = self.free.get(node, np.ones(node.size, dtype=bool))
+            children = [self.terms[child] for child in self.children[node]]
+            self._views[node] = LocalView(self.terms[node], children, free)
+        return self._views[node]
+
+    @cached_property
+    def in_predictors(self) -> Joint:
+        """The same density, with the terms of the data restated in their linear predictors where that helps."""
+        terms = {node: term if node in self.free else linked(term) for node, term in self.terms.items()}
+        if all(terms[node] is term for node, term in self.terms.items()):
+            return self
+        joint = copy.copy(self)
+        joint.terms, joint._views = terms, {}
+        return joint
+
+    @cached_property
+    def calls(self) -> list[ops.Call]:
+        """The functions in the model's parameters that analysis cannot see inside."""
+        parts = subexpressions(*(value for node in self.model.stochastic for value in node.params.values()))
+        return [part for part in parts if isinstance(part, ops.Call)]
+
+    @property
+    def runs_users_code(self) -> bool:
+        """Whether the density may call a function that is not safe in threads, or at absurd values."""
+        return bool(self.calls) or any(isinstance(node, Custom) for node in self.model.stochastic)
+
+    def log_density(self, state: State) -> Array:
+        """The joint log density of each row."""
+        total = state.xp.zeros(state.rows)
+        for term in self.terms.values():
+            density = state[term.log_density]
+            total = total + density.reshape(-1, density.shape[-1]).sum(axis=0)
+        return total
+
+    def impute(self, rng: np.random.Generator, state: State) -> None:
+        """Draw the missing values that were integrated out."""
+        for node in self.imputed:
+            state[node] = np.where(node.missing[..., None], state.draw(rng, node), state[node])

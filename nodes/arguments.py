@@ -1,0 +1,31 @@
+"""Checks on the plain arguments of public functions, with one wording for each kind."""
+
+from __future__ import annotations
+
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nodes.errors import ModelError
+
+if TYPE_CHECKING:
+    pass
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    """An argument that counts something."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not least <= float(value) < np.inf
+        or value % 1
+    ):
+        raise ModelError(f"{name} must be a whole number, {least} or more, but it is {value!r}.")
+    return int(float(value))
+
+
+def positive_number(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
+        raise ModelError(f"{name} must be a positive, finite number, but it is {value!r}.")
+    return float(value)

@@ -1,0 +1,1 @@
+"""The expression graph that links nodes, and the functions that build it."""

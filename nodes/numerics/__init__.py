@@ -1,0 +1,1 @@
+"""Arrays, supports, special functions and log tails. Nothing here knows of nodes."""

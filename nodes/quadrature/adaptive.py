@@ -1,0 +1,163 @@
+"""The default rule."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nodes.numerics.special_functions import log1mexp
+from nodes.quadrature.ends import find_end
+from nodes.quadrature.integral import PROBABILITIES, Array, Density, Integral, LogDensity, Mask
+from nodes.quadrature.line import Line, climb
+from nodes.quadrature.trapezoid import Trapezoid, about, away
+
+_TOLERANCE = 2e-5  # On probabilities.
+_TAIL_TOLERANCE = 1e-3  # On a small tail, relative to itself.
+
+
+def integrate(
+    log_f: LogDensity,
+    x: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    *,
+    log_jacobian: LogDensity | None = None,
+    width: ArrayLike | None = None,
+) -> Integral:
+    """Normalise exp(log_f + log_jacobian) over (lower, upper) and split it at x, entry by entry.
+
+    `log_f` maps an array of x's shape to another. It must be finite at x (else that entry is NaN), and
+    may be -inf or NaN beyond edges that are not declared. `width` is a rough spread that only saves calls.
+
+    Each side is searched for an edge, a power tail or divergence. On an unconstrained scale, one
+    trapezoid rule about the mode gives the total, and a second, leading from x away from the mode, gives
+    that tail to full relative accuracy; the side that holds the mode is the remainder. Both expand until
+    their terms vanish and halve their step until stable (after Scheel, Green and Rougier, section 2.4).
+    Mass nearer to an edge than rounding can resolve, or extremely far out, is continued as a power law.
+
+    Limits: the support must be one interval. A second mode behind a valley deeper than about 17 log
+    units goes unseen, unless it is the first one's mirror image about zero. A density still level 1e8
+    (or 100 |x|, or 100 widths, if more) from x counts as divergent, and so does a plateau that ends in
+    NaN beyond |t| = 30, or in -inf where exp overflows. The hardest entry sets the number of calls.
+
+    Examples
+    --------
+    >>> result = integrate(lambda t: np.log(t) - t, np.array([1000.0]), 0, np.inf)
+    >>> result.log_sf.round(2)
+    array([-993.09])
+    """
+    f = Density(log_f, log_jacobian, x, lower, upper)
+    with np.errstate(all="ignore"):
+        shares = np.broadcast_to(np.array(PROBABILITIES)[:, None], (len(PROBABILITIES), f.x.size))
+        whole = _normalise(f, width, shares, halvings=2)
+        line, total, usable = whole.line, whole.log_total, whole.usable
+
+        from_x, offset = Line(f, whole.x, *line.ends), line.to_u(whole.x) - whole.centre
+        fall = np.maximum(whole.height - from_x(np.zeros_like(total), usable), 0)
+        up = offset >= 0
+        length = (whole.width + np.abs(offset)) / (1 + 2 * fall)
+        rule = Trapezoid(from_x, away(np.where(up, length, -length)), usable)
+        stable = rule.refine(np.clip(_TOLERANCE * np.exp(total - rule.log_sum), _TOLERANCE, _TAIL_TOLERANCE))
+        tail = np.minimum(rule.log_sum - total, 0.0)
+        rest = log1mexp(tail)
+        stable &= whole.stable & (rest > np.log(0.003))
+        stable &= np.where(up, line.log_doubt(1), line.log_doubt(0)) < rule.log_sum + np.log(0.005)
+
+        log_cdf, log_sf = np.where(up, rest, tail), np.where(up, tail, rest)
+        log_cdf = np.where(f.x == f.lower, -np.inf, np.where(f.x == f.upper, 0.0, log_cdf))
+        log_sf = np.where(f.x == f.upper, -np.inf, np.where(f.x == f.lower, 0.0, log_sf))
+    return Integral(
+        log_cdf=f.shaped(log_cdf, usable),
+        log_sf=f.shaped(log_sf, usable),
+        log_total=f.shaped(total, usable),
+        open_below=line.ends[0].diverges.reshape(f.shape),
+        open_above=line.ends[1].diverges.reshape(f.shape),
+        stable=stable.reshape(f.shape),
+        quantiles=f.shaped(whole.quantiles, usable),
+    )
+
+
+def draw(
+    log_f: LogDensity,
+    x: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    u: ArrayLike,
+    *,
+    log_jacobian: LogDensity | None = None,
+    width: ArrayLike | None = None,
+) -> Array:
+    """Invert the distribution function at probabilities u, to about 1e-3 in probability.
+
+    Uniform u gives draws from the normalised density. u broadcasts against x and may have extra leading
+    axes, which cost no more calls. Here x is only a point where `log_f` is finite. Entries that are not
+    integrable or not stable are NaN. The method and its limits are those of `integrate`.
+    """
+    f = Density(log_f, log_jacobian, x, lower, upper)
+    u = np.asarray(u, dtype=float)
+    if not np.all((u >= 0) & (u <= 1)):
+        raise ValueError("u must hold probabilities between 0 and 1")
+    leading = u.shape[: max(u.ndim - len(f.shape), 0)]
+    shares = np.broadcast_to(np.clip(u, 1e-15, 1 - 1e-15), leading + f.shape).reshape(*leading, f.x.size)
+    with np.errstate(all="ignore"):
+        whole = _normalise(f, width, shares, halvings=3)
+    return f.shaped(whole.quantiles, whole.stable)
+
+
+@dataclass(frozen=True)
+class _Whole:
+    x: Array
+    line: Line
+    centre: Array
+    height: Array
+    width: Array
+    log_total: Array
+    quantiles: Array
+    usable: Mask
+    stable: Mask
+
+
+def _find_peak(line: Line, usable: Mask) -> tuple[Line, Array, Array, Array]:
+    """The peak's place, height and width. The origin moves to a peak too distant to resolve from x."""
+    a, c = (line.to_u(end.bracket) for end in line.ends)
+    start = np.where((a < 0) & (c > 0), 0.0, (a + c) / 2)
+    centre, height, width = climb(line, a, start, c, usable, steps=100, gain=0.05)
+    for _ in range(4):
+        far = usable & (width < 1e-10 * np.abs(centre))
+        if not far.any():
+            break
+        a, b, c = (line.to_t(centre + k * 1e-8 * np.abs(centre)) for k in (-1, 0, 1))
+        line = Line(line.f, np.where(far, b, line.x), *line.ends)
+        again = climb(line, line.to_u(a), line.to_u(b), line.to_u(c), far, steps=100, gain=0.05)
+        centre, height, width = np.where(far, again, (centre, height, width))
+    # Beside an edge, the change of variable itself bends on a scale of about one.
+    return line, centre, height, np.where(line.free, width, np.minimum(width, 0.7))
+
+
+def _normalise(f: Density, hint: ArrayLike | None, shares: Array, halvings: int) -> _Whole:
+    x = np.where(f.x == f.lower, np.maximum(np.nextafter(f.x, np.inf), f.x + 1e-300), f.x)
+    x = np.where(f.x == f.upper, np.minimum(np.nextafter(f.x, -np.inf), f.x - 1e-300), x)
+    at_x = f(x, np.isfinite(x))
+    usable = np.isfinite(at_x)
+    step = f.flat(np.nan if hint is None else hint)
+    step = np.where(np.isfinite(step) & (step > 0), step, np.where(x == 0, 1.0, np.abs(x) / 4))
+    step = np.maximum(step, np.maximum(1e-13 * np.abs(x), 1e-30))
+    below, above = (find_end(f, x, at_x, side, step, usable) for side in (-1, 1))
+    usable = usable & ~below.diverges & ~above.diverges
+
+    line, centre, height, width = _find_peak(Line(f, x, below, above), usable)
+    place = about(centre, 1.5 * width)
+    rule = Trapezoid(line, place, usable, shares)
+    stable = rule.refine(_TOLERANCE, halvings=halvings)
+    total = rule.log_sum
+    stable &= np.logaddexp(line.log_doubt(0), line.log_doubt(1)) < total + np.log(5 * _TOLERANCE)
+
+    # A likelihood symmetric in ±t has a second mode, which the expansion may not have reached.
+    mirror = -line.to_t(centre)
+    first, last = (line.to_t(place(side * rule.reach[side])[0]) for side in (-1, 1))
+    unseen = (mirror < np.maximum(first, below.limit)) | (mirror > np.minimum(last, above.limit))
+    unseen &= usable & (mirror > f.lower) & (mirror < f.upper)
+    stable &= ~(f(mirror, unseen) > height - line.log_slope(-mirror) + np.log(_TOLERANCE))
+    quantiles = line.to_t(place(rule.cuts)[0])
+    usable = usable & np.isfinite(total)
+    return _Whole(x, line, centre, height, width, total, quantiles, usable, stable)

@@ -1,0 +1,147 @@
+"""Totals, tails and quantiles of a batch of univariate densities that are known only up to a constant."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from nodes import quadrature
+from nodes.numerics.backend import NUMPY, Array, Shape
+from nodes.numerics.log_tails import Tails, from_smaller, reaches
+from nodes.numerics.support import Support, Unconstrained
+
+_STEPS = np.concatenate([[0.0], *([step, -step] for step in 2.0 ** np.arange(-2, 31))])
+_NEGLIGIBLE = 30.0
+_MOST_TERMS, _BLOCK_VALUES = 50_000, 250_000
+
+
+class Numerical:
+    """`log_f` maps values that broadcast against `shape` to log densities, minus infinity where there is none."""
+
+    def __init__(self, log_f: Callable[[Array], Array], support: Support, shape: Shape) -> None:
+        self.log_f, self.support, self.shape = log_f, support, shape
+        self.lower, self.upper = support.ends
+
+    def candidates(self) -> np.ndarray:
+        """Points across the support, on many scales."""
+        values = Unconstrained(self.lower, self.upper).from_free(_STEPS)[0]
+        plain = np.concatenate([_STEPS, self.lower + np.abs(_STEPS), self.upper - np.abs(_STEPS)])
+        values = np.concatenate([values[np.abs(_STEPS) < 64], plain])
+        values = np.round(values) if self.support.discrete else values
+        return np.unique(values[self.support.contains(NUMPY, values) & (np.abs(values) < 1e15)])
+
+    @cached_property
+    def anchor(self) -> np.ndarray:
+        """A point of high density for each entry."""
+        points = self.candidates()
+        best, height = np.full(self.shape, points[len(points) // 2]), np.full(self.shape, -np.inf)
+        for point in points:
+            found = self.log_f(np.full([1] * len(self.shape), point))
+            best, height = np.where(found > height, point, best), np.maximum(found, height)
+        return best
+
+
+class Integrated(Numerical):
+    """A continuous density. Whatever the quadrature cannot settle is NaN."""
+
+    def _at(self, x: Array) -> quadrature.Integral:
+        return quadrature.integrate(self.log_f, np.broadcast_to(x, self.shape), self.lower, self.upper)
+
+    @cached_property
+    def log_total(self) -> np.ndarray:
+        """Infinite where the integral diverges."""
+        whole = self._at(self.anchor)
+        return np.where(
+            whole.open_below | whole.open_above, np.inf, np.where(whole.stable, whole.log_total, np.nan)
+        )
+
+    def log_tails(self, x: Array) -> Tails:
+        inside = np.broadcast_to(self.log_f(x) > -np.inf, self.shape)
+        found = self._at(x if inside.all() else np.where(inside, x, self.anchor))
+        cdf, sf = (np.where(found.stable, tail, np.nan) for tail in (found.log_cdf, found.log_sf))
+        if inside.all():
+            return cdf, sf
+        beyond = from_smaller(
+            NUMPY, np.where(np.isnan(x + found.log_total), np.nan, -np.inf), x < self.anchor
+        )
+        return np.where(inside, cdf, beyond[0]), np.where(inside, sf, beyond[1])
+
+    def invert(self, u: Array) -> np.ndarray:
+        """Quantiles to about 0.001 in probability."""
+        return quadrature.draw(self.log_f, self.anchor, self.lower, self.upper, u)
+
+    def quantile(self, log_cdf: Array, log_sf: Array) -> np.ndarray:
+        """Newton's method on the smaller log tail, in unconstrained coordinates."""
+        level, left = np.minimum(log_cdf, log_sf), log_cdf < log_sf
+        x = self.invert(np.clip(np.exp(np.nan_to_num(log_cdf)), 1e-6, 1 - 1e-6))
+        pending, line = np.isfinite(x + level), Unconstrained(self.lower, self.upper)
+        x, settled, damping = np.where(pending, x, self.anchor), np.zeros(self.shape, dtype=bool), np.ones(())
+        for _ in range(40):
+            found = self._at(x)
+            tail, u = np.where(left, found.log_cdf, found.log_sf), line.to_free(x)
+            slope = np.exp(self.log_f(x) + line.from_free(u)[1] - found.log_total - tail)
+            moved = line.from_free(u + damping * np.where(left, 1, -1) * (level - tail) / slope)[0]
+            allowed = pending & (self.log_f(moved) > -np.inf)
+            x, damping = np.where(allowed, moved, x), np.where(allowed, 1.0, damping / 4)
+            settled |= pending & (np.abs(level - tail) < 5e-3)
+            pending = pending & ~settled & np.isfinite(tail)
+            if not pending.any():
+                break
+        return np.where(
+            level == -np.inf, np.where(left, self.lower, self.upper), np.where(settled, x, np.nan)
+        )
+
+
+class Summed(Numerical):
+    """A mass function on the whole numbers. A sum that does not die away within 50,000 terms is NaN."""
+
+    def _outwards(self, start: Array, direction: int) -> np.ndarray:
+        """The log of the mass at `start` and beyond it."""
+        total, done = np.full(self.shape, -np.inf), 0
+        longest = max(1, _BLOCK_VALUES // total.size)
+        while done < _MOST_TERMS:
+            length = min(max(32, done), longest)
+            values = start + direction * np.arange(done, done + length).reshape(-1, *[1] * total.ndim)
+            block = special.logsumexp(self.log_f(values), axis=0)
+            total, done = np.logaddexp(total, block), done + length
+            ended = (values[-1] <= self.lower) if direction < 0 else (values[-1] >= self.upper)
+            faded = ((values[-1] - self.anchor) * direction >= 0) & (block <= total - _NEGLIGIBLE)
+            if (finished := ended | (faded & (done >= 64))).all():
+                break
+        return np.where(finished, total, np.nan)
+
+    def _sides(self, x: Array) -> Tails:
+        return self._outwards(x, -1), self._outwards(x + 1, 1)
+
+    @cached_property
+    def log_total(self) -> np.ndarray:
+        total = np.logaddexp(*self._sides(self.anchor))
+        return np.where(total > -np.inf, total, np.nan)
+
+    def log_tails(self, x: Array) -> Tails:
+        below, above = (x < self.lower) | (x == -np.inf), x >= self.upper
+        cdf, sf = self._sides(np.where(below | above | np.isnan(x), self.anchor, np.floor(x)))
+        smaller = np.where(below | above, -np.inf, np.minimum(cdf, sf) - np.logaddexp(cdf, sf))
+        return from_smaller(NUMPY, np.where(np.isnan(x), np.nan, smaller), below | (~above & (cdf < sf)))
+
+    def invert(self, u: Array) -> np.ndarray:
+        return self.quantile(np.log(u), np.log1p(-u))
+
+    def quantile(self, log_cdf: Array, log_sf: Array) -> np.ndarray:
+        """Bracket by growing steps from the anchor, then bisect."""
+        level = np.minimum(log_cdf, log_sf)
+        shape = np.broadcast_shapes(self.shape, np.shape(level))
+        low, high = np.full(shape, self.lower - 1), np.full(shape, self.upper)
+        usable = np.isfinite(self.log_total + level)
+        trial = np.broadcast_to(self.anchor, shape)
+        for step in 2.0 ** np.arange(60):
+            enough = reaches(self.log_tails(trial), log_cdf, log_sf)
+            low, high = np.where(enough, low, trial), np.where(enough, trial, high)
+            pending, middle = usable & (high - low > 1), np.floor(low / 2 + high / 2)
+            if not pending.any():
+                break
+            onward = np.where(enough, np.maximum(trial - step, middle), np.minimum(trial + step, middle))
+            trial = np.where(pending, onward, trial)
+        ends = np.where(log_cdf < log_sf, self.lower, self.upper)
+        return np.where(level == -np.inf, ends, np.where(usable & ~pending, high, np.nan))

@@ -1,0 +1,43 @@
+"""Centring changes the joint density by its Jacobian alone."""
+
+import numpy as np
+import pytest
+
+import graphmod as gm
+import nodes as nd
+from graphmod.analysis.state import State
+
+GROUP, X = np.array([0, 1, 2, 2, 1, 0]), np.linspace(-1, 1, 6)
+FORMS = {
+    "usual": lambda mu, tau, z: (mu + tau * z)[GROUP],
+    "reversed": lambda mu, tau, z: (z * tau + mu)[GROUP] * X,
+    "indexed first": lambda mu, tau, z: mu + tau * z[GROUP],
+    "named": lambda mu, tau, z: mu + nd.Deterministic("effect", tau * z)[GROUP],
+    "among other terms": lambda mu, tau, z: tau * z[GROUP] + mu + mu * X,
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_density_changes_by_the_jacobian(form):
+    mu, tau, z = (
+        nd.Normal("mu", mean=0, sd=2),
+        nd.HalfNormal("tau", sd=1),
+        nd.Normal("z", mean=0, sd=1, size=3),
+    )
+    model = gm.Model(nd.Normal("y", mean=FORMS[form](mu, tau, z), sd=1, observed=X))
+    centring, state = model.centring, model.prior_state(np.random.default_rng(0), 5)
+    assert list(centring.effects) == ["z"]
+    nodes = centring.model.stochastic
+    centred = State(
+        5,
+        {n: state[centring.sources[n.name] if n.name in centring.sources else model[n.name]] for n in nodes},
+    )
+    assert np.allclose(
+        centring.model.joint.log_density(centred), model.joint.log_density(state) - 3 * np.log(state[tau])
+    )
+    assert np.allclose(centred[centring.translate(z)], state[z])
+
+
+def test_a_z_that_is_also_used_bare_is_left_alone():
+    tau, z = nd.HalfNormal("tau", sd=1), nd.Normal("z", mean=0, sd=1, size=6)
+    assert not gm.Model(nd.Normal("y", mean=tau * z + nd.exp(z), sd=1, observed=X)).centring.effects
