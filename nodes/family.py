@@ -4,15 +4,34 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from nodes.expressions.expr import Expr
+from nodes.expressions import ops
+from nodes.expressions.expr import Constant, Expr
 from nodes.numerics.backend import NUMPY, Array, Backend, Shape
 from nodes.numerics.log_tails import Tails, tails_between, uniform_tails
 from nodes.numerics.support import REAL, Support
+
+
+class Predictor(NamedTuple):
+    """How a parameter takes a linear predictor."""
+
+    link: str = "identity"
+    """The function of the mean, rate or probability that is linear: "identity", "log" or "logit"."""
+    log_concave: bool = False
+    """Whether the log density is smooth and concave in the predictor. If it is not, a Newton step could pull a
+    chain into a minor mode."""
+    in_parameter: bool = False
+    """Whether the parameter has the link applied already, as a log rate has."""
+
+    @property
+    def is_parameter(self) -> bool:
+        """Whether the parameter is the linear predictor itself."""
+        return self.in_parameter or self.link == "identity"
 
 
 class Family:
@@ -21,6 +40,9 @@ class Family:
     A subclass declares its support and parameter limits and writes `log_kernel`, `log_tails` and
     `quantile`. Values and parameters are arrays that broadcast, with the batch axis last. Methods that
     take `xp` run under any backend; the rest are NumPy's. Callers silence floating-point warnings.
+
+    The attributes are the family's traits. Code outside `nodes` reads them, and never asks which family it has.
+    Leaving one at its default makes a sampler slower or a check less specific, but neither of them wrong.
     """
 
     name = ""
@@ -49,6 +71,27 @@ class Family:
     """The inputs ("value" or parameters) in which `separated` has the same density, up to a constant."""
     has_quantile = True
     has_draws = True
+    level: tuple[str, ...] = ()
+    """The parameters that set where the values lie."""
+    spread: tuple[str, ...] = ()
+    """The parameters that set how far the values scatter, the chief one first. One may set the level too."""
+    predictors: Mapping[str, Predictor] = {}
+    """The parameters that a regression would give a linear predictor."""
+    heavy_tailed = True
+    """Whether the density, in conflict with another, can leave a mode by each in place of a compromise."""
+    ordered = True
+    """Whether the values have an order, and so tails."""
+    improper_ends: Mapping[float, float] = {}
+    """For each end towards which the mass is infinite, the q for which the density there goes as |x| ** -q."""
+    declared_bounds: tuple[str, ...] = ()
+    """Which of "lower" and "upper" are parameters that the modeller chose as hard bounds."""
+    runs_user_code = False
+    """Whether the density calls a function that a user gave, which may fail in threads or at absurd values."""
+
+    @property
+    def has_cdf(self) -> bool:
+        """Whether `log_tails` exists."""
+        return type(self).log_tails is not Family.log_tails
 
     def log_kernel(self, xp: Backend, x: Array, *args: Any, **params: Any) -> Array:
         """The log density less `log_base`, for valid values and parameters."""
@@ -69,6 +112,28 @@ class Family:
     def draw(self, rng: np.random.Generator, size: Shape, /, *args: Any, **params: Any) -> Array:
         """Random values of shape `size`, which includes the batch axis."""
         return self.quantile(*uniform_tails(rng, size), **params)
+
+    def quartiles(self, /, **params: Array) -> tuple[Array, Array]:
+        """The lower and upper quartile."""
+        quarter, rest = np.log([0.25]), np.log([0.75])
+        return self.quantile(quarter, rest, **params), self.quantile(rest, quarter, **params)
+
+    def mean(self, /, *args: Any, **params: Any) -> Expr | None:
+        """The mean, from parameters that are expressions; None if the family does not give one."""
+        return None
+
+    def median(self, /, **params: Expr) -> Expr | None:
+        """The median, from parameters that are expressions; None if there are no quantiles."""
+        if self.event_ndim or not (self.proper and self.has_quantile):
+            return None
+        plates = [
+            value.shape[: value.ndim - self.parameter_ndim.get(name, 0)] for name, value in params.items()
+        ]
+        function = partial(_median, self, tuple(params))
+        if not params:
+            return Constant(function(NUMPY)[..., 0])
+        shape = np.broadcast_shapes(*plates)
+        return ops.Call(function, list(params.values()), shape, pointwise=not self.parameter_ndim)
 
     def bounds(self, *args: Any, **params: Any) -> tuple[Any, Any]:
         """The ends of the support, from parameters that are arrays or expressions."""
@@ -118,6 +183,12 @@ class Family:
         """A joint draw as independent elements: their univariate family, values and parameters."""
         raise NotImplementedError
 
+    def margin(
+        self, known: np.ndarray, x: Expr, **params: Expr
+    ) -> tuple[Family, Expr, dict[str, Expr]] | None:
+        """The family, value and parameters of the `known` entries of a joint draw; None if they have no form."""
+        return None
+
     def neighbours(self, shape: Shape) -> Any:
         """The sparse adjacency of the flat elements of a joint node: by default, all those of one draw."""
         event = math.prod(shape[len(shape) - self.event_ndim :])
@@ -146,16 +217,21 @@ class Family:
     def standardise(self, x: Expr, **params: Expr) -> Expr:
         """`x` with location and scale removed."""
         centred = x - params[self.location] if self.location else x
-        return centred / self._spread(params[self.scale]) if self.scale else centred
+        return centred / self._scale_of_draws(params[self.scale]) if self.scale else centred
 
-    def _spread(self, scale: Expr) -> Expr:
+    def _scale_of_draws(self, scale: Expr) -> Expr:
         """The scale of each draw, made to broadcast against the draw's elements."""
         return scale.reshape((*scale.shape, *[1] * self.event_ndim)) if scale.ndim else scale
 
     def restore(self, z: Expr, **params: Expr) -> Expr:
         """The inverse of `standardise`."""
-        scaled = z * self._spread(params[self.scale]) if self.scale else z
+        scaled = z * self._scale_of_draws(params[self.scale]) if self.scale else z
         return scaled + params[self.location] if self.location else scaled
+
+
+def _median(family: Family, names: tuple[str, ...], xp: Backend, *values: Array) -> Array:
+    half = np.log([0.5])
+    return family.quantile(half, half, **dict(zip(names, values, strict=True)))
 
 
 def _all_of_event(valid: Array, ndim: int) -> Array:

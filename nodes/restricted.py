@@ -8,26 +8,10 @@ from nodes.family import Family
 from nodes.numerics.backend import NUMPY, Array, Backend
 from nodes.numerics.log_tails import Tails, from_smaller, log_mass_between, tails_at, tails_between
 from nodes.numerics.support import EXTENDED, REAL
+from nodes.wrapper import Wrapper
 
 
-class _Wrapper(Family):
-    def __init__(self, base: Family) -> None:
-        self.base = base
-        self.support, self.proper, self.sliceable = base.support, base.proper, base.sliceable
-        self.parameter_ndim, self.bound_parameters = base.parameter_ndim, base.bound_parameters
-        self.has_quantile = self.has_draws = base.has_quantile
-        self._step = 1.0 if base.support.discrete else 0.0
-
-    def valid_parameter(self, xp: Backend, name: str, value: Array) -> Array:
-        if name in self.base.parameters:
-            return self.base.valid_parameter(xp, name, value)
-        return super().valid_parameter(xp, name, value)
-
-    def _inner(self, params: dict[str, Any]) -> dict[str, Any]:
-        return {name: params[name] for name in self.base.parameters}
-
-
-class Truncated(_Wrapper):
+class Truncated(Wrapper):
     """`base` restricted to [lower, upper]. `sides` names the bounds that are given."""
 
     def __init__(self, base: Family, sides: tuple[str, ...]) -> None:
@@ -36,9 +20,10 @@ class Truncated(_Wrapper):
         self.parameters = {**base.parameters, **dict.fromkeys(sides, EXTENDED)}
         self.base_parameters = base.base_parameters
         self.bound_parameters = (*base.bound_parameters, *sides)
+        self.declared_bounds = sides
 
     def bounds(self, **params: Any) -> tuple[Any, Any]:
-        lower, upper = self.base.bounds(**self._inner(params))
+        lower, upper = self.base.bounds(**self.for_base(params))
         if "lower" in params:
             lower = _tighter("maximum", lower, params["lower"])
         if "upper" in params:
@@ -46,18 +31,18 @@ class Truncated(_Wrapper):
         return lower, upper
 
     def _ends(self, xp: Backend, params: dict[str, Array]) -> tuple[Tails, Tails]:
-        inner = self._inner(params)
+        inner = self.for_base(params)
         low: Tails = (-np.inf, 0.0)
         high: Tails = (0.0, -np.inf)
         if "lower" in params:
-            below = xp.ceil(params["lower"]) - 1 if self._step else params["lower"]
+            below = xp.ceil(params["lower"]) - 1 if self.step else params["lower"]
             low = self.base.log_tails(xp, below, **inner)
         if "upper" in params:
             high = self.base.log_tails(xp, params["upper"], **inner)
         return low, high
 
     def log_kernel(self, xp: Backend, x: Array, **params: Array) -> Array:
-        kernel = self.base.log_kernel(xp, x, **self._inner(params))
+        kernel = self.base.log_kernel(xp, x, **self.for_base(params))
         if not self.proper:
             return kernel
         mass = log_mass_between(xp, *self._ends(xp, params))
@@ -68,7 +53,7 @@ class Truncated(_Wrapper):
 
     def log_tails(self, xp: Backend, x: Array, **params: Array) -> Tails:
         low, high = self._ends(xp, params)
-        at = self.base.log_tails(xp, x, **self._inner(params))
+        at = self.base.log_tails(xp, x, **self.for_base(params))
         mass = log_mass_between(xp, low, high)
         cdf, sf = log_mass_between(xp, low, at) - mass, log_mass_between(xp, at, high) - mass
         return from_smaller(xp, xp.minimum(cdf, sf), cdf < sf)
@@ -76,9 +61,9 @@ class Truncated(_Wrapper):
     def quantile(self, log_cdf: Array, log_sf: Array, **params: Array) -> Array:
         level = tails_at((log_cdf, log_sf), *self._ends(NUMPY, params))
         lower, upper = self.bounds(**params)
-        if self._step:
+        if self.step:
             lower, upper = np.ceil(lower), np.floor(upper)
-        return np.clip(self.base.quantile(*level, **self._inner(params)), lower, upper)
+        return np.clip(self.base.quantile(*level, **self.for_base(params)), lower, upper)
 
 
 def _tighter(function: str, natural: Any, given: Any) -> Any:
@@ -88,7 +73,7 @@ def _tighter(function: str, natural: Any, given: Any) -> Any:
     return getattr(namespace, function)(natural, given)
 
 
-class Censored(_Wrapper):
+class Censored(Wrapper):
     """The likelihood of data from `base` that are exact (`side` 0), at most x (-1) or at least x (+1)."""
 
     def __init__(self, base: Family) -> None:
@@ -96,20 +81,17 @@ class Censored(_Wrapper):
         self.name = f"censored {base.name}"
         self.parameters = {**base.parameters, "side": REAL}
 
-    def bounds(self, **params: Any) -> tuple[Any, Any]:
-        return self.base.bounds(**self._inner(params))
-
     def valid_value(self, xp: Backend, x: Array, **params: Array) -> Array:
-        return (params["side"] != 0) | self.base.valid_value(xp, x, **self._inner(params))
+        return (params["side"] != 0) | self.base.valid_value(xp, x, **self.for_base(params))
 
     def log_kernel(self, xp: Backend, x: Array, side: Array, **params: Array) -> Array:
-        at_most, at_least = self.base.log_tails(xp, x - self._step * (side > 0), **params)
+        at_most, at_least = self.base.log_tails(xp, x - self.step * (side > 0), **params)
         exact = self.base.log_density(xp, x, **params)
         return xp.where(side == 0, exact, xp.where(side < 0, at_most, at_least))
 
     def pivot(self, rng: np.random.Generator, x: Array, **params: Array) -> Tails:
-        side, inner = params["side"], self._inner(params)
-        low = self.base.log_tails(NUMPY, np.where(side < 0, -np.inf, x - self._step), **inner)
+        side, inner = params["side"], self.for_base(params)
+        low = self.base.log_tails(NUMPY, np.where(side < 0, -np.inf, x - self.step), **inner)
         high = self.base.log_tails(NUMPY, np.where(side > 0, np.inf, x), **inner)
         return tails_between(rng, low, high)
 

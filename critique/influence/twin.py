@@ -14,7 +14,8 @@ from nodes.family import Family
 from nodes.numerics.backend import NUMPY, Array, Backend
 from nodes.numerics.log_tails import Tails, from_smaller, log_mass_between, normal_score, tails_at
 from nodes.numerics.support import EXTENDED, REAL
-from nodes.restricted import Censored, _Wrapper
+from nodes.restricted import Censored
+from nodes.wrapper import Wrapper
 
 _HALF = np.log(0.5), np.log(0.5)
 _LARGEST_LOG_WEIGHT = 1e10
@@ -33,26 +34,25 @@ def log_ratio(z: Array, df: float, stretch: Array = 1.0) -> Array:
     return constant + 0.5 * z**2 - 0.5 * (df + 1) * np.log1p((z / scale) ** 2 / df)
 
 
-class Twin(_Wrapper):
+class Twin(Wrapper):
     """`base` where the parameter `stretch` is 0, and its twin where it is 1. More than 1 widens the t."""
 
     def __init__(self, base: Family, df: float) -> None:
         super().__init__(base)
         self.name, self.df = f"heavy-tailed {base.name}", df
         self.parameters = {**base.parameters, "stretch": REAL}
+        self.heavy_tailed = True
+        self.predictors = {name: each._replace(log_concave=False) for name, each in base.predictors.items()}
         self.location, self.scale, self.base_parameters = base.location, base.scale, base.base_parameters
 
-    def bounds(self, **params: Any) -> tuple[Any, Any]:
-        return self.base.bounds(**self._inner(params))
-
     def valid_value(self, xp: Backend, x: Array, **params: Array) -> Array:
-        return self.base.valid_value(xp, x, **self._inner(params))
+        return self.base.valid_value(xp, x, **self.for_base(params))
 
     def standardise(self, x: Expr, **params: Expr) -> Expr:
-        return self.base.standardise(x, **self._inner(params))
+        return self.base.standardise(x, **self.for_base(params))
 
     def restore(self, z: Expr, **params: Expr) -> Expr:
-        return self.base.restore(z, **self._inner(params))
+        return self.base.restore(z, **self.for_base(params))
 
     def log_base(self, xp: Backend, x: Array, **params: Array) -> Array:
         return self.base.log_base(xp, x, **params)
@@ -72,7 +72,7 @@ class Twin(_Wrapper):
         on = stretch != 0
         weights = np.zeros(x.shape)
         x, stretch, params = x[on], stretch[on], {k: v[on] for k, v in zip(params, values, strict=True)}
-        if self._step:
+        if self.step:
             jump = (self.log_tails(NUMPY, end, stretch, **params) for end in (x - 1, x))
             found = log_mass_between(NUMPY, *jump) - self.base.log_density(NUMPY, x, **params)
         else:

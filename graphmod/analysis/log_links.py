@@ -7,42 +7,29 @@ regression, gain the same joint moves of their coefficients.
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from graphmod.analysis.terms import Term
-from nodes.distributions.exponential import ExponentialFamily
-from nodes.distributions.gamma import GammaFamily
-from nodes.distributions.inverse_gamma import InverseGammaFamily
-from nodes.distributions.negative_binomial import NegativeBinomialFamily
-from nodes.distributions.weibull import WeibullFamily
 from nodes.expressions import ops
 from nodes.expressions.expr import Expr, subexpressions
 from nodes.family import Family
 from nodes.links import log_of
 from nodes.numerics.backend import Array, Backend
 from nodes.numerics.support import REAL
-from nodes.restricted import unrestricted
-
-_LOG_CONCAVE_IN_LOG: dict[type, str] = {
-    ExponentialFamily: "rate",
-    GammaFamily: "rate",
-    InverseGammaFamily: "scale",
-    NegativeBinomialFamily: "mean",
-    WeibullFamily: "scale",
-}
-"""The parameter to restate. A family with heavy tails must not be listed: it needs its jumps between modes."""
+from nodes.wrapper import Wrapper
 
 
-class LogLinked(Family):
+class LogLinked(Wrapper):
     """`base`, given the log of its parameter `predictor` under that parameter's name."""
 
     def __init__(self, base: Family, predictor: str) -> None:
-        self.base, self.predictor, self.name = base, predictor, base.name
+        super().__init__(base)
+        self.name = base.name
+        self.predictor = predictor
         self.parameters = {**base.parameters, predictor: REAL}
-        self.support, self.bound_parameters = base.support, base.bound_parameters
         self.base_parameters = base.base_parameters
+        self.predictors = {predictor: base.predictors[predictor]._replace(in_parameter=True)}
 
     def log_kernel(self, xp: Backend, x: Array, **params: Array) -> Array:
         value = xp.exp(params[self.predictor])
@@ -52,16 +39,13 @@ class LogLinked(Family):
     def log_base(self, xp: Backend, x: Array, **params: Array) -> Array:
         return self.base.log_base(xp, x, **params)
 
-    def bounds(self, **params: Any) -> tuple[Any, Any]:
-        return self.base.bounds(**params)
-
     def valid_value(self, xp: Backend, x: Array, **params: Array) -> Array:
         return self.base.valid_value(xp, x, **params)
 
 
 def linked(term: Term) -> Term:
     """The term in its linear predictor, if it has one with several parts; otherwise the term itself."""
-    name = _LOG_CONCAVE_IN_LOG.get(type(unrestricted(term.family)))
+    name = _behind_log_link(term.family)
     if name is None:
         return term
     others = frozenset().union(*(expr.variables for key, expr in term.inputs.items() if key != name))
@@ -69,6 +53,14 @@ def linked(term: Term) -> Term:
     if predictor is None or not _is_compound(predictor):
         return term
     return replace(term, family=LogLinked(term.family, name), params=term.params | {name: predictor})
+
+
+def _behind_log_link(family: Family) -> str | None:
+    """The parameter in whose logarithm the density is log-concave, if there is one."""
+    for name, predictor in family.predictors.items():
+        if predictor.link == "log" and predictor.log_concave and not predictor.in_parameter:
+            return name
+    return None
 
 
 def _is_compound(predictor: Expr) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from graphmod.analysis.state import State
 from nodes.expressions import ops
-from nodes.expressions.expr import Expr, Variable, substitute
+from nodes.expressions.expr import Expr, Variable, subexpressions, substitute
 from nodes.family import Family
 from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
@@ -50,6 +50,16 @@ class Term:
     @cached_property
     def variables(self) -> frozenset[Variable]:
         return frozenset().union(*(expr.variables for expr in self.inputs.values()))
+
+    @property
+    def calls(self) -> list[ops.Call]:
+        """The functions in the parameters that analysis cannot see inside."""
+        return [part for part in subexpressions(*self.params.values()) if isinstance(part, ops.Call)]
+
+    @property
+    def runs_user_code(self) -> bool:
+        """Whether the density may call a function that is not safe in threads, or at absurd values."""
+        return self.family.runs_user_code or bool(self.calls)
 
     def event_ndim(self, name: str) -> int:
         """How many last axes of an input belong to one element of the term."""

@@ -14,13 +14,9 @@ from graphmod.analysis.owner_sums import OwnerSum
 from graphmod.analysis.state import State
 from graphmod.analysis.terms import Term
 from graphmod.kernels.base import Kernel, accept
-from nodes.distributions.cauchy import CauchyFamily
-from nodes.distributions.student_t import StudentTFamily
 from nodes.expressions import ops
 from nodes.expressions.expr import Expr
 from nodes.restricted import unrestricted
-
-_HEAVY_TAILED = (StudentTFamily, CauchyFamily)
 
 
 class Jump(Kernel):
@@ -45,8 +41,7 @@ class Jump(Kernel):
 
     @classmethod
     def match(cls, view: LocalView) -> list[Kernel]:
-        families = [unrestricted(term.family) for term in (view.own, *view.children)]
-        heavy = any(isinstance(family, _HEAVY_TAILED) for family in families)
+        heavy = any(term.family.heavy_tailed for term in (view.own, *view.children))
         if not heavy or view.node.integer or view.own.family.event_ndim or len(view.parts) > 1:
             return []
         part = view.parts[0]

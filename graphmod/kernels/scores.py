@@ -6,12 +6,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from graphmod.analysis.log_links import LogLinked
 from graphmod.analysis.terms import VALUE, Term
 from nodes.distributions.binomial import LogitBinomialFamily
-from nodes.distributions.gumbel import GumbelFamily
 from nodes.distributions.log_normal import LogNormalFamily
-from nodes.distributions.logistic import LogisticFamily
 from nodes.distributions.normal import NormalFamily
 from nodes.distributions.poisson import LogPoissonFamily
 from nodes.distributions.shared import LOG_EDGE
@@ -68,25 +65,15 @@ SCORES: dict[tuple[type, str], Callable[..., Score]] = {
 }
 
 
-_SMOOTH_AND_LOG_CONCAVE = {
-    (NormalFamily, "mean"),
-    (LogNormalFamily, "mu"),
-    (LogisticFamily, "loc"),
-    (GumbelFamily, "loc"),
-    (LogPoissonFamily, "log_rate"),
-    (LogitBinomialFamily, "logit"),
-}
-"""Inputs whose score may be taken by differences, as when the data are censored or truncated.
-
-With any other, a Newton step during warm-up could pull a chain into a minor mode.
-"""
-
-
 def is_predictor(term: Term, name: str) -> bool:
-    """Whether a score by differences serves for this input."""
-    if isinstance(term.family, LogLinked):
-        return name == term.family.predictor
-    return (type(unrestricted(term.family)), name) in _SMOOTH_AND_LOG_CONCAVE
+    """Whether a score by differences serves for this input, as it must where data are censored or truncated."""
+    predictor = term.family.predictors.get(name)
+    return (
+        predictor is not None
+        and predictor.is_parameter
+        and predictor.log_concave
+        and not term.event_ndim(name)
+    )
 
 
 def score_of(term: Term, name: str) -> Score:

@@ -71,7 +71,7 @@ class GibbsEngine(Engine):
 
         R-hat needs some 150 effective draws from each, so only a high `min_ess` can use very many.
         """
-        if any(not call.pointwise for call in model.joint.calls):
+        if any(not call.pointwise for term in model.joint.terms.values() for call in term.calls):
             return 4  # a user's function is called once for each chain
         cost = _cost(model)
         usual = 32 if cost <= 400 else 16 if cost <= 2000 else 8 if model.size <= 10_000 else 4
@@ -121,7 +121,9 @@ def _cost(model: Model) -> int:
 
 def _batch_count(model: Model, chains: int) -> int:
     """A power of two, which the cores share evenly."""
-    most = 1 if model.joint.runs_users_code else np.clip(model.size * chains // _BATCH_VALUES, 1, chains)
+    if any(term.runs_user_code for term in model.joint.terms.values()):
+        return 1
+    most = np.clip(model.size * chains // _BATCH_VALUES, 1, chains)
     return 2 ** int(np.log2(most))
 
 

@@ -15,18 +15,13 @@ from graphmod.analysis.state import State
 from graphmod.sampling.start import start
 from graphmod.structure.joint import Joint
 from nodes import ModelError, Node
-from nodes.distributions.flat import FlatFamily, LogFlatFamily
 from nodes.expressions.expr import Variable
-from nodes.restricted import unrestricted
 
 if TYPE_CHECKING:
     from graphmod.model import Model
 
-_ENDS = {
-    FlatFamily: {"infinity": (1e200, 1e100), "minus infinity": (-1e200, -1e100)},
-    LogFlatFamily: {"infinity": (1e200, 1e100), "0": (1e-200, 1e-100)},
-}
-"""For each end at which a prior has infinite mass, two values far towards it."""
+_FAR, _LESS_FAR = 1e200, 1e100
+"""Two values towards infinity, at which a likelihood that levels off is the same. Their inverses serve for 0."""
 _MOST_PROBED, _ROWS = 30, 3
 
 
@@ -43,11 +38,13 @@ def refuse_improper(model: Model) -> None:
                     "Give it a proper prior, or drop it."
                 )
     with np.errstate(all="ignore"):
-        for element, end in _runaways(joint, nodes) if nodes and not joint.runs_users_code else ():
-            raise ModelError(
-                f"The posterior is improper: the data do not determine {element}. Their likelihood levels off "
-                f"as it goes to {end}, where its prior has infinite mass. Give it a proper prior."
-            )
+        runaway = next(_runaways(joint, nodes), None) if nodes else None
+    if runaway is not None:
+        element, end = runaway
+        raise ModelError(
+            f"The posterior is improper: the data do not determine {element}. Their likelihood levels off "
+            f"as it goes to {end}, where its prior has infinite mass. Give it a proper prior."
+        )
 
 
 def _runaways(joint: Joint, nodes: list[Node]) -> Iterator[tuple[str, str]]:
@@ -56,13 +53,22 @@ def _runaways(joint: Joint, nodes: list[Node]) -> Iterator[tuple[str, str]]:
     except ModelError:
         return  # the sampler reports this, unless it is given a start
     for node in nodes:
-        family = unrestricted(node.family)
         for element in np.flatnonzero(joint.free[node])[:_MOST_PROBED]:
-            for end, values in _ENDS.get(type(family), {}).items():
+            for end in node.family.improper_ends:
+                words, values = _towards(end)
                 far = _densities(joint, state, node, element, values[0])
                 near = None if far is None else _densities(joint, state, node, element, values[1])
                 if far is not None and near is not None and np.allclose(far, near, rtol=0, atol=1e-9):
-                    yield node.element_name(int(element)), end
+                    yield node.element_name(int(element)), words
+
+
+def _towards(end: float) -> tuple[str, tuple[float, float]]:
+    """An end in words, and two values on the way to it, the nearer to it first."""
+    if np.isfinite(end):
+        return f"{end:g}", (end + 1 / _FAR, end + 1 / _LESS_FAR)
+    if end > 0:
+        return "infinity", (_FAR, _LESS_FAR)
+    return "minus infinity", (-_FAR, -_LESS_FAR)
 
 
 def _densities(joint: Joint, origin: State, node: Node, element: int, value: float) -> np.ndarray | None:
@@ -78,6 +84,8 @@ def _densities(joint: Joint, origin: State, node: Node, element: int, value: flo
     for child, term in joint.terms.items():
         family = child.family
         using = {name for name, expr in child.params.items() if not moved.isdisjoint(expr.variables)}
+        if using and term.runs_user_code:
+            return None  # which may fail at so absurd a value
         if using and child.observed is None and using <= {family.location, family.scale}:
             if family.scale and not (state[child.params[family.scale]] >= 0).all():
                 return None

@@ -13,9 +13,7 @@ from graphmod.analysis.local_view import LocalView
 from graphmod.analysis.log_links import linked
 from graphmod.analysis.state import State
 from graphmod.analysis.terms import Term
-from nodes import Custom
-from nodes.expressions import ops
-from nodes.expressions.expr import Variable, subexpressions
+from nodes.expressions.expr import Variable
 from nodes.node import Node
 from nodes.numerics.backend import Array
 
@@ -76,17 +74,6 @@ class Joint:
         joint = copy.copy(self)
         joint.terms, joint._views = terms, {}
         return joint
-
-    @cached_property
-    def calls(self) -> list[ops.Call]:
-        """The functions in the model's parameters that analysis cannot see inside."""
-        parts = subexpressions(*(value for node in self.model.stochastic for value in node.params.values()))
-        return [part for part in parts if isinstance(part, ops.Call)]
-
-    @property
-    def runs_users_code(self) -> bool:
-        """Whether the density may call a function that is not safe in threads, or at absurd values."""
-        return bool(self.calls) or any(isinstance(node, Custom) for node in self.model.stochastic)
 
     def log_density(self, state: State) -> Array:
         """The joint log density of each row."""

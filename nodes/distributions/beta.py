@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from nodes.distributions.shared import BELOW_ONE, TINY, inside
+from nodes.expressions.expr import Expr
 from nodes.family import Family
 from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
@@ -16,6 +17,9 @@ class BetaFamily(Family):
     name = "Beta"
     support = OPEN_UNIT
     parameters = {"a": POSITIVE, "b": POSITIVE}
+    level = ("a", "b")
+    spread = ("a", "b")
+    heavy_tailed = False
 
     def log_kernel(self, xp: Backend, x: Array, a: Array, b: Array) -> Array:
         return (a - 1) * xp.log(x) + (b - 1) * xp.log1p(-x) - xp.betaln(a, b)
@@ -28,6 +32,9 @@ class BetaFamily(Family):
 
     def draw(self, rng: np.random.Generator, size: Shape, /, a: Array, b: Array) -> Array:
         return np.minimum(np.maximum(rng.beta(a, b, size), TINY), BELOW_ONE)
+
+    def mean(self, a: Expr, b: Expr) -> Expr:
+        return a / (a + b)
 
 
 class Beta(Node):

@@ -14,9 +14,9 @@ from nodes.distributions.shared import (
     poisson_draw,
 )
 from nodes.errors import ModelError
-from nodes.expressions import ops
+from nodes.expressions import functions, ops
 from nodes.expressions.expr import Expr, subexpressions
-from nodes.family import Family
+from nodes.family import Family, Predictor
 from nodes.links import logit_of
 from nodes.node import Node
 from nodes.numerics.backend import NUMPY, Array, Backend, Shape
@@ -46,6 +46,7 @@ class _Trials(Family):
     name = "Binomial"
     support = COUNT
     base_parameters = bound_parameters = ("n",)
+    heavy_tailed = False
 
     def log_base(self, xp: Backend, x: Array, n: Array) -> Array:
         return xp.gammaln(n + 1) - xp.gammaln(x + 1) - xp.gammaln(n - x + 1)
@@ -56,6 +57,8 @@ class _Trials(Family):
 
 class BinomialFamily(_Trials):
     parameters = {"n": COUNT, "p": UNIT}
+    level = ("p",)
+    predictors = {"p": Predictor("logit", log_concave=True)}
 
     def log_kernel(self, xp: Backend, x: Array, n: Array, p: Array) -> Array:
         return x * xp.log(p + (x == 0)) + (n - x) * xp.log1p((x == n) - p)
@@ -70,9 +73,14 @@ class BinomialFamily(_Trials):
     def draw(self, rng: np.random.Generator, size: Shape, /, n: Array, p: Array) -> Array:
         return _draw(rng, size, n, np.minimum(p, 1 - p), p > 0.5)
 
+    def mean(self, n: Expr, p: Expr) -> Expr:
+        return n * p
+
 
 class LogitBinomialFamily(_Trials):
     parameters = {"n": COUNT, "logit": EXTENDED}
+    level = ("logit",)
+    predictors = {"logit": Predictor("logit", log_concave=True, in_parameter=True)}
 
     def log_kernel(self, xp: Backend, x: Array, n: Array, logit: Array) -> Array:
         finite = xp.clip(logit, -_CERTAIN, _CERTAIN)
@@ -95,6 +103,9 @@ class LogitBinomialFamily(_Trials):
             (params["logit"] == np.inf) & (x < params["n"])
         )
         return super().valid_value(xp, x, **params) & ~impossible
+
+    def mean(self, n: Expr, logit: Expr) -> Expr:
+        return n * functions.expit(logit)
 
 
 _BY_P, _BY_LOGIT = BinomialFamily(), LogitBinomialFamily()

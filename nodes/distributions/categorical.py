@@ -30,6 +30,8 @@ class CategoricalFamily(Family):
     name = "Categorical"
     parameters = {"p": UNIT}
     parameter_ndim = {"p": 1}
+    heavy_tailed = False
+    ordered = False
 
     def __init__(self, categories: int) -> None:
         self.categories = categories

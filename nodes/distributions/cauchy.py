@@ -3,7 +3,7 @@
 import numpy as np
 
 from nodes.distributions.shared import mirrored
-from nodes.family import Family
+from nodes.family import Family, Predictor
 from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails, from_smaller
@@ -14,6 +14,9 @@ class CauchyFamily(Family):
     name = "Cauchy"
     parameters = {"loc": REAL, "scale": POSITIVE}
     location, scale = "loc", "scale"
+    level = ("loc",)
+    spread = ("scale",)
+    predictors = {"loc": Predictor()}
 
     def log_kernel(self, xp: Backend, x: Array, loc: Array, scale: Array) -> Array:
         return -xp.log(np.pi * scale) - xp.log1p(((x - loc) / scale) ** 2)

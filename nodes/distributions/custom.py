@@ -33,6 +33,7 @@ _PROBES, _DRIFT = 6, 2e-3
 
 class CustomFamily(Family):
     name = "Custom"
+    runs_user_code = True
 
     def __init__(
         self, function: Callable[..., Any], support: Support, names: Iterable[str], normalise: bool

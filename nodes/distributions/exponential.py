@@ -3,7 +3,8 @@
 import numpy as np
 
 from nodes.distributions.shared import inside, positive
-from nodes.family import Family
+from nodes.expressions.expr import Expr
+from nodes.family import Family, Predictor
 from nodes.node import Node
 from nodes.numerics.backend import NUMPY, Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
@@ -14,6 +15,9 @@ class ExponentialFamily(Family):
     name = "Exponential"
     support = POSITIVE
     parameters = {"rate": POSITIVE}
+    level = ("rate",)
+    predictors = {"rate": Predictor("log", log_concave=True)}
+    heavy_tailed = False
 
     def log_kernel(self, xp: Backend, x: Array, rate: Array) -> Array:
         return xp.log(rate) - rate * x
@@ -28,6 +32,9 @@ class ExponentialFamily(Family):
 
     def draw(self, rng: np.random.Generator, size: Shape, /, rate: Array) -> Array:
         return positive(rng.standard_exponential(size) / rate)
+
+    def mean(self, rate: Expr) -> Expr:
+        return 1 / rate
 
 
 class Exponential(Node):

@@ -3,7 +3,8 @@
 import numpy as np
 
 from nodes.distributions.shared import inside, positive
-from nodes.family import Family
+from nodes.expressions.expr import Expr
+from nodes.family import Family, Predictor
 from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
@@ -15,6 +16,10 @@ class GammaFamily(Family):
     name = "Gamma"
     support = POSITIVE
     parameters = {"shape": POSITIVE, "rate": POSITIVE}
+    level = ("rate", "shape")
+    spread = ("shape", "rate")
+    predictors = {"rate": Predictor("log", log_concave=True)}
+    heavy_tailed = False
 
     def log_kernel(self, xp: Backend, x: Array, shape: Array, rate: Array) -> Array:
         return (shape - 1) * xp.log(x) - rate * x + (shape * xp.log(rate) - xp.gammaln(shape))
@@ -28,6 +33,9 @@ class GammaFamily(Family):
     def draw(self, rng: np.random.Generator, size: Shape, /, shape: Array, rate: Array) -> Array:
         # NumPy checks a plain number far faster than an array.
         return positive(rng.standard_gamma(shape.item() if shape.size == 1 else shape, size) / rate)
+
+    def mean(self, shape: Expr, rate: Expr) -> Expr:
+        return shape / rate
 
 
 class Gamma(Node):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nodes.distributions.shared import hazard_tails, log_hazard_at
-from nodes.family import Family
+from nodes.family import Family, Predictor
 from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
@@ -14,6 +14,10 @@ class GumbelFamily(Family):
     name = "Gumbel"
     parameters = {"loc": REAL, "scale": POSITIVE}
     location, scale = "loc", "scale"
+    level = ("loc",)
+    spread = ("scale",)
+    predictors = {"loc": Predictor(log_concave=True)}
+    heavy_tailed = False
 
     def log_kernel(self, xp: Backend, x: Array, loc: Array, scale: Array) -> Array:
         z = (loc - x) / scale

@@ -15,6 +15,7 @@ class HalfCauchyFamily(Family):
     support = POSITIVE
     parameters = {"scale": POSITIVE}
     scale = "scale"
+    spread = ("scale",)
 
     def log_kernel(self, xp: Backend, x: Array, scale: Array) -> Array:
         return -xp.log(np.pi / 2 * scale) - xp.log1p((x / scale) ** 2)

@@ -17,6 +17,8 @@ class HalfNormalFamily(Family):
     support = POSITIVE
     parameters = {"sd": POSITIVE}
     scale = "sd"
+    spread = ("sd",)
+    heavy_tailed = False
 
     def log_kernel(self, xp: Backend, x: Array, sd: Array) -> Array:
         return x**2 * (-0.5 / sd**2) - (xp.log(sd) + (LOG_ROOT_TWO_PI - LOG_TWO))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nodes.distributions.shared import inside, positive
-from nodes.family import Family
+from nodes.family import Family, Predictor
 from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
@@ -16,6 +16,10 @@ class InverseGammaFamily(Family):
     support = POSITIVE
     parameters = {"shape": POSITIVE, "scale": POSITIVE}
     scale = "scale"
+    level = ("scale", "shape")
+    spread = ("shape", "scale")
+    predictors = {"scale": Predictor("log", log_concave=True)}
+    heavy_tailed = False  # it is log-concave in log x
 
     def log_kernel(self, xp: Backend, x: Array, shape: Array, scale: Array) -> Array:
         return (shape * xp.log(scale) - xp.gammaln(shape)) - (shape + 1) * xp.log(x) - scale / x

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nodes.distributions.shared import LOG_TWO, mirrored
-from nodes.family import Family
+from nodes.family import Family, Predictor
 from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails, from_smaller
@@ -14,6 +14,10 @@ class LaplaceFamily(Family):
     name = "Laplace"
     parameters = {"loc": REAL, "scale": POSITIVE}
     location, scale = "loc", "scale"
+    level = ("loc",)
+    spread = ("scale",)
+    predictors = {"loc": Predictor()}  # concave, but not smooth
+    heavy_tailed = False
 
     def log_kernel(self, xp: Backend, x: Array, loc: Array, scale: Array) -> Array:
         return -xp.log(2 * scale) - xp.abs(x - loc) / scale

@@ -6,7 +6,7 @@ from nodes.distributions.normal import NORMAL, SPREADS
 from nodes.distributions.shared import inside, positive
 from nodes.expressions import functions
 from nodes.expressions.expr import Expr
-from nodes.family import Family
+from nodes.family import Family, Predictor
 from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
@@ -18,6 +18,10 @@ class LogNormalFamily(Family):
     support = POSITIVE
     parameters = {"mu": REAL, "sd": POSITIVE}
     location, scale = "mu", "sd"
+    level = ("mu",)
+    spread = ("sd",)
+    predictors = {"mu": Predictor(log_concave=True)}
+    heavy_tailed = False  # it is log-concave in log x
 
     def log_kernel(self, xp: Backend, x: Array, mu: Array, sd: Array) -> Array:
         log_x = xp.log(x)

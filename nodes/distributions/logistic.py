@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from nodes.family import Family
+from nodes.expressions.expr import Expr
+from nodes.family import Family, Predictor
 from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
@@ -13,6 +14,10 @@ class LogisticFamily(Family):
     name = "Logistic"
     parameters = {"loc": REAL, "scale": POSITIVE}
     location, scale = "loc", "scale"
+    level = ("loc",)
+    spread = ("scale",)
+    predictors = {"loc": Predictor(log_concave=True)}
+    heavy_tailed = False
 
     def log_kernel(self, xp: Backend, x: Array, loc: Array, scale: Array) -> Array:
         z = xp.abs(x - loc) / -scale
@@ -27,6 +32,9 @@ class LogisticFamily(Family):
 
     def draw(self, rng: np.random.Generator, size: Shape, /, loc: Array, scale: Array) -> Array:
         return loc + scale * rng.logistic(size=size)
+
+    def mean(self, loc: Expr, scale: Expr) -> Expr:
+        return loc
 
 
 class Logistic(Node):

@@ -3,7 +3,8 @@
 import numpy as np
 
 from nodes.distributions.shared import HUGE, count_quantile, count_tails, logit_beta_tails, poisson_draw
-from nodes.family import Family
+from nodes.expressions.expr import Expr
+from nodes.family import Family, Predictor
 from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
@@ -17,6 +18,10 @@ class NegativeBinomialFamily(Family):
     name = "NegativeBinomial"
     support = COUNT
     parameters = {"mean": NON_NEGATIVE, "dispersion": POSITIVE}
+    level = ("mean",)
+    spread = ("dispersion",)
+    predictors = {"mean": Predictor("log", log_concave=True)}
+    heavy_tailed = False
 
     def log_kernel(self, xp: Backend, x: Array, mean: Array, dispersion: Array) -> Array:
         r = xp.minimum(dispersion, _POISSON_LIMIT)
@@ -37,6 +42,9 @@ class NegativeBinomialFamily(Family):
     def draw(self, rng: np.random.Generator, size: Shape, /, mean: Array, dispersion: Array) -> Array:
         r = np.where(dispersion > 0, np.minimum(dispersion, HUGE), np.nan)
         return poisson_draw(rng, size, np.where(mean >= 0, mean * (rng.standard_gamma(r, size) / r), np.nan))
+
+    def mean(self, mean: Expr, dispersion: Expr) -> Expr:
+        return mean
 
 
 class NegativeBinomial(Node):

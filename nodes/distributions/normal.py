@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from nodes.family import Family
+from nodes.expressions.expr import Expr
+from nodes.family import Family, Predictor
 from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails, normal_score
@@ -16,6 +17,10 @@ class NormalFamily(Family):
     name = "Normal"
     parameters = {"mean": REAL, "sd": POSITIVE}
     location, scale = "mean", "sd"
+    level = ("mean",)
+    spread = ("sd",)
+    predictors = {"mean": Predictor(log_concave=True)}
+    heavy_tailed = False
 
     def log_kernel(self, xp: Backend, x: Array, mean: Array, sd: Array) -> Array:
         return (x - mean) ** 2 * (-0.5 / sd**2) - (xp.log(sd) + LOG_ROOT_TWO_PI)
@@ -29,6 +34,9 @@ class NormalFamily(Family):
 
     def draw(self, rng: np.random.Generator, size: Shape, /, mean: Array, sd: Array) -> Array:
         return mean + sd * rng.standard_normal(size)
+
+    def mean(self, mean: Expr, sd: Expr) -> Expr:
+        return mean
 
 
 NORMAL = NormalFamily()

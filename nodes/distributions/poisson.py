@@ -8,9 +8,9 @@ from nodes import declaration
 from nodes.distributions.shared import HUGE, LOG_EDGE, count_quantile, count_tails, poisson_draw
 from nodes.distributions.split_counts import SplitPoissonFamily
 from nodes.errors import ModelError, first_offender
-from nodes.expressions import ops
+from nodes.expressions import functions, ops
 from nodes.expressions.expr import Expr, to_floats
-from nodes.family import Family
+from nodes.family import Family, Predictor
 from nodes.links import log_of
 from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
@@ -24,6 +24,9 @@ class PoissonFamily(Family):
     name = "Poisson"
     support = COUNT
     parameters = {"rate": NON_NEGATIVE}
+    level = ("rate",)
+    predictors = {"rate": Predictor("log", log_concave=True)}
+    heavy_tailed = False
 
     def log_kernel(self, xp: Backend, x: Array, rate: Array) -> Array:
         return x * xp.log(rate + (x == 0)) - rate
@@ -42,11 +45,17 @@ class PoissonFamily(Family):
     def draw(self, rng: np.random.Generator, size: Shape, /, rate: Array) -> Array:
         return poisson_draw(rng, size, rate)
 
+    def mean(self, rate: Expr) -> Expr:
+        return rate
+
 
 class LogPoissonFamily(Family):
     name = "Poisson"
     support = COUNT
     parameters = {"log_rate": LOG_RATE}
+    level = ("log_rate",)
+    predictors = {"log_rate": Predictor("log", log_concave=True, in_parameter=True)}
+    heavy_tailed = False
 
     def log_kernel(self, xp: Backend, x: Array, log_rate: Array) -> Array:
         # The floor keeps a count of 0 from multiplying a log rate of minus infinity.
@@ -71,6 +80,9 @@ class LogPoissonFamily(Family):
 
     def draw(self, rng: np.random.Generator, size: Shape, /, log_rate: Array) -> Array:
         return poisson_draw(rng, size, np.exp(log_rate))
+
+    def mean(self, log_rate: Expr) -> Expr:
+        return functions.exp(log_rate)
 
 
 _BY_RATE, _BY_LOG_RATE = PoissonFamily(), LogPoissonFamily()

@@ -35,6 +35,8 @@ class SplitPoissonFamily(Family):
     event_ndim, parameter_ndim = 1, {"rate": 1}
     constrained, has_quantile = True, False
     separable = ("rate",)
+    level = ("rate",)
+    heavy_tailed = False
 
     def __init__(self, poisson: Family, total: np.ndarray) -> None:
         self.poisson, self.total = poisson, total
@@ -81,3 +83,6 @@ class SplitPoissonFamily(Family):
 
     def separated(self, x: Expr, **params: Expr) -> tuple[Family, Expr, dict[str, Expr]]:
         return self.poisson, x, params
+
+    def mean(self, rate: Expr) -> Expr:
+        return rate

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nodes.distributions.shared import HUGE, LOG_TWO, logit_beta_tails, mirrored
-from nodes.family import Family
+from nodes.family import Family, Predictor
 from nodes.node import Node
 from nodes.numerics.backend import NUMPY, Array, Backend, Shape
 from nodes.numerics.log_tails import Tails, from_smaller
@@ -15,6 +15,9 @@ class StudentTFamily(Family):
     name = "StudentT"
     parameters = {"df": POSITIVE, "loc": REAL, "scale": POSITIVE}
     location, scale = "loc", "scale"
+    level = ("loc",)
+    spread = ("scale", "df")
+    predictors = {"loc": Predictor()}
 
     def log_kernel(self, xp: Backend, x: Array, df: Array, loc: Array, scale: Array) -> Array:
         constant = xp.betaln(df / 2, 0.5) + 0.5 * xp.log(df) + xp.log(scale)

@@ -18,6 +18,8 @@ class UniformFamily(Family):
     name = "Uniform"
     parameters = {"lower": REAL, "upper": REAL}
     bound_parameters = ("lower", "upper")
+    declared_bounds = ("lower", "upper")
+    heavy_tailed = False
 
     def log_kernel(self, xp: Backend, x: Array, lower: Array, upper: Array) -> Array:
         return xp.zeros_like(x) - xp.log(xp.where(upper > lower, upper - lower, np.inf))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nodes.distributions.shared import hazard_tails, inside, log_hazard_at, positive
-from nodes.family import Family
+from nodes.family import Family, Predictor
 from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
@@ -15,6 +15,10 @@ class WeibullFamily(Family):
     support = POSITIVE
     parameters = {"shape": POSITIVE, "scale": POSITIVE}
     scale = "scale"
+    level = ("scale",)
+    spread = ("shape",)
+    predictors = {"scale": Predictor("log", log_concave=True)}
+    heavy_tailed = False
 
     def log_kernel(self, xp: Backend, x: Array, shape: Array, scale: Array) -> Array:
         log_x = xp.log(x)

@@ -9,7 +9,7 @@ import numpy as np
 
 from nodes.distributions.normal import LOG_ROOT_TWO_PI, NORMAL
 from nodes.expressions import ops
-from nodes.expressions.expr import Expr
+from nodes.expressions.expr import Constant, Expr
 from nodes.fields.field import FieldFamily
 from nodes.numerics.backend import NUMPY, Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
@@ -21,6 +21,8 @@ class GaussianField(FieldFamily):
 
     parameters = {"sd": POSITIVE}
     scale = "sd"
+    spread = ("sd",)
+    heavy_tailed = False
 
     def pieces(self, *args: Any, **params: Any) -> list[tuple[Any, Expr]]:
         """The precision Q / sd² as a sum of fixed sparse matrices, each with its weight."""
@@ -68,3 +70,6 @@ class GaussianField(FieldFamily):
 
     def start(self, rng: np.random.Generator, noise: Array, **params: Array) -> Array:
         return self.centred(noise * np.minimum(params["sd"][..., None, :], 1.0))
+
+    def mean(self, **params: Expr) -> Expr:
+        return Constant(0.0)

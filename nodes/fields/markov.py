@@ -30,6 +30,7 @@ class MarkovFamily(FieldFamily):
     name = "MarkovField"
     has_quantile = has_draws = False
     graph: Neighbourhood
+    runs_user_code = True
 
     def __init__(
         self,
@@ -43,6 +44,7 @@ class MarkovFamily(FieldFamily):
         super().__init__(graph.size, graph, None if levels else ZeroSums(graph.component))
         self.pair, self.site = potentials["pair"], potentials.get("site")
         self.normaliser, self.states = potentials.get("log_normaliser"), states
+        self.ordered = states <= 2
         self.parameters = dict.fromkeys(names, REAL)
         self.support = CategoricalFamily(states).support if states else REAL
         self._given = GivenNeighbours(self.pair, self.site, names)

@@ -53,6 +53,7 @@ class Link(Family):
 
     name = "MarkovField"
     proper = has_quantile = has_draws = False
+    runs_user_code = True
 
     def __init__(self, pair: Potential, names: Iterable[str]) -> None:
         self.pair, self.parameters = pair, dict.fromkeys(["other", "weight", *names], REAL)
@@ -69,6 +70,7 @@ class GivenNeighbours(Family):
 
     name = "MarkovField"
     parameter_ndim = {"other": 1, "weight": 1}
+    runs_user_code = True
 
     def __init__(self, pair: Potential, site: Potential | None, names: Iterable[str]) -> None:
         self.pair, self.site = pair, site

@@ -41,6 +41,7 @@ class Charted(Family):
     spent: np.ndarray
     """Marks the elements of one draw that the others determine. They have no coordinate."""
     why_spent = ""
+    heavy_tailed = False
 
     def coordinates(self, x: Array, *args: Any, **params: Any) -> Array:
         """The coordinates of `x`, with some valid constant in the spent places."""

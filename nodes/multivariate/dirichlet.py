@@ -31,6 +31,8 @@ class DirichletFamily(Charted):
     event_ndim, parameter_ndim = 1, {"concentration": 1}
     chart = "stick-breaking coordinates: each component's share of what the earlier ones leave"
     why_spent = "the last component is determined by the others, because they sum to 1"
+    level = ("concentration",)
+    spread = ("concentration",)
 
     def __init__(self, k: int) -> None:
         self.k, self.spent = k, np.arange(k) == k - 1

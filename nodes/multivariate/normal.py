@@ -8,7 +8,7 @@ from nodes.distributions.normal import LOG_ROOT_TWO_PI, NORMAL
 from nodes.errors import ModelError
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr
-from nodes.family import Family
+from nodes.family import Family, Predictor
 from nodes.multivariate import linalg
 from nodes.node import Node
 from nodes.numerics.backend import NUMPY, Array, Backend, Shape
@@ -23,9 +23,13 @@ class MvNormalFamily(Family):
     event_ndim = 1
     has_quantile = False
     separable = ("value", "mean")
+    level = ("mean",)
+    predictors = {"mean": Predictor(log_concave=True)}
+    heavy_tailed = False
 
     def __init__(self, k: int, form: str) -> None:
         self.k, self.form, self.scale = k, form, form
+        self.spread = (form,)
         self.parameters, self.parameter_ndim = {"mean": REAL, form: REAL}, {"mean": 1, form: 2}
 
     def event_shape(self, **shapes: Shape) -> Shape:
@@ -93,6 +97,9 @@ class MvNormalFamily(Family):
 
     def restore(self, z: Expr, **params: Expr) -> Expr:
         return params["mean"] + linalg.applied(linalg.of_matrix(self.factor, params[self.form]), z)
+
+    def mean(self, mean: Expr, **params: Expr) -> Expr:
+        return mean
 
 
 class MvNormal(Node):

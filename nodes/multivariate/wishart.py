@@ -28,6 +28,7 @@ class BartlettFamily(Family):
 
     name = "Bartlett coordinate"
     parameters = {"df": NON_NEGATIVE}
+    heavy_tailed = False
 
     def __init__(self, sign: int) -> None:
         self.sign = sign
@@ -61,6 +62,8 @@ class WishartFamily(Charted):
         "rows, over that of the scale; below it, the standard normal couplings"
     )
     why_spent = "the matrix is symmetric: see the entry below the diagonal"
+    level = ("scale", "df")
+    spread = ("df", "scale")
 
     def __init__(self, k: int) -> None:
         self.k, self.spent = k, ~np.tri(k, dtype=bool)
