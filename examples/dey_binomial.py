@@ -14,7 +14,8 @@ import critique as cq
 import graphmod as gm
 import nodes as nd
 from critique.calibration import refitting, summaries
-from critique.shared import refits
+from critique.shared import workers
+from critique.shared.quantities import Quantities
 
 DOSE = (np.arange(20) - 9.5) / np.arange(20).std(ddof=1)
 STAGES = ["first_stage y", "marginal y", "second_stage alpha", "second_stage beta"]
@@ -42,7 +43,7 @@ stages = {name: cq.discrepancies(model)[name] for name in STAGES}
 
 def posteriors(case: str, count: int, draws: int, jobs: int, rng: np.random.Generator) -> list[np.ndarray]:
     """The five quantiles of each discrepancy, for `count` data sets with the given fault."""
-    quantities = [refitting.Quantity.of(expression) for expression in stages.values()]
+    quantities = Quantities(stages)
 
     def work(rows: int, rng: np.random.Generator) -> list[np.ndarray]:
         truth = model.prior_state(rng, rows)
@@ -56,7 +57,9 @@ def posteriors(case: str, count: int, draws: int, jobs: int, rng: np.random.Gene
         return [summaries.summarise(values, None)[:5] for values in kept]
 
     sizes = [len(batch) for batch in refitting.batches(model, count, quantities, draws)]
-    return [np.concatenate(parts, axis=-1) for parts in zip(*refits.run(work, sizes, rng, jobs), strict=True)]
+    return [
+        np.concatenate(parts, axis=-1) for parts in zip(*workers.run(work, sizes, rng, jobs), strict=True)
+    ]
 
 
 def main() -> None:

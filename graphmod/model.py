@@ -1,189 +1,28 @@
-"""A model: the graph of all the nodes that some given nodes depend on."""
+"""A model, and what a user can do with one."""
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Mapping
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import networkx as nx
 import numpy as np
 
-from graphmod.analysis.state import State
-from graphmod.rewrites.centring import Centring, centre
-from graphmod.rewrites.totals import summable, summed_model
+from graphmod.kernels.plan import plan
+from graphmod.posterior import Posterior
+from graphmod.rewrites.forms import standard_form
 from graphmod.runtime.memory import require_memory
-from graphmod.structure.joint import Joint
-from nodes import ModelError
-from nodes.expressions.expr import Expr, Setting, as_expr, postorder, subexpressions, substitute
-from nodes.node import Deterministic, Node, Replicate
-from nodes.plate import Plate
+from graphmod.sampling.run import SampleOptions, sample
+from graphmod.structure.graph import Graph
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from graphmod.posterior import Posterior
 
-
-def _written(expr: Expr) -> list[Expr]:
-    """What an expression or node was declared from."""
-    return [*expr.declared.values(), *expr.params.values()] if isinstance(expr, Node) else list(expr.args)
-
-
-def _as_declared(node: Plate) -> list[Expr]:
-    """`_written`, less the canonical parameters that only restate the declared ones."""
-    if not isinstance(node, Node):
-        return _written(node)
-    named = frozenset().union(*(value.variables for value in node.declared.values()))
-    return [*node.declared.values(), *(value for value in node.params.values() if value.variables - named)]
-
-
-class Model:
+class Model(Graph):
     """The given nodes and all their ancestors. Give the observed nodes, and any others that nothing uses.
 
     `model["theta"]` looks a node up by name; `model.nodes` holds them all, parents first.
     """
-
-    def __init__(self, *nodes: Any) -> None:
-        roots = [node for each in nodes for node in (each if isinstance(each, list | tuple) else [each])]
-        if not roots:
-            raise ModelError("A model needs at least one node. Write Model(y), where y is the observed node.")
-        for root in roots:
-            if not isinstance(root, Plate):
-                raise ModelError(
-                    f"Model takes nodes, but got {root!r}. Name an expression with Deterministic."
-                )
-        # Parents come first, which also lets a long chain be pickled without deep recursion.
-        self._exprs: list[Expr] = postorder(roots, _written)
-        largest = max(self._exprs, key=lambda expr: expr.size)
-        require_memory(
-            largest.size,
-            f"One value of {largest.title}, of shape {largest.shape},",
-            "Check its size, and look for a column (n, 1) that is broadcast against a vector (n,).",
-        )
-        self.nodes: dict[str, Plate] = {}
-        for expr in self._exprs:
-            if isinstance(expr, Replicate):
-                raise ModelError(f"{expr.title} belongs in checks only. Declare an unobserved node instead.")
-            if isinstance(expr, Plate) and self.nodes.setdefault(expr.name, expr) is not expr:
-                raise ModelError(
-                    f"Two different nodes are named {expr.name!r}. Rename one; if you declared it twice, as by "
-                    "running a notebook cell again, declare its children again too."
-                )
-        self.stochastic = [node for node in self.nodes.values() if isinstance(node, Node)]
-        self.unknown = [node for node in self.stochastic if node.missing.any()]
-        """The latent nodes, and the observed ones that have missing values."""
-        for node in self.stochastic:
-            for parent in self.parents(node):
-                if parent.censoring is not None:
-                    raise ModelError(
-                        f"{node.title} depends on {parent.title}, whose censored values are not known. Declare "
-                        "those values as a latent node, truncated at their limits with lower= or upper=."
-                    )
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (self._exprs, list(self.nodes.values()))
-
-    def __repr__(self) -> str:
-        unknown = sum(int(node.missing.sum()) for node in self.unknown)
-        observed = self.size - unknown
-        names = ", ".join(list(self.nodes)[:12]) + (", ..." if len(self.nodes) > 12 else "")
-        return f"<Model of {names}: {unknown:,} unknown and {observed:,} observed values>"
-
-    def __getitem__(self, key: str | Plate) -> Any:
-        name = key.name if isinstance(key, Plate) else key
-        if not isinstance(name, str):
-            raise ModelError(f"Expected a node or its name, but got {key!r}.")
-        if name not in self.nodes and "[" in name and (plate := name.partition("[")[0]) in self.nodes:
-            raise ModelError(
-                f"{name!r} is an element, and a node is needed here. Give {plate!r}, and pick the element from "
-                f"the result; as an expression, write model[{plate!r}].at(label) or model[{plate!r}][index]."
-            )
-        if name not in self.nodes:
-            near = difflib.get_close_matches(name, self.nodes) or list(self.nodes)[:12]
-            raise ModelError(f"The model has no node {name!r}. It has {', '.join(map(repr, near))}.")
-        if isinstance(key, Plate) and key is not self.nodes[name]:
-            raise ModelError(
-                f"This {name!r} is not the model's own node of that name. Pass the name instead."
-            )
-        return self.nodes[name]
-
-    def node(self, key: str | Plate) -> Node:
-        """The stochastic node that `key` is or names."""
-        node = self[key]
-        if isinstance(node, Deterministic):
-            parents = ", ".join(sorted(variable.title for variable in node.variables))
-            raise ModelError(
-                f"{node.title} is deterministic, so it has no distribution. Use one of {parents}."
-            )
-        return node
-
-    def expression(self, expression: Any) -> Expr:
-        """An expression in this model's nodes, from one or from a name. One in other nodes is refused."""
-        expr = self[expression] if isinstance(expression, str) else as_expr(expression)
-        for variable in expr.variables:
-            inputs = variable.node.params.values() if isinstance(variable, Replicate) else [variable]
-            for node in (node for each in inputs for node in each.variables):
-                if self.nodes.get(node.name) is not node and not isinstance(node, Setting):
-                    raise ModelError(
-                        f"{node.title} is not a node of the fitted model. Get it by model[name]."
-                    )
-        return expr
-
-    @property
-    def size(self) -> int:
-        """How many values the stochastic nodes hold, data included."""
-        return sum(node.size for node in self.stochastic)
-
-    @property
-    def footprint(self) -> int:
-        """How many values one draw holds, with all that is computed from it."""
-        return sum(expr.size for expr in self._exprs if expr.variables)
-
-    @cached_property
-    def _order(self) -> dict[Any, int]:
-        return {node: i for i, node in enumerate(self.nodes.values())}
-
-    def parents(self, node: Node) -> list[Node]:
-        """The stochastic nodes that the parameters of `node` are computed from, in the model's order."""
-        found: Any = frozenset().union(*(value.variables for value in node.params.values()))
-        return sorted(found, key=self._order.__getitem__)
-
-    @cached_property
-    def joint(self) -> Joint:
-        """The joint density, with the local view of each node."""
-        return Joint(self)
-
-    @cached_property
-    def centring(self) -> Centring:
-        """This model with any effects written as `mu + tau * z` in their centred form."""
-        return centre(self)
-
-    @cached_property
-    def graph(self) -> nx.DiGraph:
-        """The directed graph on node names. Each has the attributes `node` and `observed`."""
-        graph = nx.DiGraph()
-        for name, node in self.nodes.items():
-            graph.add_node(name, node=node, observed=isinstance(node, Node) and node.observed is not None)
-            below = postorder(_as_declared(node), lambda expr: () if isinstance(expr, Plate) else expr.args)
-            graph.add_edges_from((parent.name, name) for parent in below if isinstance(parent, Plate))
-        return graph
-
-    @property
-    def chain_components(self) -> list[tuple[str, ...]]:
-        """The chain components, parents first, each as a tuple of names.
-
-        A field gives one for each connected part of its graph, naming the elements. Any other node gives
-        one with its own name, which stands for all its elements.
-        """
-        components: list[tuple[str, ...]] = []
-        for node in self.stochastic:
-            groups = node.family.components()
-            components += (
-                [(node.name,)] if groups is None else [tuple(map(node.element_name, g)) for g in groups]
-            )
-        return components
 
     def plot(self) -> Figure:
         """Draw the graph."""
@@ -200,38 +39,6 @@ class Model:
         with np.errstate(all="ignore"):
             values = {name: np.moveaxis(state.full(node), -1, 0).copy() for name, node in self.nodes.items()}
         return values if draws is not None else {name: value[0] for name, value in values.items()}
-
-    def prior_state(
-        self, rng: np.random.Generator, rows: int, given: Mapping[Any, np.ndarray] | None = None
-    ) -> State:
-        """`rows` draws of all nodes from their priors, with the nodes in `given` (batch axis last) held."""
-        state = State(rows, given)
-        for node in self.stochastic:
-            if node not in state:
-                state[node] = values = state.draw(rng, node)
-                if not np.isfinite(values).all():
-                    position = int(np.argwhere(~np.isfinite(values.reshape(-1, rows)))[0, 0])
-                    parents = ", ".join(parent.title for parent in self.parents(node)) or node.title
-                    raise ModelError(
-                        f"A prior draw of {node.element_name(position)} is not finite: the prior of {parents} is "
-                        "too diffuse to simulate from, or allows values that the child does not. Narrow it."
-                    )
-        return state
-
-    def rewritten(
-        self, changes: Mapping[Node, Mapping[str, Any]], replaced: Mapping[Expr, Expr] | None = None
-    ) -> tuple[Model, dict[Expr, Expr]]:
-        """A model in which some nodes have other attributes, such as `family`, `params` or `observed`.
-
-        `replaced` puts other expressions in the place of some nodes and expressions. Also returns the map
-        from old to new, with which `centring.translated` carries any expression over.
-        """
-        done: dict[Expr, Expr] = dict(replaced or {})
-        for node in self.stochastic:
-            if node not in done and (node in changes or any(parent in done for parent in self.parents(node))):
-                done[node] = node.rebuilt(done, **changes.get(node, {}))
-        images = subexpressions(*(substitute(node, done) for node in self.nodes.values()))
-        return Model([image for image in images if isinstance(image, Plate)]), done
 
     def sample(
         self,
@@ -253,19 +60,10 @@ class Model:
         a first axis of chains. A progress bar appears on long runs unless `progress` says otherwise.
         Ctrl-C returns the draws made so far.
         """
-        from graphmod.sampling.run import SampleOptions, sample
-
-        return sample(
-            self, SampleOptions(seed, sampler, min_ess, draws, chains, warmup, init or {}, progress)
-        )
+        options = SampleOptions(seed, sampler, min_ess, draws, chains, warmup, init or {}, progress)
+        return Posterior.copy_of(sample(self, options))
 
     def kernels(self) -> str:
         """The steps of one sweep of the `gibbs` sampler, a line each."""
-        from graphmod.kernels.plan import plan
-
-        fitted = summed_model(self) if summable(self) else self
-        return "\n".join(kernel.description for kernel in plan(fitted.centring.model.joint))
-
-
-def _unpickled(exprs: list[Expr], nodes: list[Plate]) -> Model:
-    return Model(nodes)
+        fitted = standard_form(self).after
+        return "\n".join(kernel.description for kernel in plan(fitted.joint))

@@ -45,6 +45,8 @@ from nodes.fields import CAR, ICAR, MarkovField, ZeroSumNormal
 from nodes.multivariate import Dirichlet, InverseWishart, MvNormal, Wishart
 from nodes.node import Deterministic, Node
 
+__version__ = "0.1.0"
+
 __all__ = [
     "Bernoulli",
     "Beta",
@@ -81,6 +83,7 @@ __all__ = [
     "Weibull",
     "Wishart",
     "ZeroSumNormal",
+    "__version__",
     "abs",
     "apply",
     "concatenate",

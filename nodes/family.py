@@ -85,6 +85,8 @@ class Family:
     """For each end towards which the mass is infinite, the q for which the density there goes as |x| ** -q."""
     declared_bounds: tuple[str, ...] = ()
     """Which of "lower" and "upper" are parameters that the modeller chose as hard bounds."""
+    total: np.ndarray | None = None
+    """For latent counts whose sums along the last axis are the data, those sums."""
     runs_user_code = False
     """Whether the density calls a function that a user gave, which may fail in threads or at absurd values."""
 
@@ -134,6 +136,11 @@ class Family:
             return Constant(function(NUMPY)[..., 0])
         shape = np.broadcast_shapes(*plates)
         return ops.Call(function, list(params.values()), shape, pointwise=not self.parameter_ndim)
+
+    def centre(self, /, **params: Expr) -> Expr | None:
+        """The mean; or failing that the median, unless the values are discrete."""
+        mean = self.mean(**params)
+        return mean if mean is not None or self.support.discrete else self.median(**params)
 
     def bounds(self, *args: Any, **params: Any) -> tuple[Any, Any]:
         """The ends of the support, from parameters that are arrays or expressions."""

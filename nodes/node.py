@@ -185,6 +185,11 @@ class Node(Plate, Variable):
         """Which elements have no observed value. All of a latent node's have none."""
         return np.ones(self.shape, dtype=bool) if self.observed is None else np.isnan(self.observed)
 
+    @property
+    def gaps(self) -> np.ndarray:
+        """Which elements are missing data. They are imputed, and never count as evidence."""
+        return np.asarray(self.missing & (self.observed is not None))
+
     def replicate(self) -> Expr:
         """Fresh values of this node given its parents, for use in a check."""
         return Replicate(self)
@@ -261,6 +266,12 @@ class Replicate(Variable):
         self.node, self.integer = node, node.integer
         self.serial = next(_REPLICATES)
         """Replicates are drawn in the order in which they were made, so that a seed fixes them."""
+
+
+def replicates_in(*exprs: Expr) -> list[Replicate]:
+    """The replicates that the expressions hold, in the order in which they were made."""
+    found = {variable for expr in exprs for variable in expr.variables if isinstance(variable, Replicate)}
+    return sorted(found, key=lambda replicate: replicate.serial)
 
 
 class Deterministic(Plate, Op):

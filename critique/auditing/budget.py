@@ -4,27 +4,23 @@ from __future__ import annotations
 
 import numpy as np
 
+from critique.shared import budgets
+from critique.shared.refits import Refit
 from graphmod import Posterior
-from graphmod.analysis.state import MeteredState
-from graphmod.sampling.gibbs import Gibbs
+from graphmod.rewrites.rewrite import Rewrite
 
 _LARGEST_REFITTED = 20_000
-_WORK = 3e10
-"""Of the order of a minute."""
+"""No refit of a model with more values than this fits in the budget, so its cost is not measured."""
 _SWEEPS_PER_REFIT = 12_000
 """Summed over its chains and its share of the controls."""
 _CHAINS, _TUNING, _METERED = 4, 40, 10
+"""The cost of a sweep is measured on this many chains, after these sweeps and over these."""
 
 
 def affordable_refits(post: Posterior) -> int:
     """The allowance over the cost of one refit, which is measured in a few sweeps."""
-    model = post.model
-    if model.size > _LARGEST_REFITTED:
+    if post.model.size > _LARGEST_REFITTED:
         return 0
-    start = post.state(post.spaced(_CHAINS))
-    gibbs = Gibbs(model, start.rows, np.random.default_rng(0), init={n: start[n] for n in model.unknown})
-    gibbs.warm_up(_TUNING)
-    gibbs.state = metered = MeteredState(start.rows, gibbs.state.variables())
-    for _ in range(_METERED):
-        gibbs.sweep()
-    return int(_WORK // (_SWEEPS_PER_REFIT * max(metered.work / (_METERED * start.rows), 1.0)))
+    refit = Refit(Rewrite.none(post.model), post.state(post.spaced(_CHAINS)), np.random.default_rng(0))
+    refit.warm_up(_TUNING)
+    return budgets.AUDIT_REFITS.allows(_SWEEPS_PER_REFIT * refit.work_per_sweep(_METERED))

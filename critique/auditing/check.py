@@ -14,7 +14,9 @@ from critique.auditing.evidence import Evidence
 from critique.auditing.result import Audit
 from critique.auditing.verdicts import AuditRow, NodeVerdict
 from critique.influence import Finding, refit_suspects, screen, tail_influence
+from critique.shared.refits import check_refit
 from critique.shared.subject import Subject
+from critique.shared.workers import check_jobs
 from critique.splitting import split
 from critique.splitting.result import Split
 from graphmod import ConvergenceWarning, Posterior
@@ -52,8 +54,8 @@ def audit(
     """
     if isinstance(level, bool) or not isinstance(level, Real) or not 0 < float(level) < 1:
         raise ModelError(f"level must lie between 0 and 1, but it is {level!r}. The usual one is 0.05.")
-    if refit not in ("auto", True, False):
-        raise ModelError(f"refit is 'auto', True or False, but got {refit!r}.")
+    check_refit(refit)
+    check_jobs(n_jobs)
     subject, rng = Subject(post, None, recentre, warn=False), np.random.default_rng(seed)
     post, problems, evidence = subject.post, list(post.problems), []
     with warnings.catch_warnings(), progress_bar(len(subject.nodes) + 1, "auditing", "node", progress) as bar:
@@ -108,7 +110,7 @@ def _influence(
     for (node, at), finding in zip(suspects, found, strict=True):
         findings[node][at] = finding
     for verdict in misfits:
-        whole = tail_influence(post, verdict.node, mc_error=0.1, seed=rng, recentre=False)
+        whole = tail_influence(post, verdict.node, mc_error=0.1, seed=rng, progress=False, recentre=False)
         findings[verdict.node][None] = whole.largest
     return findings
 

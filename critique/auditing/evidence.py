@@ -7,14 +7,13 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from critique.elements.local_prior import full_view, is_gap
-from critique.elements.prior_strength import vague_elements
+from critique.elements.lifted_likelihood import cost_per_draw
+from critique.elements.profile import profile
 from critique.influence import pressure
-from critique.local_critique.check import cost_per_draw
 from critique.local_critique.patterns import TAIL_SCORE
 from critique.local_critique.result import LocalCritique
 from critique.pdms import PDM, survey
-from critique.pdms.power import has_data
+from critique.shared import budgets
 from critique.shared.results import median
 from graphmod import Posterior
 from nodes import Node
@@ -22,8 +21,6 @@ from nodes.multivariate.charts import Charted
 
 ONE_TAIL = ("prior tail", "likelihood tail")
 TWO_TAILS = ("opposite tails", "same tails")
-_LOCAL_WORK, _LOCAL_DRAWS = 5e7, (12, 600)
-_PIVOT_WORK, _PIVOT_DRAWS = 3e7, (300, 2000)
 _INFORMATIVE_SHARE = 0.15
 """A root plate is tested as a whole only if this share of its elements have a prior that is not vague."""
 
@@ -32,20 +29,21 @@ class Evidence:
     """Arrays are flat over the node's elements. `local` is None for a node that is wholly observed."""
 
     def __init__(self, post: Posterior, node: Node, rng: np.random.Generator) -> None:
-        self.node, self.has_data = node, has_data(post, node)
-        most = int(np.clip(_PIVOT_WORK // node.size, *_PIVOT_DRAWS))
+        known = profile(post, node)
+        self.node = node
+        self.has_data = known.has_data
+        most = budgets.AUDIT_PIVOTS.allows(node.size)
         self.survey = survey(post, node, max_draws=most, seed=rng, recentre=False)
         self.p_value, self.pi = self.survey.p_min.ravel(), self.survey.median_pi.ravel()
         self.local: LocalCritique | None = None
         self.pattern = np.full(node.size, None, dtype=object)
         if node.observed is None:
-            view = full_view(post, node)
-            draws = int(np.clip(_LOCAL_WORK / cost_per_draw(view, "auto"), *_LOCAL_DRAWS))
-            self.local = LocalCritique(post, view, post.spaced(draws), None, "auto", rng)
+            draws = budgets.AUDIT_LOCAL.allows(cost_per_draw(known.view, "auto"))
+            self.local = LocalCritique(post, node, post.spaced(draws), None, "auto", rng)
             self.pattern = self.local.pattern.ravel()
             self.pi = np.where(np.isnan(self.pi), median(self.local.pi).ravel(), self.pi)
         self.pressure = pressure(post, node)
-        self.vague = vague_elements(post, node, special.ndtri(self.pi))
+        self.vague = known.flat_prior.ravel()
 
     @cached_property
     def testable(self) -> np.ndarray:
@@ -92,7 +90,7 @@ class Evidence:
         )
         family = self.node.family
         mirrored = family.spent if isinstance(family, Charted) and family.event_ndim == 2 else False
-        return absent & ~(is_gap(self.node) | mirrored).ravel()
+        return absent & ~(self.node.gaps | mirrored).ravel()
 
     @property
     def tails_by_chance(self) -> float:

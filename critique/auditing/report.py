@@ -6,7 +6,7 @@ import base64
 import contextlib
 import io
 from collections.abc import Iterator
-from importlib import metadata, resources
+from importlib import resources
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +14,7 @@ import numpy as np
 from critique.shared.p_values import SOME
 from critique.splitting.result import Split
 from graphmod.drawing import STACK, layout
-from nodes import ModelError
+from nodes import ModelError, __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,7 +63,7 @@ def render(audit: Audit, title: str) -> str:
         colours=STATUS_COLOURS,
         ess=np.fmin.reduce(sizes),
         rhat=np.fmax.reduce(rhats),
-        version=metadata.version("graphmod"),
+        version=__version__,
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from critique.auditing import wording
 from critique.auditing.evidence import ONE_TAIL, TWO_TAILS, Evidence
+from critique.elements.roles import chief_spread
 from critique.influence import Finding
 from critique.local_critique.ranking import worst_first
 from critique.pdms import PDM
@@ -82,8 +83,8 @@ class NodeVerdict:
 
         Outliers or subgroups inflate a spread, so they are to be ruled out before its prior is widened.
         """
-        family, squares = self.node.family, self.evidence.survey.squares
-        sets_spread = family.scale is not None and parent.node in self.node.params[family.scale].variables
+        squares = self.evidence.survey.squares
+        sets_spread = any(parent.node in parameter.variables for parameter in chief_spread(self.node))
         if sets_spread and parent.node.size == 1 and parent.conflicts and squares.p_min < self.level:
             own = np.nanmin([squares.p_min, *(self.evidence.p_value * self.evidence.pivots)])
             if own < _COMPARABLE * parent.evidence.p_value[0] and not self.p_plate <= parent.p_elements[0]:

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from critique.calibration.refitting import Quantity, batches, refit
-from critique.shared import refits
-from critique.shared.results import Result, element_table
-from critique.shared.simulation import refuse_hopeless_priors, simulate
-from graphmod import ConvergenceWarning, Model, Posterior
+from critique.calibration.information_result import Checkability
+from critique.calibration.refitting import batches, refit, warn_if_unsettled
+from critique.elements.hopeless_priors import refuse_hopeless_priors
+from critique.shared import workers
+from critique.shared.quantities import Quantities
+from critique.shared.simulation import simulate
+from graphmod import Model, Posterior
+from graphmod.rewrites.forms import standard_form
+from graphmod.structure.graph import Graph
 from nodes import Deterministic, ModelError
 from nodes.arguments import whole_number
-from nodes.plate import Plate
 
 if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
+    pass
 
 _MOST_CORRELATED = 200
 
@@ -35,6 +36,7 @@ def checkability(
     warmup: int = 100,
     seed: Any = None,
     progress: bool | None = None,
+    recentre: bool = True,
 ) -> Checkability:
     """I(d) = var(d) / E var(d | y) for each discrepancy d, and their expected posterior correlations.
 
@@ -51,23 +53,23 @@ def checkability(
         raise ModelError(
             "checkability takes a Model and a dict of names to expressions, such as discrepancies(model)."
         )
-    if all(node.observed is None for node in model.stochastic):
+    rewrite = standard_form(model, recentre)
+    graph = rewrite.after
+    if all(node.observed is None for node in graph.stochastic):
         raise ModelError("No node is observed. Mark the data with observed=; any valid values will do.")
-    centring, rng = model.centring, np.random.default_rng(seed)
-    plates = [
-        Deterministic(str(name), centring.translate(model.expression(e))) for name, e in expressions.items()
-    ]
-    model, quantities = centring.model, [Quantity.of(plate) for plate in plates]
+    plates = [Deterministic(str(name), rewrite.expression(each)) for name, each in expressions.items()]
+    quantities = Quantities(dict(zip(expressions, plates, strict=True)))
+    rng = np.random.default_rng(seed)
     count, draws = whole_number("replicates", replicates, 3), whole_number("draws", draws, 8)
-    refuse_hopeless_priors(model, rng, 200, {}, "")
+    refuse_hopeless_priors(graph, rng, 200, {}, "")
     total = sum(plate.size for plate in plates)
     paired = [
         plate.size if total <= _MOST_CORRELATED else min(plate.size, max(1, _MOST_CORRELATED // len(plates)))
         for plate in plates
     ]
-    work = partial(_moments, model, quantities, paired, draws, whole_number("warmup", warmup, 0))
-    sizes = [len(batch) for batch in batches(model, count, quantities, draws)]
-    moments, correlations, converged = zip(*refits.run(work, sizes, rng, n_jobs, progress), strict=True)
+    work = partial(_moments, graph, quantities, paired, draws, whole_number("warmup", warmup, 0))
+    sizes = [len(batch) for batch in batches(graph, count, quantities, draws)]
+    moments, correlations, converged = zip(*workers.run(work, sizes, rng, n_jobs, progress), strict=True)
     result = Checkability(
         plates,
         paired,
@@ -75,15 +77,13 @@ def checkability(
         np.sum(correlations, axis=0) / count,
         np.concatenate(converged),
     )
-    if len(result.unconverged) > 0.1 * count:
-        message = f"{len(result.unconverged)} of {count} refits did not converge. Raise draws and warmup."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    warn_if_unsettled(np.concatenate(converged))
     return result
 
 
 def _moments(
-    model: Model,
-    quantities: list[Quantity],
+    model: Graph,
+    quantities: Quantities,
     paired: list[int],
     draws: int,
     warmup: int,
@@ -104,77 +104,3 @@ def _moments(
             scores.append(values[:, :count] / np.sqrt(np.where(fixed, np.nan, variance)[:count]))
         flat = np.concatenate(scores, axis=1).transpose(1, 0, 2).reshape(sum(paired), -1)
         return np.concatenate(moments, axis=1), flat @ flat.T / draws, converged
-
-
-class Checkability(Result):
-    """`information[name]` and `mc_error[name]` have the discrepancy's shape.
-
-    `pooled[name]` is the ratio of the two variances after averaging each over the elements. `correlation` is a
-    DataFrame over elements, named as in "first[0]"; beyond 200 in all it holds the first few of each discrepancy.
-    """
-
-    def __init__(
-        self,
-        plates: list[Deterministic],
-        paired: list[int],
-        moments: np.ndarray,
-        correlation: np.ndarray,
-        converged: np.ndarray,
-    ) -> None:
-        import pandas as pd
-
-        self.plates: list[Plate] = list(plates)
-        self.replicates, self.unconverged = len(converged), np.flatnonzero(~converged)
-        self.information: dict[str, Any] = {}
-        self.mc_error: dict[str, Any] = {}
-        self.pooled: dict[str, float] = {}
-        edges = np.cumsum([plate.size for plate in plates])[:-1]
-        for plate, (mean, variance, noise) in zip(plates, np.split(moments, edges, axis=1), strict=True):
-            # By the law of total variance. A chain's own variance misses the error of its mean: add it back.
-            spread = (mean - mean.mean(axis=1, keepdims=True)) ** 2 * self.replicates / (self.replicates - 1)
-            prior, posterior = variance + spread, variance + noise
-            with np.errstate(all="ignore"):
-                ratio = prior.mean(axis=1) / posterior.mean(axis=1)
-                error = (
-                    (prior - ratio[:, None] * posterior).std(axis=1)
-                    / posterior.mean(axis=1)
-                    / np.sqrt(self.replicates)
-                )
-                self.pooled[plate.name] = float(prior.mean() / posterior.mean())
-            self.information[plate.name], self.mc_error[plate.name] = (
-                each.reshape(plate.shape)[()] for each in (ratio, error)
-            )
-        names = [
-            plate.element_name(i) for plate, count in zip(plates, paired, strict=True) for i in range(count)
-        ]
-        self.correlation = pd.DataFrame(correlation, index=names, columns=names)
-
-    @cached_property
-    def table(self) -> pd.DataFrame:
-        import pandas as pd
-
-        tables = []
-        for plate in self.plates:
-            value = self.information[plate.name]
-            reason = np.select(
-                [np.isinf(value), np.isnan(value)], ["the data fix it", "it is constant or not finite"], ""
-            )
-            tables.append(
-                element_table(
-                    plate, {"information": value, "mc_error": self.mc_error[plate.name], "reason": reason}
-                )
-            )
-        return pd.concat(tables, ignore_index=True)
-
-    def heading(self) -> str:
-        pooled = ", ".join(f"{name} {value:.3g}" for name, value in self.pooled.items())
-        return (
-            f"Checkability from {self.replicates:,} refits to prior data, of which {len(self.unconverged)} did not "
-            f"converge and were kept. Pooled I(d): {pooled}"
-        )
-
-    def plot(self) -> Figure:
-        """I(d) of each element, beside the correlations."""
-        from critique.calibration.plot import plot_checkability
-
-        return plot_checkability(self)

@@ -11,8 +11,8 @@ from graphmod.drawing.canvas import COLOURS, new_figure, text, tidy
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from critique.calibration.check import Calibration
-    from critique.calibration.information import Checkability
+    from critique.calibration.information_result import Checkability
+    from critique.calibration.result import Calibration
 
 
 def plot_calibration(result: Calibration) -> Figure:

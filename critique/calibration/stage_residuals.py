@@ -2,31 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
-from critique.pdms.trends import fitted_median
 from graphmod import Model, Posterior
+from graphmod.rewrites.centring import centring
+from graphmod.rewrites.forms import standard_form
 from nodes import Deterministic, Expr, ModelError, Node
-from nodes.distributions.beta import BetaFamily
-from nodes.distributions.binomial import BinomialFamily, LogitBinomialFamily
-from nodes.distributions.exponential import ExponentialFamily
-from nodes.distributions.gamma import GammaFamily
-from nodes.distributions.negative_binomial import NegativeBinomialFamily
-from nodes.distributions.poisson import LogPoissonFamily, PoissonFamily
 from nodes.expressions import ops
-from nodes.expressions.expr import as_expr, substitute
-from nodes.expressions.functions import exp, expit
-
-_MEANS: dict[type, Callable[..., Expr]] = {
-    PoissonFamily: lambda rate: rate,
-    LogPoissonFamily: lambda log_rate: exp(log_rate),
-    BinomialFamily: lambda n, p: n * p,
-    LogitBinomialFamily: lambda n, logit: n * expit(logit),
-    NegativeBinomialFamily: lambda mean, dispersion: mean,
-    GammaFamily: lambda shape, rate: shape / rate,
-    ExponentialFamily: lambda rate: 1 / rate,
-    BetaFamily: lambda a, b: a / (a + b),
-}
+from nodes.expressions.expr import substitute
 
 
 def discrepancies(model: Model | Posterior) -> dict[str, Expr]:
@@ -42,17 +23,20 @@ def discrepancies(model: Model | Posterior) -> dict[str, Expr]:
     model = model.model if isinstance(model, Posterior) else model
     if not isinstance(model, Model):
         raise ModelError(f"discrepancies takes a Model or a Posterior, but got {type(model).__name__}.")
+    rewrite = standard_form(model, centred=False)
+    graph = rewrite.after
+    standardised = centring(model).renamed
     found: dict[str, Expr] = {}
     centred: dict[Expr, Expr] = {}
 
     def add(stage: str, node: Node, centre: Expr) -> None:
         name = f"{stage} {node.name}"
-        found[name] = Deterministic(name, node - centre, labels=node.labels or None)
+        found[name] = Deterministic(name, rewrite.original(node - centre), labels=node.labels or None)
 
-    for node in model.stochastic:
-        centre = _centre(node)
-        is_effect = node.name in model.centring.effects or any(
-            p.observed is None for p in model.parents(node)
+    for node in graph.stochastic:
+        centre = node.family.centre(**node.params)
+        is_effect = node.name in standardised or any(
+            parent.observed is None for parent in graph.parents(node)
         )
         if node.observed is None and centre is not None and is_effect:
             add("second_stage", node, centre)
@@ -64,16 +48,3 @@ def discrepancies(model: Model | Posterior) -> dict[str, Expr]:
                     add("marginal", node, marginal)
             add("overall", node, node.replicate())
     return found
-
-
-def _centre(node: Node) -> Expr | None:
-    family, params = node.family, node.params
-    if type(family) in _MEANS:
-        return _MEANS[type(family)](**params)
-    if "mean" in params and "lower" not in params and "upper" not in params:
-        return params["mean"]
-    if family.event_ndim:
-        return as_expr(0.0) if family.scale else None
-    if not (family.proper and family.has_quantile) or node.integer:
-        return None
-    return fitted_median(node)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from critique.conflict_measure.result import ConflictMeasure
-from critique.elements.local_prior import full_view
+from critique.elements.lifted_likelihood import METHODS
 from critique.shared.subject import Subject
 from graphmod import Posterior
-from nodes import ModelError, Node
-from nodes.arguments import whole_number
+from nodes import Node
+from nodes.arguments import choice, whole_number
 
 if TYPE_CHECKING:
     pass
@@ -37,12 +37,10 @@ def ohagan(
 
     O'Hagan (2003), HSSS model criticism, as given in section 5.3 of Bayarri and Castellanos (2004).
     """
-    subject = Subject(post, [node], recentre)
-    if method not in ("auto", "numerical"):
-        raise ModelError(f"There is no method {method!r}. Choose 'auto' or 'numerical'.")
-    view = full_view(subject.post, subject.nodes[0])
+    subject = Subject(post, [node], recentre, given_counts=True)
+    choice("method", method, METHODS)
     most = None if max_draws is None else whole_number("max_draws", max_draws, 1)
     with np.errstate(all="ignore"):
-        result = ConflictMeasure(subject.post, view, most, method == "auto")
+        result = ConflictMeasure(subject.post, subject.nodes[0], most, method == "auto")
     result.note = subject.note
     return result

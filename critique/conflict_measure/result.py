@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from critique.conflict_measure.crossing import Curve, conflict
-from critique.elements.lifted_likelihood import keeps_positive, natural_domain
-from critique.elements.local_prior import is_pinned
+from critique.elements.allowed_values import allowed_domain
+from critique.elements.lifted_likelihood import CALLS_PER_INTEGRAL
+from critique.elements.local_prior import LocalPrior
+from critique.elements.profile import CHILDLESS, IMPROPER, PINNED, Profile, profile
+from critique.shared import budgets
 from critique.shared.results import Result, element_table, median
 from graphmod import Posterior
 from graphmod.analysis.basis import IDENTITY
-from graphmod.analysis.local_view import ElementClass, LocalView
+from graphmod.analysis.local_view import ElementClass
 from graphmod.analysis.state import State
 from graphmod.runtime.memory import require_memory
+from nodes import Node
 from nodes.distributions.normal import NormalFamily
-from nodes.numerics.backend import NUMPY
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,8 +31,8 @@ if TYPE_CHECKING:
 NO_CONFLICT, CLEAR_CONFLICT = 1.0, 4.0
 
 
-_WORK, _CALLS, _FEWEST_DRAWS = 2e8, 250, 200
-"""By default, draws are thinned so that about `_WORK` densities are evaluated."""
+_CLOSED_FORM_COST = 10
+"""In evaluations of a density, for one element."""
 
 
 class ConflictMeasure(Result):
@@ -37,43 +41,44 @@ class ConflictMeasure(Result):
     c is infinite at a draw where one density is unbounded at a point at which the other vanishes.
     """
 
-    def __init__(self, post: Posterior, view: LocalView, most: int | None, shortcut: bool) -> None:
-        self.node = node = view.node
+    def __init__(self, post: Posterior, node: Node, most: int | None, shortcut: bool) -> None:
+        self.node = node
         self.method, self.reason = np.full((2, node.size), "", dtype=object)
-        parts = self._usable_parts(post, view)
+        parts = self._usable_parts(profile(post, node))
         closed = {part: shortcut and _both_normal(part) for part in parts}
-        work = sum((10 if closed[part] else _CALLS) * _size(part) for part in parts)
-        positions = post.spaced(most or max(_FEWEST_DRAWS, int(_WORK / max(work, 10 * node.size))))
+        work = sum(
+            (_CLOSED_FORM_COST if closed[part] else CALLS_PER_INTEGRAL) * _size(part) for part in parts
+        )
+        positions = post.spaced(
+            most or budgets.CONFLICT_MEASURE.allows(max(work, _CLOSED_FORM_COST * node.size))
+        )
         require_memory(4 * len(positions) * node.size, f"The measure for {node.title}", "Lower max_draws.")
         values = np.full((len(positions), node.size), np.nan)
         for part in parts:
             self.method[part.elements] = "closed form" if closed[part] else "numerical"
-            typical = post.state(post.spaced(_FEWEST_DRAWS), frozenset([node])).full(part.current)
-            needs = part.current, part.log_likelihood, *part.prior.params.values()
-            for place, state in post.states(positions, *needs):
-                found = _of_normals(part, state) if closed[part] else _numerically(part, state, typical)
-                values[place, part.elements] = found.T
+            typical = post.map(itemgetter(part.current), [part.current], budgets.CONFLICT_MEASURE.fewest)
+            measure = (
+                partial(_of_normals, part) if closed[part] else partial(_numerically, part, typical=typical)
+            )
+            needs = [part.current, part.log_likelihood, *part.prior.params.values()]
+            values[:, part.elements] = post.map(measure, needs, positions).T
         middle = median(values)
         self._explain(values, middle)
         self.values = values.reshape(len(positions), *node.shape)
         self.median: Any = np.where(np.isinf(middle), np.nan, middle).reshape(node.shape)[()]
         self.method, self.reason = self.method.reshape(node.shape)[()], self.reason.reshape(node.shape)[()]
 
-    def _usable_parts(self, post: Posterior, view: LocalView) -> list[ElementClass]:
+    def _usable_parts(self, known: Profile) -> list[ElementClass]:
         """The elements that have a measure. The others get their reason."""
-        node = self.node
-        if node.integer or not view.prior.family.proper:
-            self.reason[:] = (
-                "the node is discrete, so there are no densities to cross: use local or pdm"
-                if node.integer
-                else "the prior is improper, so there is no density to compare"
-            )
-            return []
-        for part in view.parts:
-            self.reason[part.elements[~part.informed]] = "no likelihood: no data or other node depends on it"
-        self.reason[is_pinned(post, node).ravel()] = "fixed by a constraint, as an area with no neighbours is"
-        usable = (part.elements[self.reason[part.elements] == ""] for part in view.parts)
-        return [view.part(elements) for elements in usable if len(elements)]
+        if self.node.integer:
+            self.reason[:] = "the node is discrete, so there are no densities to cross: use local or pdm"
+        elif known.improper:
+            self.reason[:] = f"{IMPROPER}, so there is no density to compare"
+        else:
+            self.reason[known.childless.ravel()] = CHILDLESS
+            self.reason[known.pinned.ravel()] = PINNED
+        usable = (part.elements[self.reason[part.elements] == ""] for part in known.view.parts)
+        return [known.view.part(elements) for elements in usable if len(elements)]
 
     def _explain(self, values: np.ndarray, middle: np.ndarray) -> None:
         infinite, lost = np.isinf(values).mean(axis=0), np.isnan(values).mean(axis=0)
@@ -112,7 +117,7 @@ class ConflictMeasure(Result):
 
 
 def _size(part: ElementClass) -> int:
-    return part.count + (0 if part.closed else sum(int((owner >= 0).sum()) for owner in part.owners.values()))
+    return part.count + (0 if part.closed else part.child_count)
 
 
 def _both_normal(part: ElementClass) -> bool:
@@ -132,9 +137,8 @@ def _of_normals(part: ElementClass, state: State) -> np.ndarray:
 
 
 def _numerically(part: ElementClass, state: State, typical: np.ndarray) -> np.ndarray:
-    x, family, params = state.full(part.current), part.prior.family, state.each(part.prior.params)
-    likelihood, (low, high) = part.bind(state, part.log_likelihood), natural_domain(part)
-    if low < 0 and keeps_positive(part, likelihood, x):
-        low = 0.0
-    prior = Curve(lambda at: family.log_density(NUMPY, at, **params), *family.bounds(**params), x, typical)
-    return conflict(prior, Curve(likelihood, low, high, x, typical))
+    x = state.full(part.current)
+    prior = LocalPrior(part.prior, state)
+    prior_curve = Curve(prior.log_density, *prior.family.bounds(**prior.params), x, typical)
+    likelihood_curve = Curve(part.bind(state, part.log_likelihood), *allowed_domain(part, state), x, typical)
+    return conflict(prior_curve, likelihood_curve)

@@ -2,23 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from critique.elements.allowed_values import natural_domain, stops_at_zero
 from critique.elements.scales import Scale, diffuse_weight, named
 from graphmod.analysis.closed_forms import ClosedLaw
-from graphmod.analysis.local_view import ElementClass
+from graphmod.analysis.local_view import ElementClass, LocalView
 from graphmod.analysis.state import State
 from nodes import Expr, quadrature
-from nodes.distributions.binomial import LogitBinomialFamily
-from nodes.distributions.poisson import LogPoissonFamily
 from nodes.family import Family
 from nodes.numerics.backend import NUMPY
+from nodes.quadrature.sums import LONGEST_SUM, sum_outwards, value_by_value
 from nodes.restricted import Truncated
 
-LONGEST_SUM = 20_000
+METHODS = ("auto", "numerical", "trapezoid")
+"""A closed form where there is one, or never. The last two are the same."""
+CALLS_PER_INTEGRAL = 250
+"""About how often a numerical rule evaluates a density."""
+_COST_OF_AN_ELEMENT = 100
+_FADED = 25.0
+"""A sum is tried only if, at its furthest reach, the log likelihood is this far below that of the draw."""
+_HIGHEST = 600.0
+"""Log likelihoods relative to the draw's are capped here, so that their sums do not overflow."""
+_QUARTILE_SCORE = 0.6745
+_INVERSE_LINKS = {"logit": "expit", "log": "exp"}
 
 
 @dataclass(frozen=True)
@@ -34,8 +44,7 @@ class Trapezoid:
     intervals: int = 200
 
 
-@dataclass(frozen=True)
-class Position:
+class Position(NamedTuple):
     """Where each draw lies in its lifted likelihood, along the node's own axis. Arrays are `(elements, rows)`.
 
     The tails are NaN unless `integrable`, and where quadrature did not settle. For a discrete node both
@@ -97,7 +106,7 @@ class Lifted:
             return Lifted(self.part, self.scale, self.typical, "trapezoid").position(state)
         order = 1 if law.basis.increasing else -1
         tails = family.log_tails(NUMPY, law.basis(x), **params)[::order]
-        ends = [law.basis.inverse(quartile) for quartile in quartiles(family, params)[::order]]
+        ends = [law.basis.inverse(quartile) for quartile in family.quartiles(**params)[::order]]
         valid = np.broadcast_to(valid, x.shape)
         log_cdf, log_sf, low, high = (np.where(valid, each, np.nan) for each in (*tails, *ends))
         return Position(log_cdf, log_sf, low, high, valid)
@@ -108,7 +117,7 @@ class Lifted:
         log_f = part.bind(state, part.log_likelihood)
         low, high = self.domain
         # Where the children refuse all negative values, quadrature finds the edge, which may lie below 0.
-        if low < 0 and keeps_positive(part, log_f, x) and np.isfinite(log_f(-x)).any():
+        if low < 0 and stops_at_zero(part, state).all() and np.isfinite(log_f(-x)).any():
             low = 0.0
         log_slope = None if self.scale.name == "identity" else self.scale.log_slope
         if isinstance(self.rule, Trapezoid):
@@ -120,55 +129,35 @@ class Lifted:
         )
 
     def _summed(self, state: State, x: np.ndarray) -> Position:
-        likelihood, (low, high) = self.part.bind(state, self.part.log_likelihood), self.domain
+        likelihood = self.part.bind(state, self.part.log_likelihood)
+        low, high = self.domain
+        own = likelihood(x)
+        settled = np.ones(x.shape, dtype=bool)
+        for far in (x - LONGEST_SUM, x + LONGEST_SUM):
+            settled &= (far < low) | (far > high) | ~(likelihood(np.clip(far, low, high)) >= own - _FADED)
+        moments = np.zeros((2, *x.shape))
 
         def log_f(values: np.ndarray) -> np.ndarray:
-            allowed = (values >= low) & (values <= high)
-            return np.where(allowed, np.fmax(likelihood(np.clip(values, low, high)), -np.inf), -np.inf)
+            return np.where(settled, np.minimum(likelihood(values) - own, _HIGHEST), -np.inf)
 
-        own = log_f(x)
-        settled = np.maximum(log_f(x - LONGEST_SUM), log_f(x + LONGEST_SUM)) < own - 25
-        sides, squares, firsts = [], np.zeros(x.shape), np.zeros(x.shape)
-        for direction in (-1, 1):
-            total = np.zeros(x.shape)
-            for distance in range(1, LONGEST_SUM):
-                term = np.where(
-                    settled, np.exp(np.minimum(log_f(x + direction * distance) - own, 600.0)), 0.0
-                )
-                total, firsts, squares = (
-                    total + term,
-                    firsts + direction * distance * term,
-                    squares + distance**2 * term,
-                )
-                if distance > min(high - low, 50) and not (term > 1e-14 * (1 + total)).any():
-                    break
-            sides.append(total)
-        mass = np.where(settled, 1 + sides[0] + sides[1], np.nan)
-        centre = firsts / mass
-        half_range = 0.6745 * np.sqrt(np.maximum(squares / mass - centre**2, 0) + 1 / 12)
-        tails = [np.log1p(side) - np.log(mass) for side in sides]
-        return Position(tails[0], tails[1], x + centre - half_range, x + centre + half_range, settled)
+        def add_moments(values: np.ndarray, log_masses: np.ndarray) -> None:
+            weighted = (values - x) * np.exp(log_masses)
+            moments[0] += weighted.sum(axis=0)
+            moments[1] += (weighted * (values - x)).sum(axis=0)
 
-
-def quartiles(family: Family, params: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    low, high = np.log([0.25]), np.log([0.75])
-    return family.quantile(low, high, **params), family.quantile(high, low, **params)
-
-
-def natural_domain(part: ElementClass) -> tuple[float, float]:
-    """The values that the node's family allows, ignoring truncation and a Uniform's bounds."""
-    family, node = part.view.prior.family, part.node
-    if node.integer and not isinstance(family, Truncated):
-        return family.support.lower, float(node.range[1].max())
-    return family.support.ends
-
-
-def keeps_positive(part: ElementClass, log_f: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> bool:
-    """Whether the node is non-negative and its children refuse each -x or take it as x, as for an sd."""
-    if not part.forms.non_negative:
-        return False
-    mirrored = log_f(-x)
-    return bool((~np.isfinite(mirrored) | np.isclose(mirrored, log_f(x), rtol=1e-12, atol=0)).all())
+        below = sum_outwards(value_by_value(log_f), x - 1, -1, low, visit=add_moments)
+        above = sum_outwards(value_by_value(log_f), x + 1, 1, high, visit=add_moments)
+        log_mass = np.where(settled, np.logaddexp(0.0, np.logaddexp(below, above)), np.nan)
+        offset, square = moments / np.exp(log_mass)
+        # Each whole number counts as spread over its unit interval, which adds a variance of 1/12.
+        half_range = _QUARTILE_SCORE * np.sqrt(np.maximum(square - offset**2, 0) + 1 / 12)
+        return Position(
+            np.logaddexp(0.0, below) - log_mass,
+            np.logaddexp(0.0, above) - log_mass,
+            x + offset - half_range,
+            x + offset + half_range,
+            ~np.isnan(log_mass),
+        )
 
 
 def fallback_scale(part: ElementClass, typical: np.ndarray, attempt: int) -> Scale | None:
@@ -177,19 +166,27 @@ def fallback_scale(part: ElementClass, typical: np.ndarray, attempt: int) -> Sca
     An effect on a log rate or on log odds moves to the rate or the probability, and a positive node to
     its logarithm. The last resort is a diffuse proper weight.
     """
-    domain, children = natural_domain(part), {type(term.family) for term in part.owners}
     if part.node.integer:
         return None
-    if domain[0] == 0 or part.forms.non_negative:
-        names = ["log"]
-    else:
-        names = (
-            ["expit"] if LogitBinomialFamily in children else ["exp"] if LogPoissonFamily in children else []
-        )
+    domain = natural_domain(part)
+    if part.forms.non_negative:
+        domain = 0.0, domain[1]
+    links = {
+        each.link for term in part.owners for each in term.family.predictors.values() if each.in_parameter
+    }
+    names = (
+        ["log"] if domain[0] == 0 else [scale for link, scale in _INVERSE_LINKS.items() if link in links][:1]
+    )
     if attempt < len(names):
         return named(names[attempt])
-    return (
-        diffuse_weight((0.0, domain[1]) if part.forms.non_negative else domain, typical)
-        if attempt == len(names)
-        else None
-    )
+    return diffuse_weight(domain, typical) if attempt == len(names) else None
+
+
+@np.errstate(all="ignore")
+def cost_per_draw(view: LocalView, method: str | Trapezoid) -> int:
+    """The work of placing a node in its lifted likelihood at one draw, roughly in evaluations of a child's density."""
+    cost = _COST_OF_AN_ELEMENT * view.node.size
+    for part in view.parts:
+        calls = 1 if method == "auto" and part.closed else CALLS_PER_INTEGRAL
+        cost += calls * part.child_count
+    return cost

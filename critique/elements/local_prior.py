@@ -7,12 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from graphmod import Posterior
-from graphmod.analysis.local_view import LocalView
 from graphmod.analysis.state import State
 from graphmod.analysis.terms import Term
-from nodes import Node
-from nodes.multivariate.normal import MvNormalFamily
+from nodes.numerics.backend import NUMPY, Array
 from nodes.numerics.log_tails import Tails
+from nodes.restricted import Censored
 
 
 def pivot_tails(post: Posterior, term: Term, positions: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -22,12 +21,17 @@ def pivot_tails(post: Posterior, term: Term, positions: np.ndarray, rng: np.rand
     independent within a draw, as a joint statistic needs. Missing data, and improper priors, give NaN.
     """
     node = term.node
-    tails = np.full((2, len(positions), *node.shape), np.nan)
-    if term.family.proper:
-        for place, state in post.states(positions, *term.inputs.values()):
-            for tail, values in zip(tails, pivots_at(term, state, rng), strict=True):
-                tail[place] = np.moveaxis(values, -1, 0)
-    tails[:, :, is_gap(node)] = np.nan
+    if not term.family.proper:
+        return np.full((2, len(positions), *node.shape), np.nan)
+
+    def both_tails(state: State) -> np.ndarray:
+        return np.array(
+            [np.broadcast_to(tail, (*node.shape, state.rows)) for tail in pivots_at(term, state, rng)]
+        )
+
+    tails = post.map(both_tails, list(term.inputs.values()), positions, what=f"π of {node.title}")
+    tails = np.ascontiguousarray(np.moveaxis(tails, -1, 1))
+    tails[:, :, node.gaps] = np.nan
     return tails
 
 
@@ -39,31 +43,46 @@ def pivots_at(term: Term, state: State, rng: np.random.Generator) -> Tails:
 
 
 def observed_part(term: Term) -> Term:
-    """The term with any missing entries of normal vectors integrated out, so that their imputations are unused."""
-    if not isinstance(term.family, MvNormalFamily) or not is_gap(term.node).any():
+    """The term with any missing entries integrated out, if its family can, so that their imputations are unused."""
+    if not term.family.event_ndim or not term.node.gaps.any():
         return term
-    family, value, params = term.family.margin(~term.node.missing, term.value, **term.params)
+    margin = term.family.margin(~term.node.missing, term.value, **term.params)
+    if margin is None:
+        return term
+    family, value, params = margin
     return replace(term, family=family, value=value, params=params)
 
 
-def is_gap(node: Node) -> np.ndarray:
-    """Which elements are missing data. They are imputed, and never count as evidence."""
-    return np.asarray(node.missing & (node.observed is not None))
+class LocalPrior:
+    """A local prior at the rows of a state, as the distribution of the value itself, censored or not.
 
+    `side` is -1 or +1 where only a limit on the value is known, and otherwise 0.
+    """
 
-def is_pinned(post: Posterior, node: Node) -> np.ndarray:
-    """Which elements a constraint holds still, such as a lone area of a field."""
-    if node.observed is not None or not node.family.constrained or post.chains * post.draws < 2:
-        return np.zeros(node.shape, dtype=bool)
-    return np.ptp(post.state(post.spaced(20), frozenset([node]))[node], axis=-1) == 0
+    def __init__(self, prior: Term, state: State) -> None:
+        self.family = prior.family
+        self.params = state.each(prior.params)
+        self.side: Array = 0.0
+        self.censored = isinstance(prior.family, Censored)
+        if isinstance(prior.family, Censored):
+            self.family = prior.family.base
+            self.side = self.params.pop("side")
 
+    def log_density(self, x: Array) -> np.ndarray:
+        return self.family.log_density(NUMPY, x, **self.params)
 
-def full_view(post: Posterior, node: Node) -> LocalView:
-    """The local view of all the node's elements, observed or not."""
-    joint = post.model.joint
-    view, around = joint.view(node), [node, *joint.children[node]]
-    own, *children = terms = [
-        joint.terms[each] if joint.children[each] else observed_part(joint.terms[each]) for each in around
-    ]
-    same = view.free.all() and terms == [joint.terms[each] for each in around]
-    return view if same else LocalView(own, children, np.ones(node.size, dtype=bool))
+    def log_tails(self, x: Array) -> Tails:
+        return self.family.log_tails(NUMPY, x, **self.params)
+
+    def mid_tails(self, x: Array) -> np.ndarray:
+        """The log tails, stacked, with the mass of a discrete value shared equally between them."""
+        tails = np.array(np.broadcast_arrays(*self.log_tails(x)))
+        if not self.family.support.discrete:
+            return tails
+        return np.logaddexp(tails, np.broadcast_arrays(*self.log_tails(x - 1))) - np.log(2)
+
+    def draw(self, rng: np.random.Generator, rows: int) -> np.ndarray:
+        """A value of a single element for each row; NaN if the family has no draws."""
+        if not self.family.has_draws:
+            return np.full((1, rows), np.nan)
+        return self.family.draw(rng, (1, rows), **self.params)

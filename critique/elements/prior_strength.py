@@ -1,61 +1,123 @@
-"""Which elements of a root have a prior too vague to be in conflict with anything."""
+"""Three senses in which the prior of a root can be vague, each with its one rule.
+
+- Flat at the posterior: a value in its tail is no evidence against it.
+- Wider than the posterior: the data decide the value, so it absorbs a fault further down.
+- Too diffuse: most of its mass is on absurd values, so nothing can be simulated from it.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
+from critique.elements.local_prior import pivot_tails
+from critique.shared import budgets
+from critique.shared.results import median
 from graphmod import Posterior
+from graphmod.analysis.state import State
 from nodes import Node
+from nodes.expressions.expr import Constant
 from nodes.numerics.backend import NUMPY
+from nodes.numerics.log_tails import normal_score
 from nodes.numerics.support import Unconstrained
 
-_HALF_HEIGHT_SCORE = float(np.sqrt(2 * np.log(2)))
+_HALF_HEIGHT = float(np.log(2))
+"""A prior is flat as far as its log density is within this of its highest."""
+_HALF_HEIGHT_SCORE = float(np.sqrt(2 * _HALF_HEIGHT))
+"""The normal score at which a normal density has half its height."""
+_WIDER = 10.0
+"""A prior with this many times the posterior's interquartile range gives a hundredth of the precision."""
+_HOPELESS_SPAN = 50.0
+"""Quartiles this far apart on the log or logit scale differ by a factor of 5e21."""
+_LOG_SMALLEST = -690.0
+"""A quartile whose logarithm is below this has underflowed."""
 
 
-def vague_elements(post: Posterior, node: Node, pi_score: np.ndarray) -> np.ndarray:
-    """Where a root's prior is still high at the posterior median, flat over the elements.
+@np.errstate(all="ignore")
+def flat_at_posterior(post: Posterior, node: Node) -> np.ndarray:
+    """Where a root's prior is still high at the posterior median.
 
     That means over half its maximum on the unconstrained scale, as for Gamma(0.001, 0.001), or over half its
     density at its own median on the node's scale, as for a small sd under HalfNormal(100) or Uniform(0, 1000).
     Without a univariate density, the normal's half-height point is applied to the median score of π.
     """
     family = node.family
-    if node.observed is not None or post.model.parents(node):
-        return np.zeros(node.size, dtype=bool)
+    if not post.model.is_root(node):
+        return np.zeros(node.shape, dtype=bool)
+    positions = post.spaced(budgets.PRIOR_STRENGTH.allows(node.size))
     if family.event_ndim or node.integer or not (family.proper and family.has_quantile):
-        return ~(np.abs(pi_score) > _HALF_HEIGHT_SCORE)
-    x, params = _at_median(post, node)
+        tails = pivot_tails(post, post.model.joint.view(node).prior, positions, np.random.default_rng(0))
+        return np.asarray(~(np.abs(median(normal_score(*tails))) > _HALF_HEIGHT_SCORE))
+    state = post.state(positions, frozenset([node]))
+    x = np.median(state[node], axis=-1, keepdims=True)
+    params = state.each(node.params)
     half = np.log([0.5])
-    with np.errstate(all="ignore"):
-        here, middle = (
-            family.log_density(NUMPY, at, **params) for at in (x, family.quantile(half, half, **params))
+    at_own_median = family.log_density(NUMPY, family.quantile(half, half, **params), **params)
+    high = family.log_density(NUMPY, x, **params) > at_own_median - _HALF_HEIGHT
+    return (high | _near_peak(node, x, params))[..., 0]
+
+
+def _near_peak(node: Node, x: np.ndarray, params: dict[str, np.ndarray]) -> np.ndarray:
+    """Whether the density at `x`, unconstrained, is over half its maximum."""
+    family = node.family
+    coordinates = Unconstrained(*family.bounds(**params))
+
+    def density(u: np.ndarray) -> np.ndarray:
+        value, log_slope = coordinates.from_free(u)
+        return np.nan_to_num(
+            family.log_density(NUMPY, value, **params) + log_slope, nan=-np.inf, posinf=-np.inf
         )
-    return near_peak(post, node) | (here > middle - np.log(2)).ravel()
 
-
-def near_peak(post: Posterior, node: Node) -> np.ndarray:
-    """Where the prior's density, unconstrained, is over half its maximum at the posterior median.
-
-    `node` is a continuous, univariate root with a proper prior. The result is flat over its elements.
-    """
-    family, (x, params) = node.family, _at_median(post, node)
     levels = np.linspace(0, 1, 101)[1:-1]
-    with np.errstate(all="ignore"):
-        coordinates = Unconstrained(*family.bounds(**params))
-
-        def density(u: np.ndarray) -> np.ndarray:
-            value, log_slope = coordinates.from_free(u)
-            return np.nan_to_num(
-                family.log_density(NUMPY, value, **params) + log_slope, nan=-np.inf, posinf=-np.inf
-            )
-
-        quantiles = family.quantile(np.log(levels), np.log1p(-levels), **params)
-        grids = coordinates.to_free(quantiles), np.linspace(-40, 40, 161)
-        peak = np.maximum(*(density(grid).max(axis=-1, keepdims=True) for grid in grids))
-        return (density(coordinates.to_free(x)) > peak - np.log(2)).ravel()
+    percentiles = coordinates.to_free(family.quantile(np.log(levels), np.log1p(-levels), **params))
+    # The percentiles of a very diffuse prior all miss its peak, so ordinary values are tried too.
+    ordinary = np.linspace(-40, 40, 161)
+    peak = np.maximum(*(density(grid).max(axis=-1, keepdims=True) for grid in (percentiles, ordinary)))
+    return density(coordinates.to_free(x)) > peak - _HALF_HEIGHT
 
 
-def _at_median(post: Posterior, node: Node) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """A root's posterior median, and its parameters."""
-    state = post.state(post.spaced(400), frozenset([node]))
-    return np.median(state[node], axis=-1, keepdims=True), state.each(node.params)
+@np.errstate(all="ignore")
+def wider_than_posterior(post: Posterior, node: Node) -> np.ndarray:
+    """Where a root's prior has over ten times the posterior's interquartile range, on its own scale or unconstrained.
+
+    An improper prior has, and so is one without quartiles taken to. A discrete one is not.
+    """
+    if not post.model.is_root(node) or node.integer:
+        return np.zeros(node.shape, dtype=bool)
+    prior = post.model.joint.view(node).prior
+    if not (prior.family.proper and prior.family.has_quantile):
+        return np.ones(node.shape, dtype=bool)
+    state = post.state(post.spaced(budgets.PRIOR_STRENGTH.allows(node.size)), frozenset([node]))
+    quartiles = prior.family.quartiles(**state.each(prior.params))
+    to_free = Unconstrained(*prior.family.support.ends).to_free
+    return _is_wider(node, state, quartiles, np.asarray) | _is_wider(node, state, quartiles, to_free)
+
+
+def _is_wider(
+    node: Node,
+    state: State,
+    quartiles: tuple[np.ndarray, np.ndarray],
+    scale: Callable[[np.ndarray], np.ndarray],
+) -> np.ndarray:
+    prior_range = np.median(np.atleast_1d(scale(quartiles[1]) - scale(quartiles[0])), axis=-1)
+    low, high = np.quantile(scale(state[node]), [0.25, 0.75], axis=-1)
+    return np.asarray(~(prior_range <= _WIDER * (high - low)))
+
+
+def too_diffuse(node: Node) -> bool:
+    """Whether a bounded node has a fixed prior, such as Gamma(0.001, 0.001), that is mostly on absurd values."""
+    return bool(span(node) > _HOPELESS_SPAN and node.range[0].min() > -np.inf)
+
+
+@np.errstate(all="ignore")
+def span(node: Node) -> float:
+    """The largest interquartile range of a fixed univariate prior on its unconstrained scale; 0 for any other."""
+    family = node.family
+    fixed = {name: value.batched for name, value in node.params.items() if isinstance(value, Constant)}
+    has_quartiles = family.proper and family.has_quantile and not family.event_ndim
+    if node.observed is not None or node.integer or len(fixed) < len(node.params) or not has_quartiles:
+        return 0.0
+    low, high = map(Unconstrained(*family.bounds(**fixed)).to_free, family.quartiles(**fixed))
+    underflowed = ~(low > _LOG_SMALLEST) & (node.range[0] > -np.inf)
+    return float(np.where(underflowed, np.inf, np.nan_to_num(high - low, nan=np.inf)).max())

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from critique.elements.local_prior import is_gap, pivot_tails, pivots_at
+from critique.elements.local_prior import pivot_tails, pivots_at
 from graphmod import Posterior
 from graphmod.analysis.state import State
 from graphmod.analysis.terms import Term
@@ -38,7 +38,7 @@ class Uniforms:
         probe = pivot_tails(post, term, post.spaced(4), np.random.default_rng(0))[0]
         kept = np.flatnonzero(~np.isnan(probe).all(axis=0))
         if not kept.size:
-            why = "all its values are missing" if is_gap(node).all() else "its distribution gives no CDF"
+            why = "all its values are missing" if node.gaps.all() else "its distribution gives no CDF"
             raise Unavailable(f"{node.title} has no uniforms: {why}")
         return cls(term, kept)
 

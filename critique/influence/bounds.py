@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from critique.elements.local_prior import full_view
+from critique.elements.allowed_values import childrens_limit
+from critique.elements.profile import profile
+from critique.shared import budgets
 from graphmod import Posterior
-from graphmod.analysis.local_view import ElementClass
-from graphmod.analysis.state import State
 from nodes import Node
 from nodes.expressions import ops
 from nodes.expressions.expr import subexpressions
-from nodes.numerics.backend import NUMPY
 from nodes.restricted import Truncated
 
 SIDES = {"lower": -1.0, "upper": 1.0}
@@ -21,7 +20,8 @@ TOUCHES, PRESSES = 0.002, 0.025
 """Shares of the draws that lie within a quarter of a posterior sd of a bound."""
 _WIDENING = 9.0
 """A Uniform's bound moves out by this many widths. A truncation is lifted altogether."""
-_DRAWS, _PROBES, _HALVINGS = 4000, 4, 40
+_PROBES = 4
+"""The draws at which a bound, and what the children allow, are read."""
 
 
 @dataclass(frozen=True)
@@ -55,15 +55,14 @@ def pressure(post: Posterior, node: str | Node) -> Pressure:
     side, value, share = np.full(node.size, "", dtype=object), np.full(node.size, np.nan), np.zeros(node.size)
     for name, bound in hard_bounds(post, node).items():
         harder = (bound.share >= PRESSES) & (bound.share > share)
-        for part in full_view(post, node).parts:
-            harder[part.elements] &= part.informed
+        harder &= ~profile(post, node).childless.ravel()
         side[harder], value[harder], share[harder] = name, bound.value[harder], bound.share[harder]
     return Pressure(*(each.reshape(node.shape) for each in (share > 0, side, value, share)))
 
 
 def hard_bounds(post: Posterior, node: Node) -> dict[str, Bound]:
     """The bounds that were declared for a latent node, by side. Those of data belong to the design."""
-    sides = [side for side in SIDES if side in node.family.bound_parameters]
+    sides = [side for side in SIDES if side in node.family.declared_bounds]
     if node.observed is not None or not sides or _is_index(post, node):
         return {}
     with np.errstate(all="ignore"):
@@ -79,64 +78,23 @@ def _is_index(post: Posterior, node: Node) -> bool:
 
 def _bound(post: Posterior, node: Node, side: str) -> Bound:
     sign, bound = SIDES[side], ops.broadcast(node.params[side], node.shape)
-    positions, gap = post.spaced(int(np.clip(2e7 // node.size, 400, _DRAWS))), sign * (bound - node)
-    gaps = np.hstack([s.full(gap).reshape(node.size, -1) for _, s in post.states(positions, gap)])
+    gap = sign * (bound - node)
+    gaps = post.map(lambda state: state[gap], [gap], budgets.BOUNDS.allows(node.size)).reshape(node.size, -1)
     spread = gaps.std(axis=1)
     probe = post.state(post.spaced(_PROBES))
     value = probe[bound].reshape(node.size, -1).mean(axis=1)
     if isinstance(node.family, Truncated):
         reach, target = 10 * np.maximum(np.abs(value), 10 * spread), np.full(node.size, sign * np.inf)
     else:
-        width = ops.broadcast(node.params["upper"] - node.params["lower"], node.shape)
+        lower, upper = node.family.bounds(**node.params)
+        width = ops.broadcast(upper - lower, node.shape)
         reach = _WIDENING * probe[width].reshape(node.size, -1).mean(axis=1)
         target = value + sign * reach
     moved = np.clip(target, *node.family.support.ends)
-    for part in full_view(post, node).parts:
+    for part in profile(post, node).view.parts:
         at = part.elements
-        limit = _childrens_limit(part, probe, value[at], sign * reach[at])
+        limit = childrens_limit(part, probe, value[at], sign * reach[at])
         moved[at] = sign * np.fmin(sign * moved[at], sign * limit)
     free = np.isfinite(value) & (sign * (moved - value) > 0)
     share = (gaps <= 0.25 * spread[:, None]).mean(axis=1)
     return Bound(value, np.where(free, moved, value), np.where(free, share, 0.0))
-
-
-def _childrens_limit(part: ElementClass, probe: State, start: np.ndarray, step: np.ndarray) -> np.ndarray:
-    """The last value from `start` to `start + step` that the children allow, or NaN if they allow all."""
-
-    def allowed(values: np.ndarray) -> np.ndarray:
-        state = _with(part, probe, values[:, None])
-        faults = np.zeros((part.count + 1, probe.rows), dtype=bool)
-        for term, owner in part.owners.items():
-            for name, value in state.each(term.params).items():
-                valid = term.family.valid_parameter(NUMPY, name, value)
-                *places, rows = np.nonzero(~np.broadcast_to(valid, (*term.shape, probe.rows)))
-                faults[owner[tuple(places)], rows] = True
-        return np.asarray(~faults[:-1].all(axis=1))
-
-    limit, unlimited = np.full(part.count, np.nan), allowed(start + step)
-    if not unlimited.all():
-        low, high = np.zeros(part.count), np.ones(part.count)
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            good = allowed(start + middle * step)
-            low, high = np.where(good, middle, low), np.where(good, high, middle)
-        unit = 10.0 ** np.floor(np.log10(np.abs(step)) - 8)
-        found = np.where(low < 1e-8, start, np.round((start + low * step) / unit) * unit + 0.0)
-        limit = np.where(unlimited, np.nan, found)
-    return np.where((start >= 0) & (step < 0) & _ignores_sign(part, probe), np.fmax(limit, 0.0), limit)
-
-
-def _ignores_sign(part: ElementClass, probe: State) -> np.ndarray:
-    """Which elements reach their children only squared, as an sd may: negative values offer nothing new."""
-    mirrored = _with(part, probe, -probe.full(part.current))
-    same = np.append(part.informed, False)
-    for term, owner in part.owners.items():
-        alike = np.isclose(mirrored.full(term.log_density), probe.full(term.log_density), rtol=1e-12, atol=0)
-        same[owner[~alike.all(axis=-1)]] = False
-    return same[:-1]
-
-
-def _with(part: ElementClass, probe: State, values: np.ndarray) -> State:
-    state = State(probe.rows, probe.variables())
-    state.put(part.node, part.elements, np.broadcast_to(values, (part.count, probe.rows)))
-    return state

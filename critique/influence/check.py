@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from critique.elements.roles import spread_setters
 from critique.influence import refitting
 from critique.influence.result import TailInfluence
 from critique.influence.reweighting import reweight
 from critique.influence.screening import LOOSEST, doubt_imprecision
 from critique.influence.swaps import plan_swaps
 from critique.shared.quantities import Quantities, read_quantities
-from critique.shared.selection import find_elements
-from critique.shared.subject import Subject
+from critique.shared.refits import check_refit
+from critique.shared.subject import Subject, require_posterior
+from critique.shared.workers import check_jobs
 from graphmod import Posterior
 from graphmod.runtime.memory import require_memory
 from nodes import ModelError, Node
@@ -31,9 +33,12 @@ def tail_influence(
     df: float = 4,
     refit: bool | str = "auto",
     *,
+    elements: Any = None,
     each: bool = False,
     mc_error: float | None = None,
+    n_jobs: int = 1,
     seed: Any = None,
+    progress: bool | None = None,
     recentre: bool = True,
 ) -> TailInfluence:
     """How far the posterior moves when the distribution of `node`, a prior or data, gets heavier tails.
@@ -43,8 +48,9 @@ def tail_influence(
     (value under the twin - value now) / posterior sd. Under 0.1 the answer hardly depends on this tail; from
     0.5 it does. Influence is not evidence that the tail is wrong.
 
-    `element` is a label or index (a tuple for several axes), a list of them, a mask, or None for the whole node.
-    They are swapped together, or with `each=True` one at a time. `of` maps names to expressions, and defaults to all
+    `elements`, or `element`, is a label or index (a tuple for several axes), a list of them, a mask, or None for
+    the whole node. They are swapped together, or with `each=True` one at a time.
+    `of` maps names to expressions, and defaults to all
     unknown and deterministic nodes. With `refit="auto"` the model is sampled again if k-hat exceeds 0.5, if the
     twin opens up values that no draw reaches, or if the Monte Carlo error exceeds `mc_error` (0.012, or 0.05
     with `each`).
@@ -54,17 +60,24 @@ def tail_influence(
     Scheel, Green and Rougier (2008), Identifying influential model choices in Bayesian hierarchical models;
     Vehtari, Simpson, Gelman, Yao and Gabry (2024), Pareto smoothed importance sampling.
     """
-    subject, rng = Subject(post, [node], recentre), np.random.default_rng(seed)
-    if not isinstance(refit, bool | np.bool_) and refit != "auto":
-        raise ModelError(f"refit is 'auto', True or False, but got {refit!r}.")
+    require_posterior(post)
+    if element is not None and elements is not None:
+        raise ModelError("element and elements say the same thing twice. Give only elements.")
+    check_refit(refit)
+    check_jobs(n_jobs)
+    df = positive_number("df", df)
     default = _PRECISION_OF_EACH if each else _PRECISION
-    df, precision = (
-        positive_number("df", df),
-        positive_number("mc_error", default if mc_error is None else mc_error),
-    )
-    fit, swapped = subject.post, subject.nodes[0]
-    chosen = find_elements(post.model.node(node), element)
-    quantities = Quantities({name: subject.expression(e) for name, e in read_quantities(post, of).items()})
+    precision = positive_number("mc_error", default if mc_error is None else mc_error)
+    asked = read_quantities(post, of)
+    subject = Subject(post, [node], recentre, reads=asked.values())
+    fit = subject.post
+    (swapped,) = subject.nodes
+    if of is None:
+        summed_out = {each for each in post.model.joint.summable if each.name in subject.rewrite.sources}
+        asked = {name: expr for name, expr in asked.items() if expr.variables.isdisjoint(summed_out)}
+    quantities = Quantities({name: subject.expression(expr) for name, expr in asked.items()})
+    chosen = subject.select(node, element if elements is None else elements)
+    rng = np.random.default_rng(seed)
     groups, draws = list(chosen[:, None]) if each else [chosen], fit.spaced(None)
     _require_affordable(swapped, len(groups), quantities.size, len(draws))
     swaps = plan_swaps(fit, swapped, groups, df)
@@ -77,17 +90,18 @@ def tail_influence(
     ]
     for estimate in estimates:
         doubt_imprecision(estimate, max(precision, LOOSEST))
-    refitted = refitting.refit(fit, [swaps[i] for i in wanted], quantities, precision, rng)
+    refitted = refitting.refit(fit, [swaps[i] for i in wanted], quantities, precision, rng, n_jobs, progress)
     for i, estimate in zip(wanted, refitted, strict=True):
         estimate.khat, estimates[i] = estimates[i].khat, estimate
-    result = TailInfluence(swaps, estimates, quantities, chosen if each else None)
+    setters = spread_setters(fit, swapped) if len(swaps[0].elements) > 1 else set()
+    result = TailInfluence(swaps, estimates, quantities, chosen if each else None, setters)
     result.note = subject.note
     return result
 
 
 def _require_affordable(node: Node, swaps: int, columns: int, draws: int) -> None:
     what = f"Swapping {swaps:,} elements of {node.title} in turn, for {columns:,} quantities,"
-    remedy = "List fewer in element=, or name fewer quantities in of=."
+    remedy = "List fewer in elements=, or name fewer quantities in of=."
     require_memory(swaps * (6 * columns + 3 * draws), what, remedy)
     if swaps > 1 and swaps * columns * draws > _MOST_WORK:
         raise ModelError(f"{what} is too much work. {remedy}")

@@ -6,25 +6,38 @@ The controls make a shift as precise as the refit is long, however short the use
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from critique.influence.estimates import LEVELS, Estimate, moments
 from critique.influence.swaps import Swap
 from critique.influence.switched_model import Swapped
-from critique.shared import refits
-from critique.shared.quantities import LEVELS, Estimate, Quantities, moments
+from critique.shared import budgets, workers
+from critique.shared.quantities import Quantities
+from critique.shared.refits import Refit, Run, lengthen
+from critique.shared.settling import Halves, Limits, Settled
 from graphmod import Posterior
 from graphmod.analysis.state import State
-from graphmod.sampling.gibbs import Gibbs
 
-_BATCH_VALUES, _WORK, _KEPT_VALUES = 40_000, 1e8, 1e7
-"""Elements times rows: in one sweep, in all sweeps of a batch, and kept for the interval ends."""
-_CHAINS, _SWEEPS, _MOST_SWAPS = (16, 256), (100, 4000), 15
-_SCOUTS, _SCOUT_STRETCH, _SCOUTING, _WARM_UP = 4, 100.0, 40, 100
-_WORST_RHAT, _WORST_ERROR = 1.05, 0.15
+_BATCH_VALUES = 40_000
+"""Elements times rows in one sweep: enough to hide Python's overhead."""
+_KEPT_VALUES = 1e7
+"""The most values that are kept for the ends of the intervals."""
+_FEWEST_CHAINS, _MOST_CHAINS = 16, 256
+"""For each swap. The errors come from the scatter between them."""
+_MOST_SWAPS = 15
+_END_GROUPS = 8
+"""The error of an interval's end is taken from this many groups of chains."""
+_SCOUTS, _SCOUT_STRETCH, _SCOUTING = 4, 100.0, 40
+"""For each swap this many further chains first spend these sweeps under a twin this many times as wide."""
+_WARM_UP = 100
+_LIMITS = Limits(rhat=1.05)
+_WORST_ERROR = 0.15
+"""A shift with a larger Monte Carlo error, in posterior sds, is not to be trusted."""
 _APART, _NEGLIGIBLE = 3.0, 8.0
 """A scout is in another mode this many twin sds from the chains, unless its log density is this much lower."""
+_DENSITY_READINGS = 25
+_CONTROL = -1
 
 
 def refit(
@@ -39,51 +52,18 @@ def refit(
     """An estimate for each swap, run until its Monte Carlo error is `precision` or the work allowed is done."""
     if not swaps:
         return []
-    most = int(np.clip(4 * _BATCH_VALUES // (post.model.size * _CHAINS[0]), 3, _MOST_SWAPS))
+    most = int(np.clip(4 * _BATCH_VALUES // (post.model.size * _FEWEST_CHAINS), 3, _MOST_SWAPS))
     batches = [[swaps[i] for i in some] for some in np.array_split(range(len(swaps)), -(-len(swaps) // most))]
 
     def work(batch: Sequence[Swap], stream: np.random.Generator) -> list[Estimate]:
         with np.errstate(all="ignore"):
-            return _Refit(post, batch, quantities, precision, stream).finish()
+            return _Comparison(post, batch, quantities, precision, stream).estimates()
 
     options = (n_jobs, progress) if len(batches) > 1 else (1, False)
-    return [estimate for found in refits.run(work, batches, rng, *options) for estimate in found]
+    return [estimate for found in workers.run(work, batches, rng, *options) for estimate in found]
 
 
-@dataclass
-class _Run:
-    """A stretch of sweeps. `means` and `squares` are `(half, column, row)`; `kept` is `(sweep, column, row)`."""
-
-    means: np.ndarray
-    squares: np.ndarray
-    kept: np.ndarray
-    log_density: np.ndarray
-
-    def of(self, rows: np.ndarray) -> _Run:
-        return _Run(*(values[..., rows] for values in vars(self).values()))
-
-    @property
-    def mean(self) -> np.ndarray:
-        return self.means.mean(axis=(0, 2))
-
-    @property
-    def sd(self) -> np.ndarray:
-        return np.sqrt(np.maximum(self.squares.mean(axis=(0, 2)) - self.mean**2, 0.0))
-
-    @property
-    def rhat(self) -> np.ndarray:
-        """Split R-hat."""
-        return self.sd / np.sqrt(np.maximum(self.squares - self.means**2, 0.0).mean(axis=(0, 2)))
-
-    def measures(self) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and interval ends, and their errors from the scatter between independent chains."""
-        chains = self.means.mean(axis=0)
-        ends = [np.quantile(some, LEVELS, axis=(0, 2)) for some in np.array_split(self.kept, 8, axis=2)]
-        errors = chains.std(axis=1, ddof=1) / chains.shape[1] ** 0.5, np.std(ends, axis=0, ddof=1) / 8**0.5
-        return np.vstack([self.mean, np.quantile(self.kept, LEVELS, axis=(0, 2))]), np.vstack(errors)
-
-
-class _Refit:
+class _Comparison:
     """Chains start from posterior draws. Scouts first feel a far wider twin, to look for a distant mode."""
 
     def __init__(
@@ -94,102 +74,106 @@ class _Refit:
         precision: float,
         rng: np.random.Generator,
     ) -> None:
-        self.model, self.quantities, self.precision, self.rng = post.model, quantities, precision, rng
-        self.swapped = swapped = Swapped(post, swaps)
-        size = post.model.size
-        chains = int(np.clip(min(_BATCH_VALUES / (size * (len(swaps) + 1)), 0.15 / precision**2), *_CHAINS))
+        self.quantities = quantities
+        self.precision = precision
+        self.swapped = Swapped(post, swaps)
+        affordable = _BATCH_VALUES / (post.model.size * (len(swaps) + 1))
+        chains = int(np.clip(min(affordable, 0.15 / precision**2), _FEWEST_CHAINS, _MOST_CHAINS))
         groups = np.arange(len(swaps))
-        self.group = np.concatenate([np.repeat([-1, *groups], chains), np.repeat(groups, _SCOUTS)])
-        self.rows = len(self.group)
-        self.scout = np.arange(self.rows) >= chains * (len(swaps) + 1)
-        self.allowance = int(np.clip(_WORK / (size * self.rows), *_SWEEPS))
-        start = post.state(rng.integers(post.chains * post.draws, size=self.rows))
-        values = self._values(start)
-        self.centre, self.varies = values.mean(axis=1, keepdims=True), np.isfinite(moments(values.T)[1])
-        init = {swapped.model[node.name]: start[node] for node in post.model.unknown}
+        self.group = np.concatenate([np.repeat([_CONTROL, *groups], chains), np.repeat(groups, _SCOUTS)])
+        rows = len(self.group)
+        self.scout = np.arange(rows) >= chains * (len(swaps) + 1)
+        self.allowance = budgets.INFLUENCE_REFIT.allows(post.model.size * rows)
+        origin = post.state(rng.integers(post.chains * post.draws, size=rows))
+        self.varies = np.isfinite(moments(quantities(origin, rng).T)[1])
         on = 1.0 * (self.group == groups[:, None])
-        self.gibbs = Gibbs(swapped.model, self.rows, rng, hold=swapped.switches(on), init=init)
-        for stretch, sweeps in ((np.where(self.scout, _SCOUT_STRETCH, 1.0), _SCOUTING), (1.0, _WARM_UP)):
-            for switch, value in swapped.switches(on * stretch).items():
-                self.gibbs.state[switch] = value
-            self.gibbs.warm_up(sweeps)
+        self.refit = Refit(self.swapped.rewrite, origin, rng, hold=self.swapped.switches(on))
+        self.refit.warm_up(_SCOUTING, self.swapped.switches(on * np.where(self.scout, _SCOUT_STRETCH, 1.0)))
+        self.refit.warm_up(_WARM_UP, self.swapped.switches(on))
 
-    def _values(self, state: State) -> np.ndarray:
-        """The quantities, from a state of the original nodes."""
-        exprs = self.quantities.exprs.values()
-        for expr in exprs:
-            state.draw_replicates(self.rng, expr)
-        return np.vstack([state.full(expr).reshape(-1, self.rows) for expr in exprs]).astype(
-            float, copy=False
+    def estimates(self) -> list[Estimate]:
+        return lengthen(self._attempt, budgets.INFLUENCE_REFIT.fewest, self.allowance)
+
+    def _attempt(self, sweeps: int) -> tuple[list[Estimate], float]:
+        """The estimates from one run, and how many times longer it would have had to be."""
+        half = sweeps // 2
+        densities = []
+
+        def read_density(sweep: int, state: State) -> None:
+            if sweep >= half and sweep % max(1, half // _DENSITY_READINGS) == 0:
+                densities.append(self.refit.joint.log_density(state) + self.swapped.log_volume(state))
+
+        most_kept = max(8, _KEPT_VALUES / (self.quantities.size * self.refit.rows))
+        run = self.refit.run(
+            self.quantities, 2 * half, thin=int(np.ceil(2 * half / most_kept)), visit=read_density
         )
-
-    def finish(self) -> list[Estimate]:
-        """Ever longer runs. Each one that does not suffice becomes warm-up for the next."""
-        sweeps, left = _SWEEPS[0], self.allowance
-        while True:
-            run = self._run(sweeps)
-            control = run.of(self.group == -1)
-            baseline = control.measures()
-            found = [self._compare(run, group, control, baseline) for group in range(self.group.max() + 1)]
-            shortfall = max(
-                max((estimate.imprecision / self.precision) ** 2, (rhat - 1) / (_WORST_RHAT - 1))
-                for estimate, rhat in found
+        control = _Control(run.of(self.group == _CONTROL), self.varies)
+        log_density = np.mean(densities, axis=0)
+        estimates, shortfall = [], 0.0
+        for group in range(self.group.max() + 1):
+            twin, scouts = (self.group == group) & ~self.scout, (self.group == group) & self.scout
+            estimate, settled = self._compare(run.of(twin), control)
+            plausible = log_density[scouts] > np.median(log_density[twin]) - _NEGLIGIBLE
+            estimate.doubts += self._other_mode(
+                run.halves.of(twin), run.halves.of(scouts), plausible, control
             )
-            left -= sweeps
-            if shortfall <= 1 or left < 1.5 * sweeps:
-                return [estimate for estimate, _ in found]
-            sweeps = int(min(left, sweeps * np.clip(1.4 * shortfall, 2, 16)))
+            estimates.append(estimate)
+            unmixed = (settled.rhat - 1) / (_LIMITS.rhat - 1)
+            shortfall = max(shortfall, (estimate.imprecision / self.precision) ** 2, unmixed)
+        return estimates, shortfall
 
-    def _run(self, sweeps: int) -> _Run:
-        half, shape = sweeps // 2, (self.quantities.size, self.rows)
-        thin = int(np.ceil(2 * half / max(8, _KEPT_VALUES / np.prod(shape))))
-        sums, kept, densities = np.zeros((2, 2, *shape)), [], []
-        for sweep, state in enumerate(self.gibbs.sweeps(2 * half)):
-            self.gibbs.joint.impute(self.rng, state)
-            original = {node: state[self.swapped.model[node.name]] for node in self.model.stochastic}
-            values = self._values(State(self.rows, original)) - self.centre
-            sums[0, sweep // half] += values
-            sums[1, sweep // half] += values**2
-            if sweep % thin == 0:
-                kept.append(values)
-            if sweep >= half and sweep % max(1, half // 25) == 0:
-                densities.append(self.gibbs.joint.log_density(state) + self.swapped.log_volume(state))
-        return _Run(sums[0] / half, sums[1] / half, np.array(kept), np.mean(densities, axis=0))
-
-    def _compare(
-        self, run: _Run, group: int, control: _Run, baseline: tuple[np.ndarray, np.ndarray]
-    ) -> tuple[Estimate, float]:
-        """One swap against the controls, and its worst R-hat."""
-        twin, scouts = (run.of((self.group == group) & which) for which in (~self.scout, self.scout))
-        sd = np.where(
-            self.varies | (control.sd > 1e-9 * np.abs(self.centre[:, 0]) + 1e-12), control.sd, np.nan
-        )
-        values, errors = twin.measures()
-        shifts = (values - baseline[0]) / sd
-        through_sd = (
-            shifts * control.squares.mean(axis=0).std(axis=1) / (2 * sd * len(control.log_density) ** 0.5)
-        )
-        estimate = Estimate(shifts, np.sqrt(errors**2 + baseline[1] ** 2 + through_sd**2) / sd, refitted=True)
-        rhat = np.where(sd > 0, np.fmax(np.fmax(twin.rhat, control.rhat), 1.0), 1.0)
-        worst = int(rhat.argmax())
-        if (lost := (sd > 0) & ~np.isfinite(shifts[0])).any():
+    def _compare(self, twin: Run, control: _Control) -> tuple[Estimate, Settled]:
+        """One swap against the controls, and the worse of their two records."""
+        values, errors = _measures(twin)
+        shifts = (values - control.values) / control.sd
+        variance = errors**2 + control.errors**2 + (shifts * control.sd_error) ** 2
+        estimate = Estimate(shifts, np.sqrt(variance) / control.sd, refitted=True)
+        lost = (control.sd > 0) & ~np.isfinite(shifts[0])
+        if lost.any():
             estimate.doubts.append(f"{self.quantities.title(int(lost.argmax()))} is not finite in the refit")
-        if rhat[worst] > _WORST_RHAT:
-            name = self.quantities.title(worst)
-            estimate.doubts.append(f"the refit has not converged: {name} has R-hat {rhat[worst]:.2f}")
+        (own,) = twin.halves.judge(_LIMITS, among=(control.sd > 0) & ~lost)
+        settled = max(own, control.settled, key=lambda record: record.rhat)
+        if not settled:
+            name = self.quantities.title(settled.column)
+            estimate.doubts.append(f"the refit has not converged: {name} has R-hat {settled.rhat:.2f}")
         elif estimate.imprecision > _WORST_ERROR:
             estimate.doubts.append(f"the refit has not converged: its error is {estimate.imprecision:.2f} sd")
-        estimate.doubts += self._other_mode(twin, scouts, control.mean, sd)
-        return estimate, float(rhat[worst])
+        return estimate, settled
 
-    def _other_mode(self, twin: _Run, scouts: _Run, centre: np.ndarray, sd: np.ndarray) -> list[str]:
-        gaps = np.abs(scouts.means[1] - twin.mean[:, None]) / np.maximum(twin.sd, sd)[:, None]
-        gaps = np.nan_to_num(gaps) * (scouts.log_density > np.median(twin.log_density) - _NEGLIGIBLE)
+    def _other_mode(
+        self, twin: Halves, scouts: Halves, plausible: np.ndarray, control: _Control
+    ) -> list[str]:
+        ended_at = scouts.means[1]
+        gaps = np.abs(ended_at - twin.mean[:, None]) / np.maximum(twin.sd, control.sd)[:, None]
+        gaps = np.nan_to_num(gaps) * plausible
         column, scout = np.unravel_index(gaps.argmax(), gaps.shape)
         if gaps[column, scout] < _APART:
             return []
-        shift = (scouts.means[1, column, scout] - centre[column]) / sd[column]
+        shift = (ended_at[column, scout] - control.values[0, column]) / control.sd[column]
         return [
             f"the refit has not converged: under the twin there is another mode, where "
             f"{self.quantities.title(int(column))} moves by {shift:+.3g} sd"
         ]
+
+
+class _Control:
+    """What the chains of the original model gave. `sd` is NaN for a quantity that does not vary."""
+
+    def __init__(self, run: Run, varies: np.ndarray) -> None:
+        halves = run.halves
+        self.values, self.errors = _measures(run)
+        above_rounding = halves.sd > 1e-9 * np.abs(halves.mean) + 1e-12
+        self.sd = np.where(varies | above_rounding, halves.sd, np.nan)
+        squares = (halves.variances + (halves.means - halves.mean[:, None]) ** 2).mean(axis=0)
+        self.sd_error = squares.std(axis=1) / (2 * self.sd * np.sqrt(squares.shape[1]))
+        (self.settled,) = halves.judge(_LIMITS, among=self.sd > 0)
+
+
+def _measures(run: Run) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and interval ends, and their errors from the scatter between independent chains."""
+    chain_means = run.halves.means.mean(axis=0)
+    mean_error = chain_means.std(axis=1, ddof=1) / np.sqrt(chain_means.shape[1])
+    ends = [np.quantile(some, LEVELS, axis=(0, 2)) for some in np.array_split(run.draws, _END_GROUPS, axis=2)]
+    end_errors = np.std(ends, axis=0, ddof=1) / np.sqrt(_END_GROUPS)
+    values = np.vstack([run.halves.mean, np.quantile(run.draws, LEVELS, axis=(0, 2))])
+    return values, np.vstack([mean_error, end_errors])

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from critique.influence.estimates import Estimate
 from critique.influence.screening import Finding
 from critique.influence.swaps import Swap
-from critique.shared.quantities import Estimate, Quantities
+from critique.shared.quantities import Quantities
 from critique.shared.results import Result, without_blanks
-from nodes import Node
+from nodes.expressions.expr import Variable
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-_SPREADS = {"sd", "scale", "shape", "dispersion", "df", "a", "b"}
 
 
 class TailInfluence(Result):
@@ -38,12 +37,12 @@ class TailInfluence(Result):
         estimates: Sequence[Estimate],
         quantities: Quantities,
         each: np.ndarray | None,
+        setters: Set[Variable],
     ) -> None:
         self.node, self.quantities, self.each = swaps[0].node, quantities, each is not None
         self.swaps, self._estimates = swaps, estimates
         self.title = f"each element of {self.node.name}" if self.each else swaps[0].title
         self.elements = [self.node.element(at) for at in (swaps[0].elements if each is None else each)]
-        setters = _spread_setters(self.node) if len(swaps[0].elements) > 1 else set()
         self.own_spread = [
             name for name, e in quantities.exprs.items() if e.variables and e.variables <= setters
         ]
@@ -141,9 +140,3 @@ class TailInfluence(Result):
         from critique.influence.plot import plot_influence
 
         return plot_influence(self, most)
-
-
-def _spread_setters(node: Node) -> set:
-    """The nodes that the spread of `node` is computed from. A shape's companion rate is one."""
-    names = _SPREADS | ({"rate"} if "shape" in node.params else set())
-    return {variable for name in names & node.params.keys() for variable in node.params[name].variables}

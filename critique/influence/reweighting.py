@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from critique.elements.local_prior import LocalPrior
+from critique.influence.estimates import LEVELS, Estimate, moments
 from critique.influence.swaps import Swap, local_prior
 from critique.influence.twin import log_ratio, weight_and_score
-from critique.shared.quantities import LEVELS, Estimate, Quantities
+from critique.shared.quantities import Quantities
 from graphmod import Posterior
 from graphmod.analysis.state import State
 from graphmod.analysis.terms import Term
+from graphmod.runtime.memory import CHUNK_VALUES
+from nodes import Node
 from nodes.numerics.backend import NUMPY
 
 MAX_KHAT = 0.5
@@ -38,7 +42,7 @@ def reweight(
             if (found := _smooth(swap, log_weights, unreached, estimates[swap])) is not None:
                 weights[swap] = found
         matrix = np.array(list(weights.values()))
-        for columns, draws in quantities.blocks(post, positions, rng) if weights else ():
+        for columns, draws in _standardised(post, quantities, positions, rng) if weights else ():
             figures = _mean_shifts(matrix, draws)[:, None]
             if ends:
                 figures = np.concatenate([figures, _end_shifts(matrix, draws)], axis=1)
@@ -48,35 +52,66 @@ def reweight(
     return list(estimates.values())
 
 
+def _standardised(
+    post: Posterior, quantities: Quantities, positions: np.ndarray, rng: np.random.Generator
+) -> Iterator[tuple[slice, np.ndarray]]:
+    """Some columns at a time, with their draws `(draws, columns)` in posterior sds from the mean."""
+    width = max(1, 4 * CHUNK_VALUES // len(positions))
+    for name, expr in quantities.exprs.items():
+        if isinstance(expr, Node):
+            draws = post[expr].reshape(-1, expr.size)
+            rows = positions
+        else:
+            draws = Quantities({name: expr}).over(post, positions, rng).T
+            rows = np.arange(len(positions))
+        for first in range(0, expr.size, width):
+            block = draws[rows, first : first + width].astype(float, copy=False)
+            centre, sd = moments(block)
+            start = quantities.columns[name].start + first
+            yield slice(start, start + block.shape[1]), (block - centre) / sd
+
+
 def _log_weights(
     post: Posterior, swaps: Sequence[Swap], positions: np.ndarray
 ) -> dict[Swap, tuple[np.ndarray, float]]:
-    """Each swap's log weights, and what the draws do not reach. One pass over the draws serves a node."""
-    found = {}
-    for node in dict.fromkeys(swap.node for swap in swaps if not swap.reason):
-        own = [swap for swap in swaps if swap.node is node and not swap.reason]
-        elements = np.unique(np.concatenate([swap.elements for swap in own]))
-        prior, count = local_prior(post, node, elements), len(elements)
-        places = [np.searchsorted(elements, swap.elements) for swap in own]
-        totals, sums = np.empty((len(own), len(positions))), np.zeros((2, count))
-        low, high = np.full(count, np.inf), np.full(count, -np.inf)
-        for chunk, state in post.states(positions, *prior.inputs.values()):
-            twin, z = np.zeros((2, count, state.rows))
-            if not all(swap.moves for swap in own):
-                twin[:], z[:] = weight_and_score(
-                    prior.family, own[0].df, state[prior.value], state.each(prior.params)
-                )
-            for row, (swap, at) in enumerate(zip(own, places, strict=True)):
-                totals[row, chunk] = (_renormalised(swap, prior, state, at) if swap.moves else twin[at]).sum(
-                    0
-                )
-            sums += z.sum(axis=1), (z**2).sum(axis=1)
-            low, high = np.minimum(low, z.min(axis=1)), np.maximum(high, z.max(axis=1))
-        mean, square = sums / len(positions)
-        scores = np.array([mean, np.sqrt(np.maximum(square - mean**2, 0.0)), low, high])
-        for swap, at, total in zip(own, places, totals, strict=True):
-            found[swap] = total, 0.0 if swap.moves else _unreached(scores[:, at], swap.df)
+    """Each swap's log weights, and what the draws do not reach."""
+    possible = [swap for swap in swaps if not swap.reason]
+    found: dict[Swap, tuple[np.ndarray, float]] = {}
+    for node in dict.fromkeys(swap.node for swap in possible):
+        found |= _log_weights_of_node(post, [swap for swap in possible if swap.node is node], positions)
     return found
+
+
+def _log_weights_of_node(
+    post: Posterior, swaps: Sequence[Swap], positions: np.ndarray
+) -> dict[Swap, tuple[np.ndarray, float]]:
+    """One pass over the draws serves all the swaps of a node."""
+    elements = np.unique(np.concatenate([swap.elements for swap in swaps]))
+    prior = local_prior(post, swaps[0].node, elements)
+    places = [np.searchsorted(elements, swap.elements) for swap in swaps]
+    sums = np.zeros((2, len(elements)))
+    low, high = np.full(len(elements), np.inf), np.full(len(elements), -np.inf)
+
+    def log_weights(state: State) -> np.ndarray:
+        twin, z = np.zeros((2, len(elements), state.rows))
+        if not all(swap.moves for swap in swaps):
+            twin[:], z[:] = weight_and_score(LocalPrior(prior, state), swaps[0].df, state[prior.value])
+        sums[:] += z.sum(axis=1), (z**2).sum(axis=1)
+        low[:] = np.minimum(low, z.min(axis=1))
+        high[:] = np.maximum(high, z.max(axis=1))
+        each = (
+            _renormalised(swap, prior, state, at) if swap.moves else twin[at]
+            for swap, at in zip(swaps, places, strict=True)
+        )
+        return np.array([weights.sum(axis=0) for weights in each])
+
+    totals = post.map(log_weights, list(prior.inputs.values()), positions)
+    mean, square = sums / len(positions)
+    scores = np.array([mean, np.sqrt(np.maximum(square - mean**2, 0.0)), low, high])
+    return {
+        swap: (total, 0.0 if swap.moves else _unreached(scores[:, at], swap.df))
+        for swap, at, total in zip(swaps, places, totals, strict=True)
+    }
 
 
 def _renormalised(swap: Swap, prior: Term, state: State, at: np.ndarray) -> np.ndarray:

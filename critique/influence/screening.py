@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from critique.influence.estimates import Estimate
 from critique.influence.refitting import refit
 from critique.influence.reweighting import reweight
 from critique.influence.swaps import Swap, plan_swaps
-from critique.shared.quantities import Estimate, Quantities, read_quantities
+from critique.shared import budgets
+from critique.shared.quantities import Quantities, read_quantities
 from graphmod import Posterior
 from nodes import Node
 
@@ -70,7 +72,7 @@ def screen(
     >>> screen(post, [("alpha", 8), ("alpha_c", 0)])[0].shift
     """
     swaps, quantities = _plan(post, suspects, df), Quantities(read_quantities(post, of))
-    positions = post.spaced(max_draws or int(np.clip(5e7 // quantities.size, 500, 4000)))
+    positions = post.spaced(max_draws or budgets.SCREEN.allows(quantities.size))
     estimates = reweight(post, swaps, quantities, positions, np.random.default_rng(seed), ends=False)
     for estimate in estimates:
         doubt_imprecision(estimate, LOOSEST)

@@ -7,13 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from critique.elements.local_prior import is_gap, is_pinned
+from critique.elements.profile import IMPROPER, MISSING, PINNED, profile
 from critique.influence.bounds import TOUCHES, Bound, hard_bounds
 from graphmod import Posterior
 from graphmod.analysis.terms import Term
-from nodes import Categorical, Node
-from nodes.family import Family
-from nodes.restricted import unrestricted
+from nodes import Node
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +35,7 @@ class Swap:
         node, count = self.node, len(self.elements)
         if count == 1:
             return node.element_name(int(self.elements[0]))
-        return node.name if count in (0, (~is_gap(node)).sum()) else f"{count} elements of {node.name}"
+        return node.name if count in (0, (~node.gaps).sum()) else f"{count} elements of {node.name}"
 
 
 def local_prior(post: Posterior, node: Node, elements: np.ndarray) -> Term:
@@ -48,27 +46,27 @@ def local_prior(post: Posterior, node: Node, elements: np.ndarray) -> Term:
 def _why_no_twin(post: Posterior, node: Node, at: np.ndarray) -> str:
     """The first reason why these elements have no twin, or "" if they have one."""
     if not len(at):
-        return "the value is missing, so there is no observation to swap"
-    if isinstance(node, Categorical) or (node.integer and node.range[1].max() <= 1):
+        return MISSING
+    if not node.family.ordered or (node.integer and node.range[1].max() <= 1):
         return "a Bernoulli or Categorical distribution has no tails, so it has no twin"
     family = post.model.joint.view(node).prior.family
     if not family.proper:
-        return "the prior is improper, so it has no twin"
-    if type(unrestricted(family)).log_tails is Family.log_tails:
+        return f"{IMPROPER}, so it has no twin"
+    if not family.has_cdf:
         return "the distribution has no CDF, so it has no twin"
     if node.family.event_ndim and len(at) > 1:
         return (
             "a field or multivariate node has a proper twin only for one element at a time: "
             "give one element=, or each=True"
         )
-    if is_pinned(post, node).flat[at].all():
-        return "fixed by a constraint, as an area with no neighbours is fixed at 0"
+    if profile(post, node).pinned.flat[at].all():
+        return PINNED
     return ""
 
 
 def plan_swaps(post: Posterior, node: Node, groups: Sequence[np.ndarray], df: float) -> list[Swap]:
     """A swap for each group of flat positions. Missing data are left out."""
-    bounds, gaps = hard_bounds(post, node), is_gap(node).ravel()
+    bounds, gaps = hard_bounds(post, node), node.gaps.ravel()
     return [_swap(post, node, np.unique(group[~gaps[group]]), df, bounds) for group in groups]
 
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from critique.influence.swaps import Swap, local_prior
-from critique.influence.twin import Tilt, Twin, t_scale
-from graphmod import Model, Posterior
+from critique.influence.twin import Twin, t_scale, tilt
+from graphmod import Posterior
 from graphmod.analysis.state import State
+from graphmod.rewrites.rewrite import Rewrite
 from nodes import Expr, Flat, Gamma, Node
 from nodes.distributions.normal import NormalFamily
 from nodes.expressions import ops
@@ -20,7 +21,7 @@ _NORMAL_DF = 1e8
 
 
 class Swapped:
-    """`model` is that of `post` where all switches are 0. Its nodes keep their names."""
+    """`rewrite` leads to a model that is that of `post` where all switches are 0. Its nodes keep their names."""
 
     def __init__(self, post: Posterior, swaps: Sequence[Swap]) -> None:
         self.swaps = swaps
@@ -33,10 +34,11 @@ class Swapped:
             if node.family.event_ndim:
                 at = np.unique(np.concatenate([swap.elements for swap in own]))
                 stretch = ops.take(self._switch(node, _TWIN), at)
-                tilts.append(Tilt(f"<twin of {node.name}>", local_prior(post, node, at), stretch, own[0].df))
+                tilts.append(tilt(f"<twin of {node.name}>", local_prior(post, node, at), stretch, own[0].df))
             else:
                 changes[node] = self._changes(node, own)
-        self.model, _ = Model(*post.model.nodes.values(), *tilts).rewritten(changes)
+        tilted = Rewrite.adding(post.model, tilts)
+        self.rewrite = tilted.then(Rewrite.changing(tilted.after, changes))
 
     def _switch(self, node: Node, what: str) -> Node:
         self._switches[node, what] = Flat(f"<switch for the {what} of {node.name}>", size=node.shape)

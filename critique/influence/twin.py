@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
+from critique.elements.local_prior import LocalPrior
 from graphmod.analysis.terms import Term
+from graphmod.rewrites.factors import ExtraFactor
 from nodes import Expr, Node
 from nodes.distributions.normal import LOG_ROOT_TWO_PI, NormalFamily
 from nodes.family import Family
 from nodes.numerics.backend import NUMPY, Array, Backend
 from nodes.numerics.log_tails import Tails, from_smaller, log_mass_between, normal_score, tails_at
-from nodes.numerics.support import EXTENDED, REAL
+from nodes.numerics.support import REAL
 from nodes.restricted import Censored
 from nodes.wrapper import Wrapper
 
@@ -68,17 +68,25 @@ class Twin(Wrapper):
 
     def log_weight(self, x: Array, stretch: Array, **params: Array) -> Array:
         """The log density less that of `base`. Only the entries that are switched on cost anything."""
+        # A parameter with axes of its own, or a density that holds arrays, cannot be cut down to some entries.
+        if self.parameter_ndim or not self.sliceable:
+            return np.where(
+                stretch != 0, self._log_weight(x, np.where(stretch != 0, stretch, 1.0), params), 0.0
+            )
         x, stretch, *values = np.broadcast_arrays(x, stretch, *params.values())
         on = stretch != 0
         weights = np.zeros(x.shape)
-        x, stretch, params = x[on], stretch[on], {k: v[on] for k, v in zip(params, values, strict=True)}
+        picked = {name: value[on] for name, value in zip(params, values, strict=True)}
+        weights[on] = self._log_weight(x[on], stretch[on], picked)
+        return weights
+
+    def _log_weight(self, x: Array, stretch: Array, params: dict[str, Array]) -> Array:
         if self.step:
             jump = (self.log_tails(NUMPY, end, stretch, **params) for end in (x - 1, x))
             found = log_mass_between(NUMPY, *jump) - self.base.log_density(NUMPY, x, **params)
         else:
             found = log_ratio(self.score(x, **params), self.df, stretch)
-        weights[on] = np.where(found < _LARGEST_LOG_WEIGHT, found, -np.inf)
-        return weights
+        return np.where(found < _LARGEST_LOG_WEIGHT, found, -np.inf)
 
     def log_tails(self, xp: Backend, x: Array, stretch: Array, **params: Array) -> Tails:
         own = self.base.log_tails(xp, x, **params)
@@ -93,39 +101,25 @@ class Twin(Wrapper):
         return self.base.quantile(*level, **params)
 
 
-def weight_and_score(family: Family, df: float, x: Array, params: dict[str, Array]) -> tuple[Array, Array]:
+def weight_and_score(prior: LocalPrior, df: float, x: Array) -> tuple[Array, Array]:
     """The log importance weight of the twin at `x`, and the normal score: mid-way, for a jump or an interval."""
-    side = params.get("side", 0.0) if isinstance(family, Censored) else 0.0
-    base = family.base if isinstance(family, Censored) else family
-    twin, inner = Twin(base, df), {name: params[name] for name in base.parameters}
-    if base is family and not base.support.discrete:
-        z = twin.score(x, **inner)
+    twin = Twin(prior.family, df)
+    if not prior.censored and not twin.step:
+        z = twin.score(x, **prior.params)
         return log_ratio(z, df), z
-    heavy = Censored(twin).log_kernel(NUMPY, x, side=side, stretch=np.ones(1), **inner)
-    low = base.log_tails(NUMPY, np.where(side < 0, -np.inf, x - base.support.discrete), **inner)
-    high = base.log_tails(NUMPY, np.where(side > 0, np.inf, x), **inner)
-    return heavy - family.log_density(NUMPY, x, **params), normal_score(*tails_at(_HALF, low, high))
+    heavy = Censored(twin).log_kernel(NUMPY, x, side=prior.side, stretch=np.ones(1), **prior.params)
+    own = Censored(prior.family).log_kernel(NUMPY, x, side=prior.side, **prior.params)
+    low = prior.log_tails(np.where(prior.side < 0, -np.inf, x - twin.step))
+    high = prior.log_tails(np.where(prior.side > 0, np.inf, x))
+    return heavy - own, normal_score(*tails_at(_HALF, low, high))
 
 
-class _TiltFamily(Family):
-    name = "tilt towards a twin"
-    has_quantile = has_draws = False
-
-    def __init__(self, twin: Twin) -> None:
-        self.twin = twin
-        self.parameters = dict.fromkeys(("tilted", *twin.parameters), EXTENDED)
-
-    def log_kernel(self, xp: Backend, x: Array, tilted: Array, **params: Array) -> Array:
-        return x + self.twin.log_weight(tilted, **params)
-
-
-class Tilt(Node):
+def tilt(name: str, prior: Term, stretch: Expr, df: float) -> Node:
     """An extra factor t(z) / φ(z) on the local prior of some elements of a joint node."""
+    twin = Twin(prior.family, df)
+    inputs = {"tilted": prior.value, **prior.params, "stretch": stretch}
 
-    def __init__(self, name: str, prior: Term, stretch: Expr, df: float) -> None:
-        self.family = _TiltFamily(Twin(prior.family, df))
-        self.params = {"tilted": prior.value, **prior.params, "stretch": stretch}
-        super().__init__(name, observed=np.zeros(stretch.shape))
+    def log_factor(tilted: Array, **params: Array) -> Array:
+        return twin.log_weight(tilted, **params)
 
-    def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
-        return self.family, self.params
+    return ExtraFactor(name, log_factor, inputs, stretch.shape, twin.parameter_ndim)

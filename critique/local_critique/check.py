@@ -7,23 +7,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from critique.elements.lifted_likelihood import (
+    METHODS,
     Trapezoid,
+    cost_per_draw,
 )
-from critique.elements.local_prior import full_view
+from critique.elements.profile import profile
 from critique.local_critique.result import LocalCritique
+from critique.shared import budgets
 from critique.shared.subject import Subject
 from graphmod import Posterior
-from graphmod.analysis.local_view import LocalView
-from nodes import ModelError, Node
-from nodes.arguments import whole_number
+from nodes import Node
+from nodes.arguments import choice, whole_number
 
 if TYPE_CHECKING:
     pass
-
-_MOST_DRAWS, _FEWEST_DRAWS = 4000, 200
-_WORK = 4e8
-"""By default, draws are thinned so that about this many child densities are evaluated."""
-_CALLS = 250
 
 
 def local(
@@ -56,25 +53,13 @@ def local(
 
     Scheel, Green and Rougier (2008), Identifying influential model choices in Bayesian hierarchical models.
     """
-    subject = Subject(post, [node], recentre)
-    if method not in ("auto", "trapezoid") and not isinstance(method, Trapezoid):
-        raise ModelError(
-            f"There is no method {method!r}. Choose 'auto', 'trapezoid' or critique.Trapezoid(...)."
-        )
-    view = full_view(subject.post, subject.nodes[0])
+    subject = Subject(post, [node], recentre, given_counts=True)
+    if not isinstance(method, Trapezoid):
+        choice("method", method, METHODS)
+    (examined,) = subject.nodes
     if max_draws is None:
-        max_draws = int(np.clip(_WORK / cost_per_draw(view, method), _FEWEST_DRAWS, _MOST_DRAWS))
-    most = whole_number("max_draws", max_draws, 1)
-    result = LocalCritique(subject.post, view, post.spaced(most), scale, method, np.random.default_rng(seed))
+        max_draws = budgets.LOCAL.allows(cost_per_draw(profile(subject.post, examined).view, method))
+    positions = post.spaced(whole_number("max_draws", max_draws, 1))
+    result = LocalCritique(subject.post, examined, positions, scale, method, np.random.default_rng(seed))
     result.note = f"{subject.note} {result.note}".strip()
     return result
-
-
-def cost_per_draw(view: LocalView, method: str | Trapezoid) -> int:
-    """The work of a local critique at one draw, roughly in evaluations of a child's density."""
-    with np.errstate(all="ignore"):
-        return 100 * view.node.size + sum(
-            (1 if method == "auto" and part.closed else _CALLS)
-            * sum(int((o >= 0).sum()) for o in part.owners.values())
-            for part in view.parts
-        )

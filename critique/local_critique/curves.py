@@ -8,8 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from critique.elements.lifted_likelihood import Lifted, fallback_scale, natural_domain
+from critique.elements.allowed_values import natural_domain
+from critique.elements.lifted_likelihood import Lifted, fallback_scale
+from critique.elements.local_prior import LocalPrior
 from critique.elements.scales import DIFFUSE_WEIGHT, Scale, named
+from critique.shared import budgets
 from critique.shared.results import Result
 from critique.shared.selection import find_elements
 from graphmod.analysis.local_view import ElementClass
@@ -19,7 +22,6 @@ from nodes.multivariate.charts import Charted
 from nodes.numerics.backend import NUMPY
 from nodes.numerics.log_tails import log_mass_between
 from nodes.quadrature import PROBABILITIES
-from nodes.restricted import Censored
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,8 +29,6 @@ if TYPE_CHECKING:
 
     from critique.local_critique.result import LocalCritique
 
-_MOST_DRAWS, _FEWEST_DRAWS, _WORK = 400, 12, 100_000
-"""The curves are found at as many draws as keeps draws times children within `_WORK`."""
 _POINTS, _BINS = 300, 45
 _REACH, _WIDEST = 2.4, 20.0
 """The grid covers a curve to `_REACH` interquartile ranges, unless it is `_WIDEST` times as wide as the others."""
@@ -73,9 +73,9 @@ class Densities(Result):
         lifted = _lifted(result, part, draws) if result.method[at] else None
         self.scale = lifted.scale.name if lifted else "identity"
         axis = lifted.scale if lifted and self.scale != DIFFUSE_WEIGHT else named("identity")
-        work = node.size // 20 + sum(int((owner >= 0).sum()) for owner in part.owners.values())
+        work = node.size // 20 + part.child_count
         state = post.state(
-            post.spaced(int(np.clip(_WORK // max(work, 1), _FEWEST_DRAWS, _MOST_DRAWS))),
+            post.spaced(budgets.CURVES.allows(work)),
             part.log_likelihood.variables.union(*(expr.variables for expr in part.prior.inputs.values())),
         )
         with np.errstate(all="ignore"):
@@ -155,14 +155,12 @@ def _lifted(result: LocalCritique, part: ElementClass, draws: np.ndarray) -> Lif
     return Lifted(part, scale, typical)
 
 
-class _Prior:
+class _Prior(LocalPrior):
     """One element's local prior at each row of a state."""
 
     def __init__(self, part: ElementClass, state: State) -> None:
-        self.family, self.params, self.rows = part.prior.family, state.each(part.prior.params), state.rows
-        if isinstance(self.family, Censored):
-            self.family = self.family.base
-            del self.params["side"]
+        super().__init__(part.prior, state)
+        self.rows = state.rows
         self.bounds = np.array([np.median(state[end]) for end in part.bounds])
         self.quantiles = np.full((len(PROBABILITIES), 1), np.nan)
         if self.family.proper and self.family.has_quantile:
@@ -183,7 +181,7 @@ class _Prior:
         if not self.family.proper:
             return np.full(self.rows, np.nan)
         ends = grid.min() - self.family.support.discrete, grid.max()
-        tails = (self.family.log_tails(NUMPY, self._point(end), **self.params) for end in ends)
+        tails = (self.log_tails(self._point(end)) for end in ends)
         return self._rows(np.exp(log_mass_between(NUMPY, *tails)))
 
     def mass(self, grid: np.ndarray) -> float:
@@ -194,16 +192,14 @@ class _Prior:
         low, high = self.quantiles[2:4, None]
         discrete = self.family.support.discrete
         points = [low] if discrete else low + (high - low) * ((np.arange(64) + 0.5) / 64)[:, None, None]
-        logs = np.array([self._rows(self.family.log_density(NUMPY, x, **self.params)) for x in points])
-        tails = (self.family.log_tails(NUMPY, x, **self.params) for x in (low - 1, low))
+        logs = np.array([self._rows(self.log_density(x)) for x in points])
+        tails = (self.log_tails(x) for x in (low - 1, low))
         log_mean = log_mass_between(NUMPY, *tails) if discrete else np.log(0.25 / (high - low))
         found = logs[0] + np.log(np.exp(logs - logs[0]).mean(axis=0)) - self._rows(log_mean)
         return np.where((np.ptp(logs, axis=0) < 4) & (np.abs(found) > 2e-3), found, 0.0)
 
     def density(self, grid: np.ndarray) -> np.ndarray:
-        logs = np.array(
-            [self._rows(self.family.log_density(NUMPY, self._point(x), **self.params)) for x in grid]
-        )
+        logs = np.array([self._rows(self.log_density(self._point(x))) for x in grid])
         if self.family.has_quantile:
             return np.exp(logs - self._log_constant()).T
         curves = np.exp(logs - logs.max(axis=0))

@@ -8,25 +8,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from critique.elements.lifted_likelihood import (
-    LONGEST_SUM,
     Lifted,
     Position,
     Trapezoid,
     fallback_scale,
-    quartiles,
 )
-from critique.elements.local_prior import full_view, is_gap, pivot_tails
+from critique.elements.local_prior import pivot_tails
+from critique.elements.profile import CHILDLESS, IMPROPER, MISSING, PINNED, profile
 from critique.elements.scales import Scale, named, read_scale
 from critique.local_critique import patterns
 from critique.local_critique.curves import Densities, densities
-from critique.shared.results import Result, element_table, median
+from critique.shared.results import Result, add_reason, element_table, median
 from graphmod import Posterior
-from graphmod.analysis.local_view import ElementClass, LocalView
+from graphmod.analysis.local_view import ElementClass
+from graphmod.analysis.state import State
 from graphmod.rewrites.charts import in_coordinates
 from graphmod.runtime.memory import require_memory
-from nodes import ModelError
+from nodes import ModelError, Node
 from nodes.multivariate.charts import Charted
 from nodes.numerics.log_tails import normal_score
+from nodes.quadrature.sums import LONGEST_SUM
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
 
 
 _SPREAD_DRAWS = 101
+"""The spread ratio is a median over this many draws."""
+_NO_CDF = "the local prior's distribution function could not be computed, so there is no π"
 
 
 class LocalCritique(Result):
@@ -48,20 +51,27 @@ class LocalCritique(Result):
     def __init__(
         self,
         post: Posterior,
-        view: LocalView,
+        node: Node,
         positions: np.ndarray,
         scale: Any,
         method: str | Trapezoid,
         rng: np.random.Generator,
     ) -> None:
-        self._gaps, family = is_gap(view.node), view.node.family
-        self._chart = family if isinstance(family, Charted) else None
+        view = profile(post, node).view
+        self._gaps = node.gaps
+        self._chart = node.family if isinstance(node.family, Charted) else None
         if self._chart:
             own_tails = pivot_tails(post, view.own, positions, rng)
-            post, stand_in = in_coordinates(post, view.node, self._chart)
-            view, self.note = full_view(post, stand_in), f"{stand_in.name} is shown in {self._chart.chart}."
-        self.post, self.view, self.node, self.positions = post, view, view.node, positions
-        node, count = view.node, len(positions)
+            rewrite = in_coordinates(post.model, node, self._chart)
+            post = rewrite.draws(post)
+            node = rewrite.node(node)
+            view = profile(post, node).view
+            self.note = rewrite.note
+        self.post = post
+        self.view = view
+        self.node = node
+        self.positions = positions
+        count = len(positions)
         require_memory(12 * count * node.size, f"The local critique of {node.title}", "Lower max_draws.")
         self.values = post[node][np.divmod(positions, post.draws)]
         if scale is not None and node.integer:
@@ -77,19 +87,17 @@ class LocalCritique(Result):
         self.likelihoods: list[Lifted] = []
         """The normalised likelihoods behind ψ. Where two cover an element, the later one was used."""
         with np.errstate(all="ignore"):
-            informed = self._find_psi(chosen, method, adapt=scale is None)
+            self._find_psi(chosen, method, adapt=scale is None)
         self._increasing = chosen.increasing
         if not chosen.increasing:
             self.log_pi, self.log_psi = self.log_pi[::-1], self.log_psi[::-1]
         self.pattern = patterns.classify(median(self.pi_score), median(self.psi_score), self.spread_ratio)
-        self._explain_gaps(informed)
+        self._explain_gaps()
 
-    def _find_psi(self, scale: Scale, method: str | Trapezoid, adapt: bool) -> np.ndarray:
-        """Fill in ψ, and return which elements have a likelihood."""
+    def _find_psi(self, scale: Scale, method: str | Trapezoid, adapt: bool) -> None:
+        """Fill in ψ, trying other scales for the elements that need one if `adapt` is set."""
         draws = self.values.reshape(len(self.positions), -1).T.astype(float)
-        informed = np.zeros(self.node.size, dtype=bool)
         for part in self.view.parts:
-            informed[part.elements] = part.informed
             pending, attempt = part.elements[part.informed & self._varies[part.elements]], 0
             while len(pending):
                 some = self.view.part(pending)
@@ -98,7 +106,6 @@ class LocalCritique(Result):
                     self.reason.flat[pending] = self._why_no_psi(scale, adapt)
                     break
                 pending, attempt = self._record(Lifted(some, tried, draws[pending], method)), attempt + 1
-        return informed.reshape(self.node.shape)
 
     def _why_no_psi(self, scale: Scale, adapt: bool) -> str:
         reason = "the lifted likelihood is not integrable"
@@ -113,18 +120,12 @@ class LocalCritique(Result):
         """All elements but those that a constraint pins, such as an area with no neighbours."""
         if self._chart:
             return ~np.broadcast_to(self._chart.spent, self.node.shape).ravel()
-        values = self.values.reshape(len(self.positions), -1)
-        return (values != values[0]).any(axis=0) | (not self.node.family.constrained or len(values) == 1)
+        return ~profile(self.post, self.node).pinned.ravel()
 
     def _record(self, lifted: Lifted) -> np.ndarray:
         """Keep the results for the elements that are integrable at every draw, and return the others."""
         part = lifted.part
-        chunks = [
-            vars(lifted.position(state)) for _, state in self.post.states(self.positions, *lifted.needs)
-        ]
-        found = Position(
-            **{key: np.concatenate([chunk[key] for chunk in chunks], axis=1) for key in chunks[0]}
-        )
+        found = Position(*self.post.map(lifted.position, lifted.needs, self.positions))
         good = found.integrable.all(axis=1)
         elements = part.elements[good]
         for tail, values in zip(self.log_psi, (found.log_cdf, found.log_sf), strict=True):
@@ -144,12 +145,14 @@ class LocalCritique(Result):
         if not (prior.family.proper and prior.family.has_quantile):
             return np.full(part.count, np.nan)
         some = np.unique(np.linspace(0, len(self.positions) - 1, _SPREAD_DRAWS).astype(int))
-        states = self.post.states(self.positions[some], *prior.inputs.values())
-        ends = [
-            np.broadcast_arrays(*quartiles(prior.family, s.each(prior.params)), s.full(prior.value))[:2]
-            for _, s in states
-        ]
-        low, high = np.concatenate(ends, axis=-1).reshape(2, -1, len(some))
+
+        def quartiles(state: State) -> np.ndarray:
+            ends = prior.family.quartiles(**state.each(prior.params))
+            return np.array(np.broadcast_arrays(*ends, state.full(prior.value))[:2])
+
+        low, high = self.post.map(quartiles, list(prior.inputs.values()), self.positions[some]).reshape(
+            2, -1, len(some)
+        )
         if not prior.family.sliceable:
             low, high = low[part.elements], high[part.elements]
         own = (low - 0.25, high + 0.25) if part.node.integer else (low, high)
@@ -157,38 +160,22 @@ class LocalCritique(Result):
         own_scaled, scaled = ((scale.function(a), scale.function(b)) for a, b in (own, likelihood))
         return median(patterns.spread_ratio(own, likelihood, (own_scaled, scaled)), axis=1)
 
-    def _explain_gaps(self, informed: np.ndarray) -> None:
-        node, everywhere = self.node, np.ones(self.node.shape, dtype=bool)
-        pinned = ~self._varies.reshape(node.shape)
+    def _explain_gaps(self) -> None:
+        known = profile(self.post, self.node)
+        pinned = ~self._varies.reshape(self.node.shape)
+        improper = np.full(self.node.shape, known.improper)
+        no_cdf = np.isnan(median(self.pi_score)) & ~improper & ~self._gaps & ~pinned
         causes = [
-            (
-                everywhere & (not self.view.prior.family.proper),
-                patterns.IMPROPER_PRIOR,
-                "the prior is improper, so there is no π",
-            ),
-            (
-                ~informed,
-                patterns.NO_LIKELIHOOD,
-                "no likelihood: no data or other node depends on it, so there is no ψ",
-            ),
-            (
-                np.isnan(median(self.pi_score)) & self.view.prior.family.proper & ~self._gaps & ~pinned,
-                patterns.UNAVAILABLE,
-                "the local prior's distribution function could not be computed, so there is no π",
-            ),
-            (self._gaps, patterns.UNAVAILABLE, "the value is missing, and an imputed one is no evidence"),
+            (improper, patterns.IMPROPER_PRIOR, f"{IMPROPER}, so there is no π"),
+            (known.childless, patterns.NO_LIKELIHOOD, f"{CHILDLESS}, so there is no ψ"),
+            (no_cdf, patterns.UNAVAILABLE, _NO_CDF),
+            (self._gaps, patterns.UNAVAILABLE, MISSING),
         ]
         for where, pattern, reason in causes:
             self.pattern[where] = pattern
-            self.reason[where] = [
-                f"{earlier}; {reason}" if earlier else reason for earlier in self.reason[where]
-            ]
-        self.pattern[pinned], self.reason[pinned] = (
-            patterns.UNAVAILABLE,
-            self._chart.why_spent
-            if self._chart
-            else "fixed by a constraint, as an area with no neighbours is fixed at 0",
-        )
+            add_reason(self.reason, where, reason)
+        self.pattern[pinned] = patterns.UNAVAILABLE
+        self.reason[pinned] = self._chart.why_spent if self._chart else PINNED
         self.log_pi[:, :, pinned] = np.nan
         self.pi_score[:, pinned] = np.nan
 

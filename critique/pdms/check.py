@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from critique.elements.local_prior import is_pinned
+from critique.elements.prior_strength import too_diffuse
+from critique.elements.profile import VAGUE, profile
 from critique.elements.uniforms import Measure, Unavailable, Uniforms
 from critique.pdms import power
 from critique.pdms.binned import Binned
@@ -20,6 +20,7 @@ from critique.pdms.result import PDM
 from critique.pdms.smooth import Smooth
 from critique.pdms.trends import Ranking, read_by
 from critique.shared import p_values
+from critique.shared.quantities import Quantities
 from critique.shared.subject import Subject
 from graphmod import Posterior
 from graphmod.analysis.state import State
@@ -93,7 +94,7 @@ def pdm(
             raise ModelError(
                 f"The {statistic} statistic has its own reference. Drop reference= or statistic=."
             )
-        subject = Subject(post, [], recentre)
+        subject = Subject(post, [], recentre, reads=[node])
         return _own_pivot(subject, node, reference, _PDMRun.of(subject, max_draws, trim, seed))
     if isinstance(node, Expr) and not isinstance(node, Plate):
         raise ModelError(f"{node.title} is not a node. Give its distribution as reference=, or pass a node.")
@@ -138,7 +139,7 @@ def survey(
         smooth, squares = run.check({"smooth": {}, "squares": {}})
         return Survey(smooth, squares, np.full(found.shape, np.nan), np.full(found.shape, np.nan), str(why))
     smooth, squares = run.check({"smooth": {}, "squares": {}}, tally)
-    fixed = is_pinned(subject.post, found)
+    fixed = profile(subject.post, found).pinned
     p_min, median_pi = (np.where(fixed, np.nan, values) for values in tally.summary(trim))
     return Survey(smooth, squares, p_min, median_pi, "")
 
@@ -176,15 +177,18 @@ class _PDMRun:
         readers: list[Any] = [*measures, *([tally] if tally else [])]
         needs = [expr for reader in readers for expr in reader.uniforms.term.inputs.values()]
         needs += [expr for measure in measures for expr in measure.needs]
-        chunks: list[list[np.ndarray]] = [[] for _ in measures]
-        for _, state in self.subject.post.states(self.positions, *needs) if readers else ():
+        if not readers:
+            return []
+
+        def statistics(state: State) -> tuple[np.ndarray, ...]:
             sample = readers[0].uniforms.at(state, self.rng)
-            for measure, found in zip(measures, chunks, strict=True):
-                found.append(measure.compute(sample))
+            found = tuple(measure.compute(sample) for measure in measures)
             if tally:
                 whitened = measures and tally.uniforms.term.node.family.event_ndim
                 tally.add(tally.uniforms.at(state, self.rng) if whitened else sample)
-        return [np.concatenate(found, axis=1) for found in chunks]
+            return found
+
+        return list(self.subject.post.map(statistics, needs, self.positions))
 
     def _qualified(self, measure: Measure, found: np.ndarray) -> PDM:
         result = self.result(measure.name, found[0], measure.reference, measure, component_values=found[1:].T)
@@ -192,6 +196,8 @@ class _PDMRun:
         # A statistic that rejects had power after all, as when the posterior presses on a wide prior's bound.
         futile = power.powerless(post, node, measure.name) if result.p_min >= p_values.STRONG else ""
         remarks = [futile, result.caveat]
+        if result.p_min < p_values.SOME and profile(post, node).vague.all():
+            remarks.append(f"{VAGUE.capitalize()}.")
         if isinstance(measure, Smooth) and measure.unused:
             remarks.append(
                 f"Trends in {len(measure.unused)} further covariates were not examined; choose with by=."
@@ -221,8 +227,10 @@ class _PDMRun:
 
 def _measure(subject: Subject, name: str, given: dict[str, Any]) -> Measure:
     build, takes = STATISTICS[name]
-    uniforms = Uniforms.of(subject.post, Term.of(subject.nodes[0]))
-    power.require_informative(subject.post, subject.nodes[0])
+    (node,) = subject.nodes
+    uniforms = Uniforms.of(subject.post, Term.of(node))
+    if too_diffuse(node):
+        raise Unavailable(f"the prior of {node.title} is so diffuse that any ordinary value lies in its tail")
     options = {**given, "post": subject.post}
     by, groups = given.get("by"), given.get("groups")
     if by is not None:
@@ -243,12 +251,6 @@ def _no_statistic(state: State, rng: np.random.Generator) -> np.ndarray:
     return np.full(state.rows, np.nan)
 
 
-def _pivot_at(expr: Expr, state: State, rng: np.random.Generator) -> np.ndarray:
-    with np.errstate(all="ignore"):
-        state.draw_replicates(rng, expr)
-        return state.full(expr).reshape(state.rows)
-
-
 def _own_pivot(subject: Subject, pivot: Any, reference: Any, run: _PDMRun) -> PDM:
     p_values.check_reference(reference)
     expr = subject.expression(pivot)
@@ -257,8 +259,7 @@ def _own_pivot(subject: Subject, pivot: Any, reference: Any, run: _PDMRun) -> PD
             f"A pivot is one number at each draw, computed from nodes, but got {expr.title} of shape "
             f"{expr.shape}. Index it, or reduce it with nodes.sum."
         )
-    statistic = partial(_pivot_at, expr)
-    values = np.concatenate(
-        [statistic(state, run.rng) for _, state in subject.post.states(run.positions, expr)]
-    )
+    quantities = Quantities({"pivot": expr})
+    (values,) = quantities.over(subject.post, run.positions, run.rng)
+    statistic = quantities.scalar
     return run.result("own pivot", values, reference, statistic, subject=getattr(expr, "name", expr.title))

@@ -2,40 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
-import networkx as nx
 import numpy as np
 
-from critique.elements.lifted_likelihood import quartiles
-from critique.elements.uniforms import Unavailable
-from critique.pdms.trends import level
+from critique.elements.profile import profile
+from critique.elements.roles import chief_level, chief_spread
 from graphmod import Posterior
 from nodes import Expr, Node
-from nodes.restricted import unrestricted
 
-_WIDE_LOG = 1.0
-"""A positive node's prior is vague when its quartiles are over e times apart, as for Uniform(0, b)."""
-_WIDE = 10.0
-"""Any prior is vague when its interquartile range is over this many times the posterior's."""
-_DIFFUSE_LOG = 20.0
 _MOST_COEFFICIENTS = 40
-
-
-def has_data(post: Posterior, node: Node) -> bool:
-    """Whether the node, or any below it, is observed."""
-    graph = post.model.graph
-    return any(graph.nodes[name]["observed"] for name in (node.name, *nx.descendants(graph, node.name)))
+"""In a longer vector no intercept is looked for."""
+_ABSORBED = {"squares": ("spread", chief_spread), "mean": ("level", chief_level)}
+"""For a statistic, what it tests, and the parameters that could adapt to that."""
 
 
 def powerless(post: Posterior, node: Node, statistic: str) -> str:
     """Why a large p_min says nothing for the model, or "" if it does."""
-    if not has_data(post, node):
+    if not profile(post, node).has_data:
         return f"No data lie below {node.title}, so its draws follow its prior and the check has no power."
     if statistic not in _ABSORBED:
         return ""
-    what, parameter = _ABSORBED[statistic]
-    parent = _vague_source(post, parameter(node), set())
+    what, parameters = _ABSORBED[statistic]
+    parent = _vague_source(post, parameters(node), set())
     if parent is None:
         return ""
     return (
@@ -44,38 +33,25 @@ def powerless(post: Posterior, node: Node, statistic: str) -> str:
     )
 
 
-def require_informative(post: Posterior, node: Node) -> None:
-    """Refuse a root such as Gamma(0.001, 0.001), whose π is extreme in good models too."""
-    if node.observed is None and not post.model.parents(node) and _log_width(post, node) > _DIFFUSE_LOG:
-        raise Unavailable(f"the prior of {node.title} is so diffuse that any ordinary value lies in its tail")
+def _vague_source(post: Posterior, parameters: list[Expr], seen: set[Node]) -> Node | None:
+    """A vague node behind the first of `parameters`, if each of them has one."""
+    sources = [_vague_behind(post, parameter, seen) for parameter in parameters]
+    return sources[0] if sources and all(source is not None for source in sources) else None
 
 
-def _spread(node: Node) -> Expr | None:
-    family = unrestricted(node.family)
-    names = (family.scale, "sd", "precision", "cov")
-    return next((node.params[name] for name in names if name and name in node.params), None)
-
-
-_ABSORBED: dict[str, tuple[str, Callable[[Node], Expr | None]]] = {
-    "squares": ("spread", _spread),
-    "mean": ("level", level),
-}
-
-
-def _vague_source(post: Posterior, parameter: Expr | None, seen: set[Node]) -> Node | None:
+def _vague_behind(post: Posterior, parameter: Expr, seen: set[Node]) -> Node | None:
     """A vague node that moves all of `parameter` alike, directly or through the levels of nodes between."""
-    if parameter is None:
-        return None
     for parent in post.model.unknown:
-        if parent in parameter.variables and parent not in seen and not parent.integer:
-            seen.add(parent)
-            if parent.observed is None and _moves_alike(post, parent, parameter):
-                if _is_vague(post, parent):
-                    return parent
-                above = level(parent)
-                source = _vague_source(post, _spread(parent) if above is None else above, seen)
-                if source is not None:
-                    return source
+        if parent not in parameter.variables or parent in seen or parent.integer:
+            continue
+        seen.add(parent)
+        if parent.observed is None and _moves_alike(post, parent, parameter):
+            known = profile(post, parent)
+            if known.improper or known.wide_prior.mean() > 0.5:
+                return parent
+            source = _vague_source(post, chief_level(parent) or chief_spread(parent), seen)
+            if source is not None:
+                return source
     return None
 
 
@@ -102,29 +78,3 @@ def _moves(value: np.ndarray, parent: Node) -> Iterator[np.ndarray]:
 
 def _is_positive(node: Node) -> bool:
     return bool(node.range[0].min() >= 0)
-
-
-def _is_vague(post: Posterior, node: Node) -> bool:
-    """Only a root can be vague, unless it is improper: other nodes learn their prior from the data."""
-    if not node.family.proper:
-        return not node.family.event_ndim
-    if post.model.parents(node):
-        return False
-    if _log_width(post, node) > _WIDE_LOG:
-        return True
-    low, high = _quartiles(post, node)
-    posterior = np.quantile(post.state(post.spaced(200), frozenset([node]))[node], [0.25, 0.75], axis=-1)
-    return bool(np.median((high - low)[..., 0] / (posterior[1] - posterior[0])) > _WIDE)
-
-
-def _log_width(post: Posterior, node: Node) -> float:
-    low, high = _quartiles(post, node)
-    return float(np.median(np.log(high) - np.log(low))) if _is_positive(node) else np.nan
-
-
-def _quartiles(post: Posterior, node: Node) -> list[np.ndarray]:
-    family = node.family
-    if family.event_ndim or not family.has_quantile or not family.proper:
-        return [np.full(1, np.nan)] * 2
-    params = post.state(np.arange(1), frozenset()).each(node.params)
-    return list(quartiles(family, params))

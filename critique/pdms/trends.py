@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import networkx as nx
@@ -17,15 +17,9 @@ from graphmod import Posterior
 from graphmod.analysis.state import State
 from nodes import Expr, ModelError, Node
 from nodes.declaration import fits
-from nodes.expressions import ops
 from nodes.expressions.expr import to_floats
-from nodes.family import Family
 from nodes.node import Replicate
-from nodes.numerics.backend import Array, Backend
 from nodes.restricted import unrestricted
-
-_LEVELS_OF_COUNTS = ("mean", "rate", "log_rate", "p", "logit")
-_NOT_MEANS = ("mu", "log_rate", "p", "logit")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,37 +50,25 @@ class Ranking:
 Against = list[Covariate] | Ranking
 
 
-def level(node: Node) -> Expr | None:
-    """The parameter that sets where the node's values lie, if one does."""
-    family = unrestricted(node.family)
-    names = [family.location, *(_LEVELS_OF_COUNTS if family.support.discrete else ())]
-    alike = (n for n in names if n in node.params and family.parameter_ndim.get(n, 0) == family.event_ndim)
-    return next((node.params[name] for name in alike if name), None)
-
-
 def fitted(post: Posterior, uniforms: Uniforms) -> Against:
-    """The fitted mean, or else median: a function of the parents alone. Nothing, if all elements share it."""
-    node, name = uniforms.term.node, "the fitted mean"
-    expr, family = level(node), node.family
-    if expr is None and family.has_quantile and not family.event_ndim and node.params:
-        expr, name = fitted_median(node), "the fitted median"
+    """Where the parents alone put each element. Nothing, if they put all in one place."""
+    name, expr = _fitted_value(uniforms.term.node)
     if expr is None:
         return []
-    linked = (key for key in _NOT_MEANS if node.params.get(key) is expr)
-    ranking = Ranking(next((f"the fitted {key}" for key in linked), name), expr, uniforms)
+    ranking = Ranking(f"the fitted {name}", expr, uniforms)
     values = ranking.values(post.state(post.spaced(4), expr.variables))
     return ranking if (values != values[0]).any() else []
 
 
-def fitted_median(node: Node) -> Expr:
-    """The median of each element given its parents."""
-    median = partial(_median, node.family, tuple(node.params))
-    return ops.Call(median, list(node.params.values()), node.shape, pointwise=True)
-
-
-def _median(family: Family, names: tuple[str, ...], xp: Backend, *values: Array) -> Array:
-    half = np.log([0.5])
-    return family.quantile(half, half, **dict(zip(names, values, strict=True)))
+def _fitted_value(node: Node) -> tuple[str, Expr | None]:
+    """The location, or the level of a count; or else the median. It comes after its name."""
+    family = node.family
+    locating = family.support.discrete or unrestricted(family).location is not None
+    if locating and len(family.level) == 1:
+        (name,) = family.level
+        expr = node.params[name]
+        return "mean" if family.mean(**node.params) is expr else name, expr
+    return "median", family.median(**node.params) if node.params else None
 
 
 def read_by(subject: Subject, uniforms: Uniforms, by: Any, keyword: str = "by") -> Against:

@@ -50,6 +50,11 @@ def without_blanks(table: pd.DataFrame) -> pd.DataFrame:
     return table.loc[:, (table.notna() & (table != "")).any()]
 
 
+def add_reason(reasons: np.ndarray, where: np.ndarray, reason: str) -> None:
+    """Add `reason` to whatever an array of reasons holds at the places marked."""
+    reasons[where] = [f"{earlier}; {reason}" if earlier else reason for earlier in reasons[where]]
+
+
 def element_table(node: Plate, columns: dict[str, Any]) -> pd.DataFrame:
     """A row for each element of `node`: its label or index, then `columns`, each in the node's shape."""
     import pandas as pd

@@ -3,52 +3,84 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
+from critique.shared.selection import find_elements
 from graphmod import ConvergenceWarning, Posterior
-from graphmod.rewrites.centring import Centring
-from graphmod.rewrites.totals import summable, summed
+from graphmod.rewrites.centring import centring, involved
+from graphmod.rewrites.forms import standard_form
+from graphmod.rewrites.rewrite import Rewrite
+from graphmod.rewrites.totals import SingleCounts
 from nodes import Expr, ModelError, Node
 
 
 class Subject:
-    """`post` and `nodes` are centred if `recentre` is set and a node takes part in a non-centred effect.
+    """A fit, carried by one `rewrite` to the form in which `nodes` are checked. None stands for all nodes.
 
-    With `nodes=None` the whole model is the subject. Unconverged draws raise a warning, unless not `warn`.
+    Effects are centred if `recentre` is set and one of the nodes takes part in a non-centred effect. Split counts
+    are summed out, so that they are data like any other. They stay only for a check of other nodes that is
+    `given_counts`, or that `reads` expressions in single counts. Unconverged draws raise a warning, unless not `warn`.
     """
 
     def __init__(
-        self, post: Posterior, nodes: Sequence[str | Node] | None, recentre: bool = True, warn: bool = True
+        self,
+        post: Posterior,
+        nodes: Sequence[str | Node] | None,
+        recentre: bool = True,
+        *,
+        warn: bool = True,
+        given_counts: bool = False,
+        reads: Iterable[Any] = (),
     ) -> None:
-        if not isinstance(post, Posterior):
-            raise ModelError(
-                f"A check takes a Posterior first, but got {type(post).__name__}. Pass model.sample()."
-            )
+        require_posterior(post)
         if warn and not post.converged:
             message = (
                 f"These draws have not converged, so the check may mislead: {'; '.join(post.problems[:3])}."
             )
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
-        names = None if nodes is None else [post.model[node].name for node in nodes]
-        centring = post.model.centring
-        applies = recentre and bool(
-            centring.involved if names is None else centring.involved.intersection(names)
-        )
-        self._original, self._centring = post, centring if applies else Centring(post.model)
-        self.post = post.centred if applies else post
-        self.note = centring.note if applies else ""
-        split = [node.name for node in summable(self.post.model) if names is None or node.name in names]
-        if split:
-            self.post = summed(self.post)
-            self.note = (
-                f"{self.note} Split counts are checked through their totals: {', '.join(split)}.".strip()
-            )
-        model, effects = self.post.model, self._centring.effects
-        self.nodes = (
-            model.stochastic if names is None else [model.node(effects.get(name, name)) for name in names]
-        )
+        model = post.model
+        names = list(model.nodes) if nodes is None else [model[node].name for node in nodes]
+        centred = recentre and not involved(centring(model)).isdisjoint(names)
+        rewrite = standard_form(model, centred)
+        about_counts = any(node.name in names for node in model.joint.summable)
+        if not about_counts and (given_counts or _reads_single_counts(rewrite, reads)):
+            rewrite = standard_form(model, centred, summed=False)
+        self.rewrite = rewrite
+        self.post: Posterior = post.memo(_carried, rewrite)
+        self.note = rewrite.note
+        self.nodes = self.post.model.stochastic if nodes is None else [rewrite.node(name) for name in names]
 
     def expression(self, expression: Any) -> Expr:
         """A user's expression, or a node's name, in terms of the nodes of `self.post`."""
-        return self._centring.translate(self._original.expression(expression))
+        return self.rewrite.expression(expression)
+
+    def select(self, node: str | Node, elements: Any) -> np.ndarray:
+        """The flat positions of some elements, by the labels of the node as the user named it, if it has any."""
+        named = self.rewrite.before[node]
+        examined = self.rewrite.node(node)
+        own_labels = named.shape == examined.shape and any(named.labels)
+        return find_elements(named if own_labels else examined, elements)
+
+
+def require_posterior(post: Any) -> None:
+    """Refuse anything but a fit as the first argument of a check."""
+    if not isinstance(post, Posterior):
+        raise ModelError(
+            f"A check takes a Posterior first, but got {type(post).__name__}. Pass model.sample()."
+        )
+
+
+def _carried(post: Posterior, rewrite: Rewrite) -> Posterior:
+    return rewrite.draws(post)
+
+
+def _reads_single_counts(rewrite: Rewrite, expressions: Iterable[Any]) -> bool:
+    try:
+        for expression in expressions:
+            rewrite.expression(expression)
+    except SingleCounts:
+        return True
+    return False

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from critique.elements.scales import Scale, read_scale
-from critique.shared import refits
+from critique.shared import workers
 from critique.shared.subject import Subject
 from critique.splitting.plan import Plan
 from critique.splitting.refitting import Refitter
@@ -20,7 +20,7 @@ from critique.splitting.worker import Worker
 from graphmod import ConvergenceWarning, Posterior
 from graphmod.runtime.memory import require_memory
 from nodes import ModelError, Node
-from nodes.arguments import whole_number
+from nodes.arguments import choice, whole_number
 
 _CHAIN_LENGTH, _FEWEST_CHAINS, _MOST_CHAINS = 250, 4, 40
 _POSTERIOR_DRAWS = 1000
@@ -67,8 +67,7 @@ def split(
     wanted: list[Any] = list(node) if isinstance(node, list | tuple) else [node]
     if not wanted:
         raise ModelError("The list of nodes to split is empty. Name at least one.")
-    if not isinstance(nuisance, str) or nuisance not in ("cut", "shared"):
-        raise ModelError(f"There is no treatment nuisance={nuisance!r}. Choose 'cut' or 'shared'.")
+    choice("nuisance", nuisance, ("cut", "shared"))
     draws = whole_number("draws", draws, 100)
     subject = Subject(post, wanted, recentre)
     post, units = subject.post, Units(subject.post.model, subject.nodes)
@@ -83,10 +82,10 @@ def split(
     tasks = [
         replace(task, units=task.units[some])
         for task in plan.tasks
-        for some in refits.chunks(len(task.units), post.model, max(chains, draws // _DRAWS_PER_ROW))
+        for some in workers.chunks(len(task.units), post.model, max(chains, draws // _DRAWS_PER_ROW))
     ]
     worker, rng = Worker(refitter, plan.nuisance, plan.priors), np.random.default_rng(seed)
-    outcomes = refits.run(worker, tasks, rng, n_jobs, progress, "splitting")
+    outcomes = workers.run(worker, tasks, rng, n_jobs, progress, "splitting")
     summaries = {
         int(unit): summary
         for task, outcome in zip(tasks, outcomes, strict=True)

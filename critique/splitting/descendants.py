@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from graphmod import Model
 from graphmod.analysis.owners import spelt_out
+from graphmod.structure.graph import Graph
 from nodes import Node
 
 
@@ -27,7 +27,7 @@ class Reach:
     sources: int
 
     @classmethod
-    def of(cls, model: Model, sources: Mapping[Node, Any]) -> Reach:
+    def of(cls, model: Graph, sources: Mapping[Node, Any]) -> Reach:
         """`sources` holds the incidence `(node.size, sources)` of the elements at which paths start."""
         data: dict[Node, Any] = {}
         latent: dict[Node, Any] = {}
@@ -69,7 +69,7 @@ class Reach:
         return zip(pairs.row[whole].tolist(), pairs.col[whole].tolist(), strict=True)
 
 
-def _link(model: Model, parent: Node, child: Node) -> Any:
+def _link(model: Graph, parent: Node, child: Node) -> Any:
     term = model.joint.terms[child]
     owners = spelt_out(model.joint.view(parent).dependence.of_term(term), term.shape)
     owners = owners.reshape(-1, owners.shape[-1])

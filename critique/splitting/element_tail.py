@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from critique.elements.lifted_likelihood import Lifted, quartiles
+from critique.elements.lifted_likelihood import Lifted
+from critique.elements.local_prior import LocalPrior
 from critique.splitting.flat_prior import FlatPrior
 from graphmod.analysis.basis import IDENTITY
 from graphmod.analysis.local_view import ElementClass
@@ -16,6 +17,7 @@ from graphmod.analysis.state import State
 from nodes.distributions.normal import NormalFamily
 from nodes.numerics.backend import NUMPY
 from nodes.numerics.log_tails import uniform_tails
+from nodes.quadrature.sums import sum_outwards
 
 _RUNGS = np.array([1.3, 3.0, 6.0, 13.0, 40.0, 200.0, 2000.0])
 _LADDER = np.concatenate([-_RUNGS[::-1], [0.0], _RUNGS])[:, None]
@@ -24,7 +26,6 @@ _ZOOM = np.linspace(0, 1, 9)[1:-1, None]
 _ZOOMS = 2
 _POINTS, _WEIGHTS = (each[:, None] for each in np.polynomial.legendre.leggauss(4))
 _IQR = 1.349
-_MOST_WHOLE_NUMBERS = 3000
 
 
 @dataclass(frozen=True)
@@ -43,40 +44,15 @@ class SideTails:
     log_mass: np.ndarray | float = np.nan
 
 
-class _LocalPrior:
-    def __init__(self, part: ElementClass, state: State) -> None:
-        self.family, self.params = part.prior.family, state.each(part.prior.params)
-        if part.node.censoring is not None:
-            self.family, self.params = (
-                part.node.family,
-                {name: self.params[name] for name in part.node.params},
-            )
-
-    def log_density(self, x: np.ndarray) -> np.ndarray:
-        return self.family.log_density(NUMPY, x, **self.params)
-
-    def log_tails(self, x: np.ndarray) -> np.ndarray:
-        tails = np.array(np.broadcast_arrays(*self.family.log_tails(NUMPY, x, **self.params)))
-        if not self.family.support.discrete:
-            return tails
-        before = np.broadcast_arrays(*self.family.log_tails(NUMPY, x - 1, **self.params))
-        return np.logaddexp(tails, before) - np.log(2)
-
-    def draw(self, rng: np.random.Generator, rows: int) -> np.ndarray:
-        if not self.family.has_draws:
-            return np.full((1, rows), np.nan)
-        return self.family.draw(rng, (1, rows), **self.params)
-
-
 def at_datum(part: ElementClass, state: State, rng: np.random.Generator) -> SideTails:
     """For an observed element, the likelihood side is the datum itself."""
-    prior, x = _LocalPrior(part, state), state.full(part.current)
-    return SideTails(prior.log_tails(x)[:, 0], prior.draw(rng, state.rows), x, prior.log_density(x)[0])
+    prior, x = LocalPrior(part.prior, state), state.full(part.current)
+    return SideTails(prior.mid_tails(x)[:, 0], prior.draw(rng, state.rows), x, prior.log_density(x)[0])
 
 
 def overlap(part: ElementClass, flat: FlatPrior, state: State, rng: np.random.Generator) -> SideTails:
     """For one latent element. SideDraws at which the likelihood is not integrable give NaN."""
-    prior, x = _LocalPrior(part, state), state.full(part.current)
+    prior, x = LocalPrior(part.prior, state), state.full(part.current)
     lifted = Lifted(part, flat.scale, x)
     law = lifted.law
     if law and law.basis == IDENTITY and flat.scale.name == "identity" and type(prior.family) is NormalFamily:
@@ -90,22 +66,22 @@ def overlap(part: ElementClass, flat: FlatPrior, state: State, rng: np.random.Ge
     def log_likelihood(points: np.ndarray) -> np.ndarray:
         return _finite(np.array([bound(row[None])[0] for row in points]) - level)
 
-    ends = found.lower_quartile, found.upper_quartile
     if part.node.integer:
-        points, log_weights = _whole_numbers(prior, flat, ends), np.zeros(1)
-    else:
-        points, log_weights = _panels(prior, flat, ends, log_likelihood, x)
+        return _over_whole_numbers(prior, flat, log_likelihood, x, found.integrable[0], rng)
+    points, log_weights = _panels(
+        prior, flat, (found.lower_quartile, found.upper_quartile), log_likelihood, x
+    )
     log_terms = _finite(log_likelihood(points) + log_weights)
     log_flat = _finite(log_terms + flat.scale.log_slope(points))
     log_mass = np.where(found.integrable[0], special.logsumexp(log_flat, axis=0), np.nan)
-    tails = special.logsumexp(_finite(log_flat + prior.log_tails(points)), axis=1) - log_mass
+    tails = special.logsumexp(_finite(log_flat + prior.mid_tails(points)), axis=1) - log_mass
     evidence = special.logsumexp(_finite(log_terms + prior.log_density(points)), axis=0)
-    fix = _draw(rng, points, np.exp(log_flat - log_mass), part.node.integer)
+    fix = _draw(rng, points, np.exp(log_flat - log_mass))
     return SideTails(tails, prior.draw(rng, state.rows), fix, evidence, log_mass)
 
 
 def _both_normal(
-    prior: _LocalPrior, mean: np.ndarray, sd: np.ndarray, x: np.ndarray, rng: np.random.Generator
+    prior: LocalPrior, mean: np.ndarray, sd: np.ndarray, x: np.ndarray, rng: np.random.Generator
 ) -> SideTails:
     normal, origin = NormalFamily(), np.zeros(x.shape)
     difference = prior.params["mean"] - mean, np.hypot(prior.params["sd"], sd)
@@ -124,7 +100,7 @@ def _finite(log_values: np.ndarray) -> np.ndarray:
 
 
 def _panels(
-    prior: _LocalPrior,
+    prior: LocalPrior,
     flat: FlatPrior,
     likelihood_quartiles: tuple[np.ndarray, np.ndarray],
     log_likelihood: Callable[[np.ndarray], np.ndarray],
@@ -135,7 +111,9 @@ def _panels(
     In a conflict the small tail comes from the product's peak, which is far out for both sides.
     """
     coordinates = flat.coordinates
-    own = quartiles(prior.family, prior.params) if prior.family.has_quantile else np.quantile(x, [0.25, 0.75])
+    own = (
+        prior.family.quartiles(**prior.params) if prior.family.has_quantile else np.quantile(x, [0.25, 0.75])
+    )
     marks = [
         coordinates.to_free(np.asarray(end, float)) + 0 * x for end in prior.family.bounds(**prior.params)
     ]
@@ -164,26 +142,42 @@ def _panels(
     return np.where(inside, points, x), np.where(inside, log_weights, -np.inf)
 
 
-def _whole_numbers(prior: _LocalPrior, flat: FlatPrior, ends: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-    """All whole numbers from well below both sides to well above, `(points, draws)`; NaN if too many."""
-    low, high = ends
-    own = quartiles(prior.family, prior.params) if prior.family.has_quantile else ends
-    first = np.maximum(np.floor(np.minimum(low - 15 * (high - low), own[0])) - 5, flat.domain[0])
-    last = np.minimum(np.maximum(high + 15 * (high - low), own[1]) + 5, flat.domain[1])
-    count = np.nan_to_num(last - first).max() + 1
-    if count > _MOST_WHOLE_NUMBERS:
-        return first * np.nan
-    points = first + np.arange(count)[:, None]
-    return np.where(points <= flat.domain[1], points, np.nan)
+def _over_whole_numbers(
+    prior: LocalPrior,
+    flat: FlatPrior,
+    log_likelihood: Callable[[np.ndarray], np.ndarray],
+    x: np.ndarray,
+    integrable: np.ndarray,
+    rng: np.random.Generator,
+) -> SideTails:
+    """The same by sums outwards from `x`: of the likelihood alone, and times each tail and the mass of the prior."""
+    fix = np.array(x)
+    best = np.full(x.size, -np.inf)
+
+    def summands(values: np.ndarray) -> np.ndarray:
+        points = values[:, 0]
+        weights = np.array([np.zeros(points.shape), *prior.mid_tails(points), prior.log_density(points)])
+        return np.where(integrable, _finite(log_likelihood(points) + weights), -np.inf).swapaxes(0, 1)
+
+    def draw(values: np.ndarray, log_masses: np.ndarray) -> None:
+        """The value with the largest log mass plus Gumbel noise is a draw from the likelihood side."""
+        scores = log_masses[:, 0] + rng.gumbel(size=values[:, 0].shape)
+        winner = scores.argmax(axis=0), np.arange(x.size)
+        fix[0] = np.where(scores[winner] > best, values[:, 0][winner], fix[0])
+        best[:] = np.maximum(best, scores[winner])
+
+    start = np.repeat(x, 4, axis=0)
+    below = sum_outwards(summands, start, -1, flat.domain[0], visit=draw)
+    above = sum_outwards(summands, start + 1, 1, flat.domain[1], visit=draw)
+    log_mass, *tails, evidence = np.where(integrable, np.logaddexp(below, above), np.nan)
+    return SideTails(np.array(tails) - log_mass, prior.draw(rng, x.size), fix, evidence, log_mass)
 
 
-def _draw(rng: np.random.Generator, points: np.ndarray, masses: np.ndarray, whole: bool) -> np.ndarray:
-    """One value for each column, with each mass spread out towards its neighbours unless `whole`."""
+def _draw(rng: np.random.Generator, points: np.ndarray, masses: np.ndarray) -> np.ndarray:
+    """One value for each column, with each mass spread out towards its neighbours."""
     level = np.exp(uniform_tails(rng, points.shape[1:])[0])
-    reached = masses.cumsum(axis=0) - (0.0 if whole else masses / 2)
+    reached = masses.cumsum(axis=0) - masses / 2
     after = np.minimum((reached < level).sum(axis=0), len(points) - 1)[None]
-    if whole:
-        return np.take_along_axis(points, after, axis=0)
     (low, high), (start, end) = (
         np.take_along_axis(each, np.concatenate([np.maximum(after - 1, 0), after]), axis=0)
         for each in (points, reached)

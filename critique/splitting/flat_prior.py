@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 import nodes as nd
-from critique.elements.lifted_likelihood import Lifted, fallback_scale, keeps_positive, natural_domain
+from critique.elements.allowed_values import allowed_domain
+from critique.elements.lifted_likelihood import Lifted, fallback_scale
 from critique.elements.scales import Scale, named
 from critique.splitting.units import Units
-from graphmod import Model
 from graphmod.analysis.local_view import ElementClass
 from graphmod.analysis.state import State
+from graphmod.rewrites.rewrite import Rewrite
 from nodes import Expr, Node
 from nodes.distributions.flat import FlatFamily
 from nodes.family import Family
@@ -37,13 +38,7 @@ class FlatPrior:
     @classmethod
     def on(cls, scale: Scale | None, part: ElementClass, state: State) -> FlatPrior:
         """Over the values that the children allow. Without a scale, on the one that has no bounds."""
-        low, high = natural_domain(part)
-        if not part.node.integer:
-            log_f, x = part.bind(state, part.log_likelihood), state.full(part.current)
-            if low < 0 and keeps_positive(part, log_f, x):
-                low = 0.0
-            if low == 0 and part.node.range[1].max() <= 1 < high and not np.isfinite(log_f(1 + x)).any():
-                high = 1.0
+        low, high = allowed_domain(part, state)
         scale = scale or named(_UNBOUNDING.get((low, high), "identity"))
         return cls(scale, (max(low, scale.domain[0]), min(high, scale.domain[1])))
 
@@ -60,6 +55,7 @@ class FlatPrior:
 class _FlatOnScale(Family):
     name = "flat"
     proper = has_quantile = has_draws = False
+    heavy_tailed = False
 
     def __init__(self, prior: FlatPrior, whole: bool) -> None:
         self.support = Support("a value that the children allow", *prior.domain, whole, whole)
@@ -99,8 +95,8 @@ def integrable_priors(
 class SplitModel:
     """The model in which the children of one unit, chosen row by row, see flat copies of its elements.
 
-    The unit's own elements keep their prior and lose their children. `image` maps each node of the original
-    model to its counterpart, and `copies` holds the flat node of each slot.
+    The unit's own elements keep their prior and lose their children. `rewrite` leads to that model, and `copies`
+    holds the flat node of each slot.
     """
 
     def __init__(self, units: Units, priors: Sequence[FlatPrior]) -> None:
@@ -111,11 +107,8 @@ class SplitModel:
         ]
         self._switches: dict[Node, np.ndarray] = {}
         replaced: dict[Expr, Expr] = {node: self._seen_by_children(node) for node in units.nodes}
-        rewritten, done = units.model.rewritten({}, replaced)
-        self.model = Model(*rewritten.nodes.values(), *units.nodes)
-        self.image: dict[Node, Any] = {
-            n: n if n in replaced else done.get(n, n) for n in units.model.stochastic
-        }
+        detached = Rewrite.changing(units.model, replaced=replaced)
+        self.rewrite = detached.then(Rewrite.adding(detached.after, units.nodes))
 
     def _seen_by_children(self, node: Node) -> Expr:
         slots = zip(self.copies, self.units.slots, strict=True)
@@ -134,10 +127,9 @@ class SplitModel:
             for switch, places in self._switches.items()
         }
 
-    def start(self, values: dict[Node, np.ndarray], rows: np.ndarray) -> dict[Node, np.ndarray]:
-        """SideDraws of the original model as a state of this one."""
-        copies = {
-            copy: values[node].reshape(node.size, -1)[places[rows], np.arange(len(rows))]
+    def start_of_copies(self, origin: State, rows: np.ndarray) -> dict[Node, np.ndarray]:
+        """Each row's copies start at the values of the unit given for it."""
+        return {
+            copy: origin.full(node).reshape(node.size, -1)[places[rows], np.arange(len(rows))]
             for copy, (node, places) in zip(self.copies, self.units.slots, strict=True)
         }
-        return {self.image[node]: value for node, value in values.items()} | copies

@@ -10,9 +10,7 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from critique.elements.lifted_likelihood import quartiles
-from critique.elements.local_prior import is_pinned
-from critique.elements.prior_strength import near_peak
+from critique.elements.profile import MISSING, PINNED, UNORDERED, profile
 from critique.elements.scales import Scale
 from critique.splitting.descendants import Reach
 from critique.splitting.flat_prior import FlatPrior, integrable_priors
@@ -20,12 +18,8 @@ from critique.splitting.joint_tail import has_normal_likelihood
 from critique.splitting.units import Units
 from graphmod import Posterior
 from nodes import Node
-from nodes.distributions.categorical import CategoricalFamily
-from nodes.numerics.support import Unconstrained
 
 _PROBES = 40
-_VAGUE = 10.0
-"""A nuisance prior is vague when its interquartile range, unconstrained, is this many times the posterior's."""
 _TRY_SHARED = 'use nuisance="shared"'
 
 
@@ -94,14 +88,15 @@ class Plan:
                 yield from self._orphaned(root)
 
     def _node_obstacles(self, node: Node) -> Iterator[tuple[np.ndarray | bool, str]]:
-        family, joint = node.family, self.units.model.joint
+        family = node.family
+        known = profile(self.post, node)
         tied = family.event_ndim > 1 or (family.constrained and family.support.ends != (-np.inf, np.inf))
         yield tied, "a constraint ties its elements, so none can take a flat prior"
-        yield isinstance(family, CategoricalFamily), "categories have no order, so there is no tail"
-        yield not joint.view(node).prior.family.proper, "the prior side is improper"
+        yield not family.ordered, UNORDERED
+        yield known.improper, "the prior side is improper"
         yield node.integer and self.units.joint, "discrete elements cannot be split jointly"
         if node.observed is not None:
-            yield node.missing, "the value is missing, and an imputed one is no evidence"
+            yield node.missing, MISSING
             yield (
                 node.censoring is not None and node.censoring != 0,
                 "the value is censored, so its tail is not known",
@@ -110,16 +105,16 @@ class Plan:
                 not self.reach.data,
                 "these data have one joint density, from which none can be left out alone",
             )
-        yield is_pinned(self.post, node), "fixed by a constraint, as an area with no neighbours is"
+        yield known.pinned, PINNED
 
     def _orphaned(self, root: Node) -> Iterator[tuple[np.ndarray, str]]:
         """Units whose data are all that inform an element of `root`, where its prior cannot do without them."""
         units, model = self.units, self.units.model
         above = not units.observed and any(nx.has_path(model.graph, root.name, n.name) for n in units.nodes)
-        improper = not model.joint.view(root).prior.family.proper
+        improper = profile(self.post, root).improper
         if (above and not improper) or (not above and self.nuisance == "shared"):
             return
-        weak = np.ones(root.size, dtype=bool) if improper else self._far_wider(root)
+        weak = np.ones(root.size, dtype=bool) if improper else profile(self.post, root).wide_prior.ravel()
         if not weak.any():
             return
         below = Reach.of(model, {root: sparse.diags_array(weak.astype(float), format="csr")})
@@ -144,27 +139,12 @@ class Plan:
         others = nx.restricted_view(model.graph, [node.name for node in self.units.nodes], [])
         return any(model.graph.nodes[name]["observed"] for name in nx.descendants(others, root.name))
 
-    def _far_wider(self, root: Node) -> np.ndarray:
-        """Which flat elements of a root have a prior far wider than their posterior."""
-        prior = self.units.model.joint.view(root).prior
-        if root.integer or not prior.family.has_quantile:
-            return np.full(root.size, not root.integer)
-        to_free = Unconstrained(*prior.family.support.ends).to_free
-        low, high = (to_free(end) for end in quartiles(prior.family, self._probes.each(prior.params)))
-        first, third = np.quantile(to_free(self._probes[root]), [0.25, 0.75], axis=-1)
-        return np.ravel(~(np.median(np.atleast_1d(high - low), axis=-1) <= _VAGUE * (third - first)))
-
     @property
-    def shapeless(self) -> np.ndarray:
-        """Units of a root at whose posterior median the prior density, unconstrained, is over half its highest.
-
-        A tail of such a prior, as of Gamma(0.001, 0.001), says nothing against it.
-        """
-        units, node = self.units, self.units.nodes[0]
-        family, root = node.family, not (units.observed or units.model.parents(node))
-        if units.joint or not root or node.integer or family.event_ndim or not family.has_quantile:
-            return np.zeros(units.shape, dtype=bool)
-        return near_peak(self.post, node).reshape(units.shape)
+    def vague(self) -> np.ndarray:
+        """The units whose prior is too vague for a tail of it to say anything."""
+        units = self.units
+        masks = [profile(self.post, node).vague.reshape(units.count, -1).all(axis=1) for node in units.nodes]
+        return np.all(masks, axis=0).reshape(units.shape)
 
     def _tasks(self) -> Iterator[Task]:
         units, pending = self.units, np.flatnonzero(self.reason == "")

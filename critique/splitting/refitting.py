@@ -7,13 +7,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from critique.shared.quantities import Quantities
+from critique.shared.refits import Refit
+from critique.shared.settling import Limits, judge_draws
 from critique.splitting.descendants import Reach
 from critique.splitting.flat_prior import FlatPrior, SplitModel
 from critique.splitting.units import Units
 from graphmod.analysis.state import State
-from graphmod.diagnostics import rough_ess_and_rhat
+from graphmod.rewrites.rewrite import Rewrite
 from graphmod.runtime.memory import CHUNK_VALUES
-from graphmod.sampling.gibbs import Gibbs
 from nodes import Node
 from nodes.numerics.support import Unconstrained
 
@@ -21,9 +23,12 @@ Values = dict[Node, np.ndarray]
 
 _WARMUP = 120
 _INNER_DRAWS, _INNER_WARMUP, _INNER_THIN = 8, 20, 3
-_ADRIFT = 1.3
+_ADRIFT = Limits(rhat=1.3)
 """Chains of a parameter with an improper prior whose R-hat is above this are taken to have no limit."""
-_SPREADING, _SHIFTING = 1.4, 4.0
+_LARGEST_LOG, _LARGEST = 200.0, 1e80
+"""A chain has run off if it passes these: on the log or logit scale, or on the whole line."""
+_SPREADING, _DRIFT = 1.4, 4.0
+"""Inner chains are too short for R-hat, so their ensemble after warm-up is compared with that at the end."""
 _NO_LIKELIHOOD_SIDE = (
     "the likelihood side does not settle under a flat prior, so it is probably improper; try another scale="
 )
@@ -57,9 +62,18 @@ class Refitter:
         data = {n: n.observed[..., None] for n in self.units.model.stochastic if n.observed is not None}
         return State(next(iter(values.values())).shape[-1], data | values)
 
-    def _starts(self, rng: np.random.Generator, rows: int) -> Values:
+    def _origin(self, rng: np.random.Generator, rows: int) -> State:
+        """Posterior draws to start from."""
         picked = rng.integers(next(iter(self.posterior.values())).shape[-1], size=rows)
-        return {node: values[..., picked] for node, values in self.posterior.items()}
+        return self.state({node: values[..., picked] for node, values in self.posterior.items()})
+
+    def _of_split_model(
+        self, split: SplitModel, rows: np.ndarray, held: Values, rng: np.random.Generator
+    ) -> Refit:
+        """Chains in which each row splits the unit given for it. `held` has nodes of the original model."""
+        origin = self._origin(rng, len(rows))
+        hold = {split.rewrite.node(node): values for node, values in held.items()} | split.switches(rows)
+        return Refit(split.rewrite, origin, rng, hold=hold, init=split.start_of_copies(origin, rows))
 
     def without_data(self, chunk: np.ndarray, rng: np.random.Generator) -> SideDraws:
         """The posterior without the data below each unit."""
@@ -68,19 +82,19 @@ class Refitter:
             node: 1 - below[:, rows].toarray().reshape(*model.joint.terms[node].shape, len(rows))
             for node, below in self.reach.data.items()
         }
-        gibbs = Gibbs(model, len(rows), rng, masks=masks, init=self._starts(rng, len(rows)))
-        draws = SideDraws(self._run(gibbs, list(model.joint.free), self._refresher(gibbs, rows)))
+        origin = self._origin(rng, len(rows))
+        refit = Refit(Rewrite.none(model), origin, rng, masks=masks, between=self._refresher(rows, rng))
+        draws = SideDraws(self._run(refit, list(model.joint.free)))
         self._find_drift(draws)
         return draws
 
     def shared(self, chunk: np.ndarray, priors: Sequence[FlatPrior], rng: np.random.Generator) -> SideDraws:
         """The posterior of the model in which each unit's children depend on flat copies of it."""
         split, rows = SplitModel(self.units, priors), np.repeat(chunk, self.chains)
-        init = split.start(self._starts(rng, len(rows)), rows)
-        gibbs = Gibbs(split.model, len(rows), rng, hold=split.switches(rows), init=init)
-        free = list(self.units.model.joint.free)
-        kept = self._run(gibbs, [*(split.image[node] for node in free), *split.copies], lambda: None)
-        draws = SideDraws({n: kept[split.image[n]] for n in free}, np.stack([kept[c] for c in split.copies]))
+        images = {node: split.rewrite.node(node) for node in self.units.model.joint.free}
+        kept = self._run(self._of_split_model(split, rows, {}, rng), [*images.values(), *split.copies])
+        fixed = np.stack([kept[copy] for copy in split.copies])
+        draws = SideDraws({node: kept[image] for node, image in images.items()}, fixed)
         for copy in split.copies:
             draws.failures |= dict.fromkeys(_adrift(copy, kept[copy]), _NO_LIKELIHOOD_SIDE)
         self._find_drift(draws)
@@ -115,34 +129,33 @@ class Refitter:
         self, split: SplitModel, rest: Values, rows: np.ndarray, rng: np.random.Generator
     ) -> tuple[Values, np.ndarray]:
         """Draws of the latent descendants, and of the flat copies preceded by their values after warm-up."""
-        hold = {split.image[node]: values for node, values in rest.items() if node not in self.reach.latent}
-        init = split.start(self._starts(rng, len(rows)), rows)
-        gibbs = Gibbs(split.model, len(rows), rng, hold=hold | split.switches(rows), init=init)
-        gibbs.warm_up(_INNER_WARMUP)
-        states = [gibbs.state.take(np.arange(len(rows)))]
+        held = {node: values for node, values in rest.items() if node not in self.reach.latent}
+        refit = self._of_split_model(split, rows, held, rng)
+        refit.warm_up(_INNER_WARMUP)
+        states = [refit.state.take(np.arange(len(rows)))]
         for gap in (_INNER_WARMUP, *[_INNER_THIN] * (_INNER_DRAWS - 1)):
-            *_, state = gibbs.sweeps(gap)
+            *_, state = refit.states(gap)
             states.append(state.take(np.arange(len(rows))))
         latent = {
-            n: np.stack([s.full(split.image[n]) for s in states[1:]], axis=-1) for n in self.reach.latent
+            node: np.stack([state.full(split.rewrite.node(node)) for state in states[1:]], axis=-1)
+            for node in self.reach.latent
         }
         return latent, np.array([np.stack([s.full(copy) for s in states], axis=-1) for copy in split.copies])
 
-    def _run(self, gibbs: Gibbs, nodes: Sequence[Node], between: Callable[[], None]) -> Values:
-        gibbs.warm_up(max(_WARMUP, self.length // 4), between)
-        kept = {node: np.empty((self.length, *node.shape, gibbs.state.rows)) for node in nodes}
-        for sweep, state in enumerate(gibbs.sweeps(self.length)):
-            between()
-            for node, values in kept.items():
-                values[sweep] = state[node]
-        for node, stuck in gibbs.improper().items():
-            if node in kept:
-                kept[node][..., np.broadcast_to(stuck.any(axis=0), gibbs.state.rows)] = np.nan
+    def _run(self, refit: Refit, nodes: Sequence[Node]) -> Values:
+        """The draws of some nodes, NaN in the chains where a full conditional was improper."""
+        refit.warm_up(max(_WARMUP, self.length // 4))
+        watched = Quantities({node: node for node in nodes})
+        draws = refit.run(watched, self.length, judged=Quantities({})).draws
+        for node, rows in refit.improper().items():
+            if node in watched.columns:
+                draws[:, watched.columns[node], rows] = np.nan
         return {
-            n: np.moveaxis(v, 0, -1).reshape(*n.shape, -1, self.chains, self.length) for n, v in kept.items()
+            node: np.moveaxis(draws[:, columns], 0, -1).reshape(*node.shape, -1, self.chains, self.length)
+            for node, columns in watched.columns.items()
         }
 
-    def _refresher(self, gibbs: Gibbs, rows: np.ndarray) -> Callable[[], None]:
+    def _refresher(self, rows: np.ndarray, rng: np.random.Generator) -> Callable[[State], None] | None:
         """A step that draws a unit and its latent descendants from their priors, which Gibbs does only slowly."""
         below = {node: self.units.members(node) for node in self.units.nodes} | self.reach.latent
         where = {
@@ -150,13 +163,13 @@ class Refitter:
             for node, matrix in (below if self.reach.latent else {}).items()
         }
         for node, chosen in where.items():
-            draws = chosen.reshape(int(np.prod(gibbs.joint.terms[node].shape)), -1, len(rows))
+            draws = chosen.reshape(int(np.prod(self.units.model.joint.terms[node].shape)), -1, len(rows))
             if not node.family.has_draws or node.observed is not None or (draws != draws[:, :1]).any():
-                return lambda: None
+                return None
 
-        def refresh() -> None:
+        def refresh(state: State) -> None:
             for node, chosen in where.items():
-                gibbs.state[node] = np.where(chosen, gibbs.state.draw(gibbs.rng, node), gibbs.state[node])
+                state[node] = np.where(chosen, state.draw(rng, node), state[node])
 
         return refresh
 
@@ -179,21 +192,23 @@ def _unconstrained(node: Node, values: np.ndarray) -> np.ndarray:
 
 def _adrift(node: Node, values: np.ndarray) -> list[int]:
     """The units in whose chains `node` wanders off or ends at the limits of floating point."""
-    series = _unconstrained(node, values).reshape(-1, *values.shape[-2:]).transpose(1, 2, 0)
+    by_unit = _unconstrained(node, values).reshape(node.size, *values.shape[-3:]).transpose(1, 3, 0, 2)
     bounded = np.isfinite(_ends(node)).any() and not node.integer
-    lost = ~(np.abs(series) < (200.0 if bounded else 1e80)).all(axis=(0, 1))
-    rhat = rough_ess_and_rhat(np.where(lost, 0.0, series))[1]
-    return np.flatnonzero((lost | (rhat > _ADRIFT)).reshape(node.size, -1).any(axis=0)).tolist()
+    largest = _LARGEST_LOG if bounded else _LARGEST
+    return [
+        unit
+        for unit, draws in enumerate(by_unit)
+        if not (np.abs(draws) < largest).all() or not judge_draws(draws, _ADRIFT)
+    ]
 
 
 def _compare_ends(paths: np.ndarray, draws: SideDraws) -> None:
     """Judge inner chains `(units, chains, steps)` by whether their ensemble still moves after warm-up."""
-    first, last = paths[..., 0], paths[..., -1]
-    before, after = (np.abs(x - np.median(x, axis=1, keepdims=True)).mean(axis=1) for x in (first, last))
-    change = last - first
-    shift = np.abs(change.mean(axis=1)) / change.std(axis=1) * np.sqrt(change.shape[1])
-    limit = max(_SPREADING, 1 + 5 / np.sqrt(change.shape[1]))
-    for unit in np.flatnonzero(~(after <= limit * before) | ~change.any(axis=1)).tolist():
-        draws.failures.setdefault(unit, _NO_LIKELIHOOD_SIDE)
-    for unit in np.flatnonzero(shift > _SHIFTING).tolist():
-        draws.doubts[unit] = 'the chains of the likelihood side were still moving; try nuisance="shared"'
+    by_chance = 1 + 5 / np.sqrt(paths.shape[1])
+    limits = Limits(drift=_DRIFT, spreading=max(_SPREADING, by_chance))
+    for unit, path in enumerate(paths):
+        settled = judge_draws(path.T[[0, -1], None], limits)
+        if settled.spreads:
+            draws.failures.setdefault(unit, _NO_LIKELIHOOD_SIDE)
+        if settled.drifts:
+            draws.doubts[unit] = 'the chains of the likelihood side were still moving; try nuisance="shared"'

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from critique.shared.results import Result, without_blanks
+from critique.elements.profile import VAGUE
+from critique.shared.results import Result, add_reason, without_blanks
 from critique.splitting.plan import Plan
 from critique.splitting.tail_average import holm
 from critique.splitting.worker import QUANTILES, Summary
@@ -18,7 +19,8 @@ if TYPE_CHECKING:
 
 _SMALLEST = float(np.finfo(float).tiny)
 _NO_DIRECTION = "a joint split has no direction, so there is no p_upper"
-_VAGUE = "the prior is vague, so a small p-value reflects its shape and is no evidence of conflict"
+_SUSPICIOUS = 0.1
+"""From a p-value this small on, a vague prior is pointed out."""
 
 
 class Split(Result):
@@ -72,11 +74,8 @@ class Split(Result):
         self.reason = np.array(["; ".join(summary.reasons) for summary in every], dtype=object).reshape(
             units.shape
         )
-        self._remark(~np.isnan(self.p_value) & units.joint, _NO_DIRECTION)
-        self._remark(plan.shapeless & (self.p_value < 0.1), _VAGUE)
-
-    def _remark(self, where: np.ndarray, remark: str) -> None:
-        self.reason[where] = [f"{earlier}; {remark}" if earlier else remark for earlier in self.reason[where]]
+        add_reason(self.reason, ~np.isnan(self.p_value) & units.joint, _NO_DIRECTION)
+        add_reason(self.reason, plan.vague & (self.p_value < _SUSPICIOUS), VAGUE)
 
     @property
     def table(self) -> pd.DataFrame:

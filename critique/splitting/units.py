@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from critique.shared.selection import find_among
-from graphmod import Model
 from graphmod.analysis.local_view import ElementClass
+from graphmod.structure.graph import Graph
 from nodes import ModelError, Node
 from nodes.expressions import ops
 
@@ -19,7 +19,7 @@ from nodes.expressions import ops
 class Units:
     """The units of a plate. Each has one element in each of the `slots`: a node and a flat position per unit."""
 
-    def __init__(self, model: Model, nodes: Sequence[Node]) -> None:
+    def __init__(self, model: Graph, nodes: Sequence[Node]) -> None:
         self.model, self.nodes = model, list(nodes)
         self.shape = _plate_shape(nodes[0])
         self.count = int(np.prod(self.shape))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from critique.shared.settling import Limits, judge_draws
 from critique.splitting import tail_average
 from critique.splitting.element_tail import SideTails, at_datum, overlap
 from critique.splitting.flat_prior import FlatPrior
@@ -16,10 +17,9 @@ from critique.splitting.refitting import Refitter, SideDraws
 from graphmod.analysis.blocks import Block
 from graphmod.analysis.local_view import ElementClass
 from graphmod.analysis.state import State
-from graphmod.diagnostics import rough_ess_and_rhat
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
-_MAX_RHAT, _MIN_ESS = 1.05, 50
+_LIMITS = Limits(rhat=1.05, ess=50)
 _BRIDGE_ABOVE, _ROUGH_ABOVE = 0.08, 0.5
 """Relative errors above which posterior draws are brought in, and above which a p-value is called rough."""
 _ROUGH = "few draws reach this tail, so the p-value may be out by orders of magnitude; raise draws"
@@ -138,7 +138,5 @@ def _mixing(log_tails: np.ndarray) -> str:
     series = np.clip(series, -30, 30)
     if np.ptp(series) < 1e-3:
         return ""
-    (ess,), (rhat,) = rough_ess_and_rhat(series[..., None])
-    if rhat > _MAX_RHAT or ess < _MIN_ESS:
-        return f"the refit did not converge (R-hat {rhat:.2f}, ESS {ess:.0f}); raise draws"
-    return ""
+    settled = judge_draws(series.T[:, None], _LIMITS)
+    return "" if settled else f"the refit did not converge ({settled.reason}); raise draws"

@@ -7,25 +7,27 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from critique.shared import budgets, workers
 from critique.shared.subject import Subject
-from critique.surprises.predictive import Predictive
-from critique.surprises.references import NAMES, ReferenceDraws, References
+from critique.surprises.blocks import BlockWorker
+from critique.surprises.references import NAMES, References
 from critique.surprises.result import Surprise
 from critique.surprises.statistic_law import law_of
-from graphmod import Model, Posterior
+from graphmod import Posterior
 from graphmod.analysis.owners import Dependence
 from graphmod.runtime.memory import require_memory
+from graphmod.structure.graph import Graph
 from nodes import Expr, ModelError, Node
-from nodes.arguments import whole_number
+from nodes.arguments import choice, whole_number
 from nodes.node import Replicate
 
 if TYPE_CHECKING:
     pass
 
 _TAILS = ("upper", "lower", "two-sided")
-_DRAWS, _ATTEMPTS, _LONGEST = 50_000, 4, 12.0
-_EFFECTIVE_DRAWS = 20_000
-"""By default a small model's run is lengthened until its p-value is worth about this many independent draws."""
+_FEWEST_CHAINS, _MOST_CHAINS = 20, 500
+"""The errors come from the scatter between chains, of which a block has at least the fewest."""
+_CHAIN_LENGTH = 100
 
 
 def surprise(
@@ -37,7 +39,10 @@ def surprise(
     log_density: Any = None,
     *,
     draws: int | None = None,
+    n_jobs: int = 1,
     seed: Any = None,
+    progress: bool | None = None,
+    recentre: bool = True,
 ) -> Surprise:
     """How surprising a statistic T of the data is under a predictive distribution h.
 
@@ -54,16 +59,15 @@ def surprise(
 
     Bayarri and Castellanos (2004), Bayesian checking of hierarchical models.
     """
-    for name, value, options in (("reference", reference, NAMES), ("tail", tail, _TAILS)):
-        if not isinstance(value, str) or value not in options:
-            raise ModelError(f"There is no {name} {value!r}. Choose from {', '.join(map(repr, options))}.")
+    choice("reference", reference, NAMES)
+    choice("tail", tail, _TAILS)
     if centre is not None and (
         tail != "two-sided" or not isinstance(centre, Real) or not np.isfinite(float(centre))
     ):
         raise ModelError(f"centre={centre!r} must be a finite number, and goes with tail='two-sided'.")
     if log_density is not None and reference != "partial":
         raise ModelError("log_density serves only reference='partial'. Drop it.")
-    subject, rng = Subject(post, None), np.random.default_rng(seed)
+    subject, rng = Subject(post, None, recentre), np.random.default_rng(seed)
     model, statistic = subject.post.model, subject.expression(expression)
     data = _data_of(model, statistic, reference)
     statistic, of_data = statistic.reshape(()), len(data) == len(statistic.variables)
@@ -88,35 +92,27 @@ def surprise(
                 f"log_density must be one number at each draw, but has shape {log_density.shape}."
             )
         log_density = log_density.reshape(())
-    total = (
-        int(np.clip(2e7 / model.size, 4000, _DRAWS)) if draws is None else whole_number("draws", draws, 400)
-    )
+    total = budgets.SURPRISE.allows(model.size) if draws is None else whole_number("draws", draws, 400)
     require_memory(10 * total, f"{total:,} draws of the statistic", "Lower draws.")
-    precise = draws is None and total == _DRAWS
-    rows = int(np.clip(total // 100, 20, 500))
+    rows = int(np.clip(total // _CHAIN_LENGTH, _FEWEST_CHAINS, _MOST_CHAINS))
+    first = subject.post.state(np.resize(subject.post.spaced(rows), rows))
     with np.errstate(all="ignore"):
-        source: ReferenceDraws = getattr(
-            References(subject.post, data, rows, rng, log_density, law, observed), reference
-        )()
-        redrawn = [n for n in model.stochastic if n in data or (n.observed is None and n not in source.kept)]
-        length, stretch = -(-total // rows), 1.0
-        predictive = Predictive(model, statistic, law, centre, rows, rng)
-        for attempt in range(1, _ATTEMPTS + 1):
-            predictive.extend(source.batches(int(length * stretch) - len(predictive)))
-            p_value, error = predictive.p_value(tail)
-            wanted = (max(p_value * (1 - p_value), 0.0003) / _EFFECTIVE_DRAWS) ** 0.5
-            shortfall = 2.0 if predictive.drifts else (error / wanted) ** 2 if precise else 0.0
-            if not shortfall > 1.1 or stretch == _LONGEST or attempt == _ATTEMPTS:
-                break
-            stretch = min(stretch * 1.05 * shortfall, _LONGEST)
-            if predictive.drifts:
-                predictive.clear()
-        result = Surprise(reference, tail, predictive, source, redrawn, of_data)
+        references = References(model, first, data, rng, log_density, law, observed)
+        if reference.startswith("eb_"):
+            references.estimated = references.estimate()
+    precise = draws is None and total == budgets.SURPRISE.most
+    count = 1 if precise else min(len(workers.chunks(rows, model)), rows // _FEWEST_CHAINS)
+    worker = BlockWorker(references, reference, statistic, tail, centre, -(-total // rows), precise)
+    blocks = workers.run(worker, np.array_split(np.arange(rows), count), rng, n_jobs, progress, "replicating")
+    held = blocks[0].held
+    redrawn = [n.name for n in model.stochastic if n in data or (n.observed is None and n.name not in held)]
+    with np.errstate(all="ignore"):
+        result = Surprise(reference, tail, blocks, references.estimated[0], redrawn, of_data)
     result.note = subject.note
     return result
 
 
-def _data_of(model: Model, statistic: Expr, reference: str) -> list[Node]:
+def _data_of(model: Graph, statistic: Expr, reference: str) -> list[Node]:
     """The observed nodes in a statistic, once it is known to be a fit subject for the reference."""
     if statistic.size != 1:
         raise ModelError(

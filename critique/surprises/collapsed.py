@@ -16,9 +16,9 @@ import numpy as np
 from critique.surprises.empirical_bayes import Coordinates
 from critique.surprises.normal_hierarchy import NormalHierarchy, Values
 from critique.surprises.statistic_law import StatisticLaw
-from graphmod import Model
 from graphmod.analysis.state import State
 from graphmod.kernels.base import accept
+from graphmod.structure.graph import Graph
 from nodes.numerics.backend import NUMPY
 
 _MOST_ROOTS, _MOST_EFFECTS, _MOST_VALUES = 6, 30, 4000
@@ -55,7 +55,7 @@ class Collapsed:
 
     def __init__(
         self,
-        model: Model,
+        model: Graph,
         hierarchy: NormalHierarchy,
         law: StatisticLaw,
         observed: float,

@@ -12,10 +12,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
+from critique.shared.refits import Refit
 from critique.surprises.normal_hierarchy import NormalHierarchy
-from graphmod import Model
 from graphmod.analysis.state import State
-from graphmod.sampling.gibbs import Gibbs
+from graphmod.rewrites.rewrite import Rewrite
+from graphmod.structure.graph import Graph
 from nodes import ModelError, Node
 from nodes.numerics.support import Unconstrained
 
@@ -98,22 +99,18 @@ def maximise_exactly(hierarchy: NormalHierarchy, coordinates: Coordinates) -> Va
 
 
 def maximise_by_simulation(
-    model: Model, coordinates: Coordinates, first: State, rng: np.random.Generator
+    model: Graph, coordinates: Coordinates, first: State, rng: np.random.Generator
 ) -> Values:
     """The estimate of each root, batch axis last. A bound is only approached."""
     centre = coordinates.start
     effects = [node for node in model.joint.free if node not in coordinates.roots]
     standardisable = [n for n in effects if n.observed is None and n.family.location and n.family.scale]
-    gibbs = Gibbs(
-        model, first.rows, rng, hold=coordinates.values(centre), init={n: first[n] for n in effects}
-    )
+    refit = Refit(Rewrite.none(model), first, rng, hold=coordinates.values(centre))
 
     def climb(sweeps: int) -> tuple[float, float, np.ndarray]:
-        for node, value in coordinates.values(centre).items():
-            gibbs.state[node] = value
-        gibbs.warm_up(20)
-        draws = [[state.full(node) for node in effects] for state in gibbs.sweeps(sweeps)]
-        drawn = gibbs.state.take(np.arange(1)).variables() | {
+        refit.warm_up(20, hold=coordinates.values(centre))
+        draws = [[state.full(node) for node in effects] for state in refit.states(sweeps)]
+        drawn = refit.state.take(np.arange(1)).variables() | {
             node: np.concatenate(each, axis=-1)
             for node, each in zip(effects, zip(*draws, strict=True), strict=True)
         }
@@ -139,7 +136,7 @@ Ratio = Callable[[np.ndarray], tuple[float, float]]
 
 
 def _log_ratio(
-    model: Model, coordinates: Coordinates, centre: np.ndarray, state: State, standardised: list[Node]
+    model: Graph, coordinates: Coordinates, centre: np.ndarray, state: State, standardised: list[Node]
 ) -> Ratio:
     """The likelihood near `centre`, from effects drawn there. Those that are `standardised` move with the roots."""
     scores = {n: state[n.family.standardise(n, **n.params)] for n in standardised}

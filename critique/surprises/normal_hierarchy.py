@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from critique.surprises.statistic_law import StatisticLaw, is_affine
-from graphmod import Model
 from graphmod.analysis.state import State
+from graphmod.structure.graph import Graph
 from nodes import Node
 from nodes.distributions.normal import NormalFamily
 
@@ -30,7 +30,7 @@ class NormalHierarchy:
     data: list[Node]
 
     @classmethod
-    def of(cls, model: Model, roots: list[Node]) -> NormalHierarchy | None:
+    def of(cls, model: Graph, roots: list[Node]) -> NormalHierarchy | None:
         """The hierarchy, if all below the roots is normal, with effects that enter the means alone, linearly."""
         below = [node for node in model.stochastic if node not in roots]
         found = cls([n for n in below if n.observed is None], [n for n in below if n.observed is not None])

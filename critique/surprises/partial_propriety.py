@@ -12,11 +12,7 @@ import scipy
 from critique.surprises.normal_hierarchy import NormalHierarchy, Values
 from critique.surprises.statistic_law import StatisticLaw
 from nodes import ModelError, Node
-from nodes.distributions.flat import FlatFamily, LogFlatFamily
-from nodes.restricted import unrestricted
 
-_SLOWEST_DECAY: dict[type, float] = {FlatFamily: 1.0, LogFlatFamily: 0.0}
-"""Under each prior, a likelihood that falls as x to the minus this power has infinite mass."""
 _FAR, _STRIDE = 1e6, 10.0
 
 
@@ -25,7 +21,7 @@ def refuse_improper_partial(hierarchy: NormalHierarchy, law: StatisticLaw, typic
     sds = hierarchy.parts(typical)[0]
     lost = hierarchy.weights(law) * sds[:, None] ** 2
     lost /= np.linalg.norm(lost)
-    unbounded = [n for n in typical if _prior(n) in _SLOWEST_DECAY and (n.range[1] == np.inf).all()]
+    unbounded = [n for n in typical if np.inf in n.family.improper_ends and (n.range[1] == np.inf).all()]
     ignored = lost
     for node in (node for node in unbounded if _is_location(hierarchy, node)):
         shifts = _shifts(hierarchy, typical, node)
@@ -39,18 +35,16 @@ def refuse_improper_partial(hierarchy: NormalHierarchy, law: StatisticLaw, typic
                 hierarchy.log_likelihood({**typical, node: np.abs(typical[node]) * _FAR * step}, ignored)
                 for step in (1.0, _STRIDE)
             )
-            if (near - far) / np.log(_STRIDE) < _SLOWEST_DECAY[_prior(node)] + 0.01:
+            # The mass is finite only if likelihood and prior together fall faster than 1 / x.
+            if (near - far) / np.log(_STRIDE) + node.family.improper_ends[np.inf] < 1.01:
                 raise _refusal(node)
-
-
-def _prior(node: Node) -> type:
-    return type(unrestricted(node.family))
 
 
 def _is_location(hierarchy: NormalHierarchy, node: Node) -> bool:
     """Whether the node has a flat prior on the whole line, and only shifts the data."""
     return (
-        type(node.family) is FlatFamily
+        node.family.improper_ends == {np.inf: 0.0, -np.inf: 0.0}
+        and not node.family.bound_parameters
         and hierarchy.is_linear_in([node, *hierarchy.effects])
         and not any(node in each.params["sd"].variables for each in (*hierarchy.effects, *hierarchy.data))
     )

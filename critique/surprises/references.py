@@ -7,22 +7,23 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from critique.shared.simulation import refuse_hopeless_priors
+from critique.elements.hopeless_priors import refuse_hopeless_priors
+from critique.shared.refits import Refit
 from critique.surprises.collapsed import Collapsed
 from critique.surprises.empirical_bayes import Coordinates, Values, maximise_by_simulation, maximise_exactly
 from critique.surprises.normal_hierarchy import NormalHierarchy
 from critique.surprises.partial_propriety import refuse_improper_partial
 from critique.surprises.statistic_law import StatisticLaw
-from graphmod import Model, Posterior
 from graphmod.analysis.state import State
-from graphmod.sampling.gibbs import Gibbs
+from graphmod.rewrites.factors import ExtraFactor
+from graphmod.rewrites.rewrite import Rewrite
+from graphmod.structure.graph import Graph
 from nodes import Expr, Node
-from nodes.family import Family
-from nodes.numerics.backend import Array, Backend
-from nodes.numerics.support import REAL
+from nodes.numerics.backend import Array
 
 _WARMUP = 60
 _FLOOR = -1e10
+"""Below this log f, dividing by f cancels the data's density only to within an error that would trap a chain."""
 
 
 @dataclass
@@ -32,45 +33,40 @@ class ReferenceDraws:
     kept: list[Node]
     origin: str
     batches: Callable[[int], Iterator[Values]]
-    estimates: Values = field(default_factory=dict)
     escaped: Callable[[], bool] = lambda: False
     """Whether chains have run off towards infinity, as they do if the distribution is improper."""
 
 
-class _Divisor(Node):
-    """A factor 1 / f of the joint density."""
-
-    class _Family(Family):
-        name = "divisor"
-        parameters = {"log_f": REAL}
-
-        def log_kernel(self, xp: Backend, x: Array, log_f: Array) -> Array:
-            # Further out, this cancels the data's density only to within a rounding error that would trap a chain.
-            return xp.where(log_f > _FLOOR, -log_f, -np.inf)
-
-    family = _Family()
+def _inverse(log_f: Array) -> Array:
+    """The log of 1 / f."""
+    return np.where(log_f > _FLOOR, -log_f, -np.inf)
 
 
 @dataclass
 class References:
-    """`data` are the observed nodes to redraw; `log_density` is the user's, at the statistic's `observed` value."""
+    """A stream with a row for each row of `first`, which holds posterior draws.
 
-    post: Posterior
+    `data` are the observed nodes to redraw. `log_density` is the user's, at the statistic's `observed` value.
+    `estimated` holds the empirical Bayes values and how they were found, if the reference needs them.
+    """
+
+    model: Graph
+    first: State
     data: list[Node]
-    rows: int
     rng: np.random.Generator
     log_density: Expr | None
     law: StatisticLaw | None
     observed: float
+    estimated: tuple[Values, str] = field(default_factory=lambda: ({}, ""))
 
     def __post_init__(self) -> None:
-        model = self.post.model
+        model = self.model
+        self.rows = self.first.rows
         self.latent = [node for node in model.stochastic if node.observed is None]
         self.roots = [
             node for node in self.latent if all(p.observed is not None for p in model.parents(node))
         ]
         self.hierarchy = NormalHierarchy.of(model, self.roots)
-        self.first: State = self.post.state(np.resize(self.post.spaced(self.rows), self.rows))
         self.covariates = {
             n: self.first[n] for n in model.stochastic if n.observed is not None and n not in self.data
         }
@@ -79,22 +75,23 @@ class References:
         self, kept: list[Node], origin: str, divisor: Node | None = None, hold: Values | None = None
     ) -> ReferenceDraws:
         """Continue the fit's chains, or others started from its draws."""
-        init = {node: self.first[node] for node in self.post.model.unknown if node not in (hold or {})}
-        model = self.post.model if divisor is None else Model(*self.post.model.nodes.values(), divisor)
-        gibbs = Gibbs(model, self.rows, self.rng, init=init, hold=hold)
-        gibbs.warm_up(_WARMUP)
+        rewrite = Rewrite.none(self.model) if divisor is None else Rewrite.adding(self.model, [divisor])
+        refit = Refit(rewrite, self.first, self.rng, hold=hold)
+        refit.warm_up(_WARMUP)
         wanted = [*kept, *self.covariates]
-        source = ReferenceDraws(
-            kept, origin, lambda count: ({n: s[n] for n in wanted} for s in gibbs.sweeps(count)), hold or {}
-        )
+
+        def batches(count: int) -> Iterator[Values]:
+            return ({node: state[node] for node in wanted} for state in refit.states(count))
+
+        source = ReferenceDraws(kept, origin, batches)
         if divisor is not None:
             log_f = divisor.params["log_f"]
-            source.escaped = lambda: bool((gibbs.state[log_f] < 1e-3 * _FLOOR).mean() > 0.05)
+            source.escaped = lambda: bool((refit.state[log_f] < 1e-3 * _FLOOR).mean() > 0.05)
         return source
 
     def _fixed(self, values: Values, origin: str) -> ReferenceDraws:
         return ReferenceDraws(
-            list(values), origin, lambda count: (values | self.covariates for _ in range(count)), values
+            list(values), origin, lambda count: (values | self.covariates for _ in range(count))
         )
 
     def posterior(self) -> ReferenceDraws:
@@ -105,7 +102,7 @@ class References:
 
     def partial(self) -> ReferenceDraws:
         origin = "the posterior without the statistic's own information"
-        hierarchy, law, model = self.hierarchy, self.law, self.post.model
+        hierarchy, law, model = self.hierarchy, self.law, self.model
         if hierarchy and law and not any(node.integer or node.family.event_ndim for node in self.roots):
             typical = {node: np.median(self.first[node], axis=-1, keepdims=True) for node in self.roots}
             refuse_improper_partial(hierarchy, law, typical)
@@ -113,40 +110,40 @@ class References:
                 coordinates = Coordinates(self.roots, self.first)
                 chains = Collapsed(model, hierarchy, law, self.observed, coordinates, self.rng)
                 chains.warm_up(_WARMUP)
-                return self._stream(origin, chains.sweep, {})
+                return self._stream(origin, chains.sweep)
         log_f = law.log_density_at(self.observed) if law and self.log_density is None else self.log_density
-        divisor = _Divisor(max(model.nodes, key=len) + " divisor", log_f=log_f, observed=0.0)
+        assert log_f is not None
+        divisor = ExtraFactor(max(model.nodes, key=len) + " divisor", _inverse, {"log_f": log_f})
         return self._sampled(self.latent, origin, divisor)
 
-    def _stream(self, origin: str, draw: Callable[[], State], estimates: Values) -> ReferenceDraws:
+    def _stream(self, origin: str, draw: Callable[[], State]) -> ReferenceDraws:
         def batches(count: int) -> Iterator[Values]:
             for state in (draw() for _ in range(count)):
                 yield {node: state[node] for node in self.latent} | self.covariates
 
-        return ReferenceDraws(self.latent, origin, batches, estimates)
+        return ReferenceDraws(self.latent, origin, batches)
 
     def prior(self) -> ReferenceDraws:
-        refuse_hopeless_priors(
-            self.post.model, self.rng, self.rows, self.covariates, ", or another reference"
-        )
+        refuse_hopeless_priors(self.model, self.rng, self.rows, self.covariates, ", or another reference")
         return self._fixed({}, "")
 
-    def _estimated(self) -> tuple[Values, str]:
+    def estimate(self) -> tuple[Values, str]:
+        """The empirical Bayes values of the roots, and how they were found."""
         coordinates = Coordinates(self.roots, self.first)
         if self.hierarchy:
             return maximise_exactly(
                 self.hierarchy, coordinates
             ), "the exact maximum of the integrated likelihood"
         return (
-            maximise_by_simulation(self.post.model, coordinates, self.first, self.rng),
+            maximise_by_simulation(self.model, coordinates, self.first, self.rng),
             "a Monte Carlo maximum of the integrated likelihood, whose own error is not in mc_error",
         )
 
     def eb_prior(self) -> ReferenceDraws:
-        return self._fixed(*self._estimated())
+        return self._fixed(*self.estimated)
 
     def eb_posterior(self) -> ReferenceDraws:
-        (estimates, method), hierarchy = self._estimated(), self.hierarchy
+        (estimates, method), hierarchy = self.estimated, self.hierarchy
         origin = f"the posterior, with the hyperparameters at {method}"
         if not hierarchy:
             return self._sampled(self.latent, origin, hold=estimates)
@@ -155,7 +152,6 @@ class References:
         return self._stream(
             origin,
             lambda: hierarchy.state(estimates, mean + root @ self.rng.standard_normal(shape)),
-            estimates,
         )
 
 

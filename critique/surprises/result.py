@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from critique.shared.results import Result
-from critique.surprises.predictive import Predictive
-from critique.surprises.references import ReferenceDraws
+from critique.surprises.blocks import BlockOutcome
+from critique.surprises.replicas import Replicas
 from nodes import Node
 
 if TYPE_CHECKING:
@@ -23,33 +24,33 @@ class Surprise(Result):
         self,
         reference: str,
         tail: str,
-        predictive: Predictive,
-        source: ReferenceDraws,
-        redrawn: list[Node],
+        blocks: Sequence[BlockOutcome],
+        estimates: Mapping[Node, np.ndarray],
+        redrawn: list[str],
         of_data: bool,
     ) -> None:
-        self.reference, self.tail, self.replicated = reference, tail, predictive.replicated.ravel()
-        self.observed: Any = float(predictive.observed[0, 0]) if of_data else predictive.observed.ravel()
+        replicas = Replicas.joined([block.replicas for block in blocks])
+        self.reference = reference
+        self.tail = tail
+        self.replicated = replicas.replicated
+        self.observed: Any = float(replicas.observed[0]) if of_data else replicas.observed
         self.estimates = {
-            node.name: value[..., 0] if node.shape else value.item()
-            for node, value in source.estimates.items()
+            node.name: value[..., 0] if node.shape else value.item() for node, value in estimates.items()
         }
-        self.held, self.redrawn, self._origin = (
-            [n.name for n in source.kept],
-            [n.name for n in redrawn],
-            source.origin,
-        )
-        self.p_value, self.mc_error = predictive.p_value(tail)
+        self.held = blocks[0].held
+        self.redrawn = redrawn
+        self._origin = blocks[0].origin
+        self.p_value, self.mc_error = replicas.p_value(tail)
         self.rps, self.reason, self.curve = np.nan, "", None
-        unsettled = predictive.drifts or source.escaped()
-        if unsettled or np.isnan([predictive.replicated, predictive.observed]).any():
+        unsettled = not all(block.settled for block in blocks)
+        if unsettled or np.isnan([replicas.replicated, replicas.observed]).any():
             self.p_value = self.mc_error = np.nan
             drift = (
                 "the reference did not converge: give more draws; a partial posterior may also be improper"
             )
             self.reason = drift if unsettled else "the statistic is not a number at some draws"
         elif of_data:
-            grid, heights, height, discrete = predictive.heights()
+            grid, heights, height, discrete = replicas.heights()
             self.rps, self.curve = float(min(height / heights.max(), 1.0)), (grid, heights, discrete)
         else:
             self.reason = "a discrepancy with parameters has no single observed value, and so no rps"

@@ -134,6 +134,11 @@ class ElementClass:
             informed[owner] = True
         return informed[:-1]
 
+    @property
+    def child_count(self) -> int:
+        """How many elements of the children these elements reach."""
+        return sum(int((owner >= 0).sum()) for owner in self.owners.values())
+
     def form(self, term: Term, name: str) -> Form | None:
         """How one input of a child depends on these elements."""
         expr = term.inputs[name]

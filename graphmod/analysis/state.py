@@ -11,7 +11,7 @@ import numpy as np
 from nodes import ModelError
 from nodes.expressions.expr import Constant, Expr, Setting, Variable, postorder
 from nodes.expressions.ops import Call
-from nodes.node import Node, Replicate
+from nodes.node import Node, replicates_in
 from nodes.numerics.backend import NUMPY, Array, Backend
 
 _DEEPEST_RECURSION = 100
@@ -114,12 +114,10 @@ class State:
                 node.family.draw(rng, (*node.shape, self.rows), **self.each(node.params)), float
             )
 
-    def draw_replicates(self, rng: np.random.Generator, expr: Expr) -> None:
-        """Draw afresh every `replicate()` that `expr` holds."""
-        for variable in sorted(
-            (v for v in expr.variables if isinstance(v, Replicate)), key=lambda v: v.serial
-        ):
-            self[variable] = self.draw(rng, variable.node)
+    def draw_replicates(self, rng: np.random.Generator, *exprs: Expr) -> None:
+        """Draw afresh every `replicate()` that the expressions hold."""
+        for replicate in replicates_in(*exprs):
+            self[replicate] = self.draw(rng, replicate.node)
 
 
 class MeteredState(State):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from graphmod.drawing.layering import arrange
+from graphmod.structure.graph import Graph
 from nodes.node import Node
 from nodes.plate import Plate
 from nodes.restricted import Truncated
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from graphmod.model import Model
 
 NAME_SIZE, DETAIL_SIZE, STACK = 10.0, 7.5, 4.0
 """Font sizes, and how far a plate's stack of cards reaches beyond its box to the right, in points."""
@@ -74,7 +74,7 @@ class Layout:
     height: float
 
 
-def layout(model: Model) -> Layout:
+def layout(model: Graph) -> Layout:
     """Boxes in layers, parents above their children, and edges that pass through no box."""
     words = {name: _words(node) for name, node in model.nodes.items()}
     sizes = {
@@ -137,7 +137,7 @@ def _width(words: str, size: float) -> float:
     return max(ems * size * (1.0 if size == NAME_SIZE else 0.9), 24.0)
 
 
-def draw_model(model: Model) -> Figure:
+def draw_model(model: Graph) -> Figure:
     """Draw the graph. A graph over 40 inches long is shrunk to fit, without names if they would be illegible."""
     from graphmod.drawing.canvas import COLOURS, new_figure, text
 

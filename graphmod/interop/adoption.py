@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from graphmod.analysis.state import State
+from graphmod.analysis.terms import Term
 from graphmod.readers import read_draws
+from graphmod.structure.draws import Draws
+from graphmod.structure.graph import Graph
 from nodes import ModelError, Node
 from nodes.numerics.backend import NUMPY
-
-if TYPE_CHECKING:
-    from graphmod.model import Model
-    from graphmod.posterior import Posterior
 
 _DATA_DRAWS = 100
 """The data's density is costly, so it is checked at this many draws."""
 
 
-def read_unknowns(model: Model, source: Any) -> dict[Node, np.ndarray]:
+def read_unknowns(model: Graph, source: Any) -> dict[Node, np.ndarray]:
     """Draws of each of `model.unknown`. A missing datum that the source lacks is left NaN, to be imputed."""
     if not model.unknown:
         raise ModelError(
@@ -60,7 +61,7 @@ def _check_support(node: Node, values: np.ndarray, may_lack: bool) -> None:
         )
 
 
-def impute_gaps(post: Posterior, draws: dict[Node, np.ndarray], rng: np.random.Generator) -> None:
+def impute_gaps(post: Draws, draws: dict[Node, np.ndarray], rng: np.random.Generator) -> None:
     """Fill in, in `draws`, the missing data that the source did not hold."""
     for node in post.model.joint.imputed:
         gaps = np.isnan(draws[node])
@@ -68,18 +69,24 @@ def impute_gaps(post: Posterior, draws: dict[Node, np.ndarray], rng: np.random.G
             draws[node][gaps] = post.evaluate(node.replicate(), seed=rng)[gaps]
 
 
-def check_densities(post: Posterior) -> None:
+def check_densities(post: Draws) -> None:
     """Refuse draws at which some node is impossible given its parents, as outside a bound that is a node."""
     for node, term in post.model.joint.terms.items():
         positions = post.spaced(None if node.observed is None else _DATA_DRAWS)
-        for place, state in post.states(positions, term.log_density):
-            with np.errstate(all="ignore"):
-                bad = ~(state.full(term.log_density).reshape(-1, state.rows) > -np.inf)
-            if bad.any():
-                position, row = np.argwhere(bad)[0]
-                chain, draw = divmod(int(positions[place][row]), post.draws)
-                name = node.name if node.family.event_ndim else node.element_name(position)
-                raise ModelError(
-                    f"{name} is impossible at draw {draw} of chain {chain}{term.describe(state, position, row)}. "
-                    "Check that the model is declared as it was fitted, with the same bounds and constraints."
-                )
+        offenders = post.map(partial(_first_impossible, term), [term.log_density], positions)
+        if (offenders >= 0).any():
+            row = int(np.argmax(offenders >= 0))
+            position = int(offenders[row])
+            chain, draw = divmod(int(positions[row]), post.draws)
+            name = node.name if node.family.event_ndim else node.element_name(position)
+            inputs = term.describe(post.state(positions[row : row + 1]), position, 0)
+            raise ModelError(
+                f"{name} is impossible at draw {draw} of chain {chain}{inputs}. "
+                "Check that the model is declared as it was fitted, with the same bounds and constraints."
+            )
+
+
+def _first_impossible(term: Term, state: State) -> np.ndarray:
+    """For each row, the flat position of the first element without density, or -1."""
+    bad = ~(state.full(term.log_density).reshape(-1, state.rows) > -np.inf)
+    return np.where(bad.any(axis=0), bad.argmax(axis=0), -1)

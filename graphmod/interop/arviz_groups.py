@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import json
 from importlib import metadata
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from graphmod.runtime.memory import require_memory
+from graphmod.structure.draws import Draws
+from graphmod.structure.graph import Graph
+from nodes import __version__
 from nodes.plate import Plate
 
-if TYPE_CHECKING:
-    from graphmod.model import Model
-    from graphmod.posterior import Posterior
 
-
-def variable_names(model: Model) -> dict[str, str]:
+def variable_names(model: Graph) -> dict[str, str]:
     """For each node's name, one that netCDF and xarray accept: nearly always the same."""
     taken, names = {"chain", "draw"}, {}
     for name in sorted(model.nodes, key=lambda name: "/" in name):
@@ -28,7 +27,7 @@ def variable_names(model: Model) -> dict[str, str]:
     return names
 
 
-def groups(post: Posterior, densities: bool = True) -> dict[str, Any]:
+def groups(post: Draws, densities: bool = True) -> dict[str, Any]:
     """The xarray Datasets `posterior` and `observed_data`, and with `densities` the pointwise log densities."""
     import xarray as xr
 
@@ -73,7 +72,7 @@ def groups(post: Posterior, densities: bool = True) -> dict[str, Any]:
             found["log_likelihood"][name] = xr.DataArray(values, lead | seen, [*lead, *seen])
     attrs = {
         "inference_library": "graphmod",
-        "inference_library_version": metadata.version("graphmod"),
+        "inference_library_version": __version__,
         "info": json.dumps(post.info),
     }
     return {group: xr.Dataset(arrays, attrs=attrs) for group, arrays in found.items() if arrays}
@@ -86,7 +85,7 @@ def _coordinate(labels: Any, length: int) -> np.ndarray:
     return np.array(labels if numeric else [str(label) for label in labels])
 
 
-def to_arviz(post: Posterior, densities: bool = True) -> Any:
+def to_arviz(post: Draws, densities: bool = True) -> Any:
     """An `InferenceData` if ArviZ 0.x is installed, else the `DataTree` that later versions use."""
     import xarray as xr
 

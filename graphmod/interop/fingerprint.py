@@ -6,22 +6,20 @@ node's log density at a few of the draws. That also covers a user's own function
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from graphmod.structure.draws import Draws
+from graphmod.structure.graph import Graph
 from nodes import Node
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, subexpressions
 
-if TYPE_CHECKING:
-    from graphmod.model import Model
-    from graphmod.posterior import Posterior
-
 _PROBES = 5
 
 
-def describe(post: Posterior) -> dict[str, Any]:
+def describe(post: Draws) -> dict[str, Any]:
     """The fingerprint of each stochastic node, in types that JSON has."""
     densities = _densities(post)
     return {
@@ -35,7 +33,7 @@ def describe(post: Posterior) -> dict[str, Any]:
     }
 
 
-def _outline(model: Model, node: Node) -> dict[str, Any]:
+def _outline(model: Graph, node: Node) -> dict[str, Any]:
     return {
         "distribution": type(node).__name__,
         "role": "latent" if node.observed is None else "observed",
@@ -64,7 +62,7 @@ def _constants(node: Node) -> list[float]:
     )
 
 
-def _densities(post: Posterior) -> dict[Node, list[float]]:
+def _densities(post: Draws) -> dict[Node, list[float]]:
     state = post.state(post.spaced(_PROBES))
     with np.errstate(all="ignore"):
         return {
@@ -77,7 +75,7 @@ def _close(a: list[float], b: list[float]) -> bool:
     return len(a) == len(b) and bool(np.allclose(a, b, rtol=1e-10, atol=1e-10))
 
 
-def outline_difference(saved: dict[str, Any], model: Model, data: dict[str, np.ndarray]) -> str | None:
+def outline_difference(saved: dict[str, Any], model: Graph, data: dict[str, np.ndarray]) -> str | None:
     """How the model's nodes or observations differ from those saved, if they do."""
     names = {node.name for node in model.stochastic}
     for strays, side in ((names - saved.keys(), "the model"), (saved.keys() - names, "the saved fit")):
@@ -100,7 +98,7 @@ def outline_difference(saved: dict[str, Any], model: Model, data: dict[str, np.n
     return None
 
 
-def density_difference(saved: dict[str, Any], post: Posterior) -> str | None:
+def density_difference(saved: dict[str, Any], post: Draws) -> str | None:
     """Which node has another density at the saved draws, if any, and the likely cause."""
     for node, density in _densities(post).items():
         if not _close(saved[node.name]["density"], density):

@@ -8,7 +8,7 @@ that allow for autocorrelation.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -18,22 +18,23 @@ from graphmod.analysis.conditionals import full_conditional
 from graphmod.analysis.local_view import ElementClass, LocalView
 from graphmod.analysis.state import State
 from graphmod.diagnostics import rough_ess_and_rhat
+from graphmod.structure.draws import Draws
 from nodes import Node, quadrature
 from nodes.numerics.backend import NUMPY
+from nodes.quadrature.sums import sum_outwards, value_by_value
 from nodes.restricted import Truncated
-
-if TYPE_CHECKING:
-    from graphmod.posterior import Posterior
 
 LEVEL = 1e-4
 """The chance of a false warning about right draws, over the whole model."""
 _NEGLIGIBLE = 0.1
 """A component's mean, in sds, below which the draws are as good as right."""
 _MOST_DRAWS, _FEWEST_DRAWS, _WORK = 600, 60, 1e8
-_MOST_ELEMENTS, _MOST_PARTS, _DIRECTIONS, _REACH = 100, 8, 4, 200
+_MOST_ELEMENTS, _MOST_PARTS, _DIRECTIONS = 100, 8, 4
+_REACH = 200
+"""Adoption must be quick, so a count whose conditional spreads further than this gives no evidence."""
 
 
-def misfits(post: Posterior, rng: np.random.Generator) -> list[Node]:
+def misfits(post: Draws, rng: np.random.Generator) -> list[Node]:
     """The nodes whose draws are not those of their full conditional."""
     joint, found = post.model.joint, []
     for node in joint.free:
@@ -52,7 +53,7 @@ def misfits(post: Posterior, rng: np.random.Generator) -> list[Node]:
     return found
 
 
-def explanation(post: Posterior, nodes: list[Node]) -> str:
+def explanation(post: Draws, nodes: list[Node]) -> str:
     """Say which nodes misfit, and which declaration they have in common."""
     joint, failed = post.model.joint, set(nodes)
 
@@ -69,7 +70,7 @@ def explanation(post: Posterior, nodes: list[Node]) -> str:
 
 
 def _positions(
-    post: Posterior, view: LocalView, positions: np.ndarray, rng: np.random.Generator
+    post: Draws, view: LocalView, positions: np.ndarray, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
     """Positions in full conditionals, `(some elements or directions, draws)`."""
     if view.own.family.constrained:
@@ -79,8 +80,8 @@ def _positions(
     for index in rng.permutation(len(view.parts))[:_MOST_PARTS]:
         part = view.part(np.sort(rng.permutation(view.parts[index].elements)[:_MOST_ELEMENTS]))
         law = full_conditional(part)
-        states = post.states(positions, part.current, part.log_conditional, *part.bounds, view.node)
-        yield np.hstack([_position(part, law, state, rng) for _, state in states])
+        needs = [part.current, part.log_conditional, *part.bounds, view.node]
+        yield post.map(partial(_position, part, law, rng=rng), needs, positions)
 
 
 def _position(
@@ -96,41 +97,34 @@ def _position(
     if not part.node.integer:
         width = x.std(axis=1, keepdims=True)
         return _cdf(quadrature.integrate(conditional, x, lower, upper, width=np.where(width > 0, width, 1.0)))
-    own, sides = conditional(x), np.zeros((2, *x.shape))
-    for side, direction in zip(sides, (-1, 1), strict=True):
-        for values in (x + direction * distance for distance in range(1, _REACH)):
-            allowed = (values >= lower) & (values <= upper)
-            if not allowed.any():
-                break
-            mass = np.nan_to_num(
-                np.where(allowed, np.exp(conditional(np.clip(values, lower, upper)) - own), 0.0)
-            )
-            side += mass
-        else:
-            side[mass > 1e-6 * (1 + side)] = np.nan
-    return (sides[0] + rng.random(x.shape)) / (1 + sides.sum(axis=0))
+    log_f = value_by_value(conditional)
+    below = sum_outwards(log_f, x - 1, -1, lower, longest=_REACH)
+    above = sum_outwards(log_f, x + 1, 1, upper, longest=_REACH)
+    own = conditional(x)
+    mass_below, mass_above = np.exp([below - own, above - own])
+    return (mass_below + rng.random(x.shape)) / (1 + mass_below + mass_above)
 
 
 def _along_a_line(
-    post: Posterior, view: LocalView, positions: np.ndarray, rng: np.random.Generator
+    post: Draws, view: LocalView, positions: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """The position along the difference of two draws, a direction that keeps the node's constraints."""
     node, terms = view.node, [view.own, *view.children]
     pair = post.state(rng.choice(post.chains * post.draws, 2, replace=False), frozenset([node]))[node]
     direction, kernels = pair[..., :1] - pair[..., 1:], [term.log_kernel(node) for term in terms]
-    chunks = []
-    for _, state in post.states(positions, *kernels):
 
-        def log_density(t: np.ndarray, state: State = state, x: np.ndarray = state[node]) -> np.ndarray:
+    def position(state: State) -> np.ndarray:
+        x = state[node]
+
+        def log_density(t: np.ndarray) -> np.ndarray:
             state[node] = x + t * direction
             return np.sum(
                 [state.full(kernel).reshape(-1, state.rows).sum(axis=0) for kernel in kernels], axis=0
             )
 
-        chunks.append(
-            _cdf(quadrature.integrate(log_density, np.zeros(state.rows), -np.inf, np.inf, width=0.3))
-        )
-    return np.concatenate(chunks)[None]
+        return _cdf(quadrature.integrate(log_density, np.zeros(state.rows), -np.inf, np.inf, width=0.3))
+
+    return post.map(position, kernels, positions)[None]
 
 
 def _cdf(integral: quadrature.Integral) -> np.ndarray:

@@ -11,15 +11,15 @@ import numpy as np
 
 from graphmod.interop import fingerprint
 from graphmod.interop.arviz_groups import groups, variable_names
-from graphmod.model import Model
-from graphmod.posterior import Posterior
 from graphmod.runtime.files import replacing
+from graphmod.structure.draws import Draws
+from graphmod.structure.graph import Graph
 from nodes import ModelError
 
 FORMAT = 1
 
 
-def save(post: Posterior, path: Path, densities: bool) -> None:
+def save(post: Draws, path: Path, densities: bool) -> None:
     import xarray as xr
 
     names = variable_names(post.model)
@@ -43,17 +43,15 @@ def _checksum(arrays: list[np.ndarray]) -> str:
     return digest.hexdigest()
 
 
-def load(path: Path, model: Model) -> Posterior:
-    if not isinstance(model, Model):
+def load(path: Path, model: Graph) -> Draws:
+    if not isinstance(model, Graph):
         raise ModelError(
             f"load needs the Model that was fitted, but got {type(model).__name__}. Pass Model(y)."
         )
     record, draws, data = _read(path)
     difference = fingerprint.outline_difference(record["nodes"], model, data)
     if difference is None:
-        post = Posterior.from_arrays(
-            model, {node: draws[node.name] for node in model.unknown}, record["info"]
-        )
+        post = Draws.from_arrays(model, {node: draws[node.name] for node in model.unknown}, record["info"])
         difference = fingerprint.density_difference(record["nodes"], post)
         if difference is None:
             return post

@@ -47,7 +47,7 @@ def shifts(joint: Joint, choose: Chooser) -> list[Kernel]:
         if plate.size < _SMALLEST_PLATE or len(joint.view(plate).parts) > per_child:
             continue
         met = dict.fromkeys(
-            p for child in joint.children[plate] for p in joint.model.parents(child) if p is not plate
+            p for child in joint.children[plate] for p in joint.parents[child] if p is not plate
         )
         own = design(plate) if met else None
         if not own:

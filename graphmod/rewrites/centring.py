@@ -3,84 +3,51 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from graphmod.rewrites.rewrite import Rewrite
+from graphmod.structure.graph import Graph
 from nodes import Deterministic, Expr, Node
 from nodes.expressions import ops
-from nodes.expressions.expr import Constant, subexpressions, substitute
+from nodes.expressions.expr import Constant, subexpressions
 from nodes.family import Family
-from nodes.node import Replicate, unnamed
-
-if TYPE_CHECKING:
-    from graphmod.model import Model
+from nodes.node import unnamed
 
 Users = dict[Expr, list[Expr]]
 
 
-@dataclass
-class Centring:
-    """A model with the same joint distribution as the one it came from, in which every such effect is a node.
+def centring(graph: Graph) -> Rewrite:
+    """The way to a model with the same joint distribution, in which every such effect is a node.
 
-    The node takes the name of the `Deterministic` that holds the effect, or else that of `z`.
+    The node takes the name of the `Deterministic` that holds the effect, or else that of `z`. `renamed` has the
+    name of the centred node for each standardised one.
     """
-
-    model: Model
-    effects: dict[str, str] = field(default_factory=dict)
-    """The name of the centred node for each standardised one."""
-    involved: set[str] = field(default_factory=set)
-    """The names whose local view changes."""
-    sources: dict[str, Expr] = field(default_factory=dict)
-    """Each centred node as an expression in the original nodes."""
-    _steps: list[dict[Expr, Expr]] = field(default_factory=list)
-
-    def translate(self, expr: Expr) -> Expr:
-        """An expression in the original nodes as one in the centred model's."""
-        for done in self._steps:
-            expr = translated(expr, done)
-        return expr
-
-    @property
-    def note(self) -> str:
-        pairs = (z if z == name else f"{z} (as {name})" for z, name in self.effects.items())
-        return (
-            f"Non-centred effects were rewritten in centred form, location + scale * z: {', '.join(pairs)}."
-        )
+    return graph.memo(_centring)
 
 
-def translated(expr: Expr, done: dict[Expr, Expr]) -> Expr:
-    """`substitute` that also carries each `replicate()` over to the node's replacement."""
-    for variable in sorted((v for v in expr.variables if isinstance(v, Replicate)), key=lambda v: v.serial):
-        if variable not in done and isinstance(new := done.get(variable.node), Node):
-            done[variable] = new.replicate()
-    return substitute(expr, done)
+def involved(rewrite: Rewrite) -> set[str]:
+    """The names whose local view a centring changes: the effects, in either form, and their parents."""
+    effects = [rewrite.after.node(name) for name in rewrite.renamed.values()]
+    parents = [parent for effect in effects for parent in rewrite.after.parents(effect)]
+    return {*rewrite.renamed, *(node.name for node in effects + parents)}
 
 
-def centre(model: Model) -> Centring:
-    """The centred form of `model`; the model itself if it has no such effect."""
-    result, users = Centring(model), None
-    for name in [node.name for node in model.stochastic if _is_standard(node)]:
-        current = result.model
-        z, users = current[name], users or _users(current)
-        if found := _recognise(z, users):
-            effect, source, done = _centred(current, z, *found)
-            originals: dict[Expr, Expr] = {
-                node: result.sources[node.name] if node.name in result.sources else model[node.name]
-                for node in current.stochastic
-            }
-            result.sources[effect.name] = substitute(source, originals)
-            result.effects[name] = effect.name
-            result.involved |= {
-                name,
-                effect.name,
-                *(v.name for p in effect.params.values() for v in p.variables),
-            }
-            result.model, done = current.rewritten({}, done)
-            result._steps.append(done)
+def _centring(graph: Graph) -> Rewrite:
+    rewrite = Rewrite.none(graph)
+    users = None
+    for name in [node.name for node in graph.stochastic if _is_standard(node)]:
+        current = rewrite.after
+        users = users or _users(current)
+        if found := _recognise(current[name], users):
+            rewrite = rewrite.then(_centred(current, current[name], *found))
             users = None
-    return result
+    if not rewrite.renamed:
+        return rewrite
+    pairs = ", ".join(z if z == name else f"{z} (as {name})" for z, name in rewrite.renamed.items())
+    note = f"Non-centred effects were rewritten in centred form, location + scale * z: {pairs}."
+    return replace(rewrite, note=note)
 
 
 def _is_standard(node: Node) -> bool:
@@ -94,7 +61,7 @@ def _is_standard(node: Node) -> bool:
     )
 
 
-def _users(model: Model) -> Users:
+def _users(model: Graph) -> Users:
     users: Users = defaultdict(list)
     for node in model.stochastic:
         for value in node.params.values():
@@ -164,10 +131,8 @@ def _per_effect(z: Node, operand: Expr, index: np.ndarray | None) -> Expr | None
     return None
 
 
-def _centred(
-    model: Model, z: Node, uses: list[_Use], scale: Expr, location: Expr | None
-) -> tuple[Node, Expr, dict[Expr, Expr]]:
-    """The centred node, its value in terms of z, and the substitutions that put it in place."""
+def _centred(model: Graph, z: Node, uses: list[_Use], scale: Expr, location: Expr | None) -> Rewrite:
+    """Put the centred node in the place of z."""
     family = z.family
     assert family.scale is not None
     changed = {family.scale: scale} | (
@@ -188,4 +153,5 @@ def _centred(
     done[z] = family.standardise(effect, **params)
     if named is not None:
         done[named], done[z] = effect, Deterministic(z.name, done[z], labels=z.labels or None)
-    return effect, family.restore(z, **params), done
+    sources = {effect.name: family.restore(z, **params)}
+    return Rewrite.changing(model, replaced=done, sources=sources, renamed={z.name: effect.name})

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from graphmod import Posterior
-from nodes import Node
+from graphmod.rewrites.rewrite import Rewrite
+from graphmod.structure.graph import Graph
+from nodes import Expr, Node
+from nodes.expressions import ops
 from nodes.multivariate.charts import Charted
+from nodes.numerics.backend import Array, Backend
 
 
-def in_coordinates(post: Posterior, node: Node, family: Charted) -> tuple[Posterior, Node]:
-    """The same fit with `node` replaced by its coordinates: a latent node of the same name, shape and labels."""
+def in_coordinates(graph: Graph, node: Node, family: Charted) -> Rewrite:
+    """Replace `node` by its coordinates: a latent node of the same name, shape and labels."""
     prior, params = family.coordinate_prior(**node.params)
     stand_in = node.rebuilt({}, family=prior, params=params, observed=None)
-    model, _ = post.model.rewritten({}, {node: family.from_coordinates(stand_in, **node.params)})
-    values = np.empty((post.chains * post.draws, *node.shape))
-    with np.errstate(all="ignore"):
-        for place, state in post.states(post.spaced(None), node, *node.params.values()):
-            values[place] = np.moveaxis(
-                family.coordinates(state.full(node), **state.each(node.params)), -1, 0
-            )
-    values = values.reshape(post.chains, post.draws, *node.shape)
-    draws = {each: values if each is stand_in else post[each.name] for each in model.unknown}
-    return Posterior.from_arrays(model, draws, post.info, post.convergence), stand_in
+
+    def coordinates(xp: Backend, x: Array, *values: Array) -> Array:
+        return family.coordinates(x, **dict(zip(node.params, values, strict=True)))
+
+    replaced: dict[Expr, Expr] = {node: family.from_coordinates(stand_in, **node.params)}
+    return Rewrite.changing(
+        graph,
+        replaced=replaced,
+        note=f"{node.name} is shown in {family.chart}.",
+        sources={node.name: ops.Call(coordinates, [node, *node.params.values()], node.shape)},
+    )

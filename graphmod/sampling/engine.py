@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from graphmod.analysis.conjugacy import child_rule
-from graphmod.rewrites.centring import Centring
+from graphmod.rewrites.forms import standard_form
 from graphmod.runtime import threads
 from graphmod.sampling.gibbs import Gibbs, Values
 from graphmod.sampling.warmup import warm_up
+from graphmod.structure.graph import Graph
 from nodes import ModelError, Node
-
-if TYPE_CHECKING:
-    from graphmod.model import Model
 
 _BATCH_VALUES = 100_000
 """A batch of chains holds at least this many values. With fewer, threads only wait for each other."""
@@ -24,11 +22,11 @@ _BATCH_VALUES = 100_000
 class Engine:
     """Independent chains that advance together. `init` has the chains, or 1, on its last axis."""
 
-    def __init__(self, model: Model, chains: int, rng: np.random.Generator, init: Values) -> None:
+    def __init__(self, model: Graph, chains: int, rng: np.random.Generator, init: Values) -> None:
         self.model, self.chains, self.rng = model, chains, rng
 
     @staticmethod
-    def default_chains(model: Model, min_ess: float) -> int:
+    def default_chains(model: Graph, min_ess: float) -> int:
         return 4
 
     def default_warmup(self) -> int:
@@ -54,19 +52,19 @@ class GibbsEngine(Engine):
     depends on the model alone, so the draws do not depend on the machine.
     """
 
-    def __init__(self, model: Model, chains: int, rng: np.random.Generator, init: Values) -> None:
+    def __init__(self, model: Graph, chains: int, rng: np.random.Generator, init: Values) -> None:
         super().__init__(model, chains, rng, init)
-        centring = Centring(model) if init else model.centring
-        self._recorded = {node: centring.translate(node) for node in model.unknown}
+        form = standard_form(model, centred=not init, summed=False)
+        self._recorded = {node: form.expression(node) for node in model.unknown}
         count = _batch_count(model, chains)
         shares, streams = np.array_split(np.arange(chains), count), rng.spawn(count) if count > 1 else [rng]
         self.batches = [
-            Gibbs(centring.model, len(rows), stream, init=_of_rows(init, rows))
+            Gibbs(form.after, len(rows), stream, init=_of_rows(init, rows))
             for rows, stream in zip(shares, streams, strict=True)
         ]
 
     @staticmethod
-    def default_chains(model: Model, min_ess: float) -> int:
+    def default_chains(model: Graph, min_ess: float) -> int:
         """Extra chains are nearly free until the arrays are long enough to hide Python's overhead.
 
         R-hat needs some 150 effective draws from each, so only a high `min_ess` can use very many.
@@ -108,7 +106,7 @@ class GibbsEngine(Engine):
         return {"kernels": self.batches[0].describe()}
 
 
-def _cost(model: Model) -> int:
+def _cost(model: Graph) -> int:
     """The size, with more weight on densities that have no closed form and on elements that need a dense matrix."""
     joint = model.joint
     general = sum(
@@ -119,7 +117,7 @@ def _cost(model: Model) -> int:
     return model.size + 7 * general + sum(len(joint.view(node).parts) ** 2 for node in joint.free)
 
 
-def _batch_count(model: Model, chains: int) -> int:
+def _batch_count(model: Graph, chains: int) -> int:
     """A power of two, which the cores share evenly."""
     if any(term.runs_user_code for term in model.joint.terms.values()):
         return 1

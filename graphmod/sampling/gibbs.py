@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +13,9 @@ from graphmod.kernels.plan import plan
 from graphmod.runtime.memory import keep_heap
 from graphmod.sampling.start import start
 from graphmod.sampling.warmup import warm_up
+from graphmod.structure.graph import Graph
 from graphmod.structure.joint import Joint
 from nodes.node import Node
-
-if TYPE_CHECKING:
-    from graphmod.model import Model
 
 _RARELY = 10
 
@@ -37,7 +35,7 @@ class Gibbs:
 
     def __init__(
         self,
-        model: Model,
+        model: Graph,
         rows: int,
         rng: np.random.Generator,
         *,
@@ -48,7 +46,7 @@ class Gibbs:
     ) -> None:
         keep_heap()
         data, masks, hold = data or {}, masks or {}, hold or {}
-        self.joint = Joint(model, masks, hold) if masks or hold else model.joint
+        self.joint = Joint(model.joint.parents, masks, hold) if masks or hold else model.joint
         self.rng, self.kernels = rng, plan(self.joint)
         given: dict = {
             node: np.asarray(value, float) for node, value in {**(init or {}), **data, **hold}.items()

@@ -7,25 +7,22 @@ the posterior has too, however well the chains behave near a mode.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from graphmod.analysis.state import State
 from graphmod.sampling.start import start
+from graphmod.structure.graph import Graph
 from graphmod.structure.joint import Joint
 from nodes import ModelError, Node
 from nodes.expressions.expr import Variable
-
-if TYPE_CHECKING:
-    from graphmod.model import Model
 
 _FAR, _LESS_FAR = 1e200, 1e100
 """Two values towards infinity, at which a likelihood that levels off is the same. Their inverses serve for 0."""
 _MOST_PROBED, _ROWS = 30, 3
 
 
-def refuse_improper(model: Model) -> None:
+def refuse_improper(model: Graph) -> None:
     """Raise if some element with an improper prior has no child, or can run off alone at no cost."""
     joint = model.joint
     nodes = [node for node in joint.free if not node.family.proper and not node.family.event_ndim]

@@ -5,26 +5,24 @@ from __future__ import annotations
 import importlib
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from numbers import Real
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from graphmod.diagnostics import MAX_RHAT, Convergence, ConvergenceWarning, rough_ess_and_rhat
-from graphmod.posterior import Posterior
-from graphmod.rewrites import totals
+from graphmod.rewrites.totals import totals
 from graphmod.runtime.memory import require_memory
 from graphmod.runtime.progress import progress_bar
 from graphmod.sampling.engine import Engine
 from graphmod.sampling.propriety import refuse_improper
+from graphmod.sampling.split_counts import with_counts
+from graphmod.structure.draws import Draws
+from graphmod.structure.graph import Graph
 from nodes import ModelError, Node
-from nodes.arguments import whole_number
+from nodes.arguments import choice, positive_number, whole_number
 from nodes.declaration import blaming
 from nodes.expressions.expr import to_floats
-
-if TYPE_CHECKING:
-    from graphmod.model import Model
 
 ENGINES = {
     "gibbs": ("graphmod.sampling.engine", "GibbsEngine"),
@@ -48,15 +46,11 @@ class SampleOptions:
     progress: bool | None
 
     def __post_init__(self) -> None:
-        if self.sampler not in ENGINES:
-            raise ModelError(
-                f"There is no sampler {self.sampler!r}. Choose from {', '.join(map(repr, ENGINES))}."
-            )
+        choice("sampler", self.sampler, ENGINES)
         for name, least in (("draws", 1), ("chains", 1), ("warmup", 0)):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole_number(name, getattr(self, name), least))
-        if not isinstance(self.min_ess, Real) or not 0 < float(self.min_ess) < np.inf:
-            raise ModelError(f"min_ess must be a positive number, but it is {self.min_ess!r}.")
+        positive_number("min_ess", self.min_ess)
 
 
 class _Trace:
@@ -85,50 +79,50 @@ def _stacked(kept: list[dict[Node, np.ndarray]], node: Node) -> np.ndarray:
     return np.moveaxis(np.array([draw[node] for draw in kept]), -1, 0)
 
 
-def sample(model: Model, request: SampleOptions) -> Posterior:
+def sample(model: Graph, options: SampleOptions) -> Draws:
     """See `Model.sample`."""
-    if totals.summable(model):
-        return totals.sample_summed(model, request, sample)
+    if model.joint.summable:
+        return _sample_through_totals(model, options)
     if not model.unknown:
         raise ModelError("Every node is observed, so there is nothing to sample. Make a parameter a node.")
     refuse_improper(model)
-    module, name = ENGINES[request.sampler]
+    module, name = ENGINES[options.sampler]
     kind = getattr(importlib.import_module(module), name)
-    chains = request.chains or kind.default_chains(model, request.min_ess)
+    chains = options.chains or kind.default_chains(model, options.min_ess)
     require_memory(
         2 * chains * model.footprint,
         f"One sweep of {chains:,} chains",
         "Ask for fewer chains, and look for a column (n, 1) that is broadcast against a vector (n,).",
     )
     width = chains * sum(node.size for node in model.unknown)
-    capacity = request.draws or int(max(_MOST_KEPT / width, 3 * request.min_ess / chains, 600))
+    capacity = options.draws or int(max(_MOST_KEPT / width, 3 * options.min_ess / chains, 600))
     require_memory(
         2 * width * capacity,
         f"Holding {capacity:,} draws of {chains} chains",
         "Ask for fewer draws, chains or min_ess.",
     )
     engine: Engine = kind(
-        model, chains, np.random.default_rng(request.seed), _read_init(model, request.init, chains)
+        model, chains, np.random.default_rng(options.seed), _read_init(model, options.init, chains)
     )
-    warmup = engine.default_warmup() if request.warmup is None else request.warmup
+    warmup = engine.default_warmup() if options.warmup is None else options.warmup
     trace, convergence = _Trace(capacity), None
-    with progress_bar(warmup + (request.draws or 0), "sampling", "sweep", request.progress) as bar:
+    with progress_bar(warmup + (options.draws or 0), "sampling", "sweep", options.progress) as bar:
         try:
             engine.warm_up(warmup, bar.update)
-            if request.draws:
-                trace.extend(engine, request.draws, bar.update)
+            if options.draws:
+                trace.extend(engine, options.draws, bar.update)
             else:
-                convergence = _run_to_convergence(engine, trace, request.min_ess, bar)
+                convergence = _run_to_convergence(engine, trace, options.min_ess, bar)
         except KeyboardInterrupt:
             if not trace.kept:
                 raise
             warnings.warn(
                 f"Interrupted: keeping {len(trace.kept)} draws per chain.", ConvergenceWarning, stacklevel=3
             )
-    info = {"sampler": request.sampler, "warmup": warmup, "thin": trace.thin, **engine.info()}
-    if not request.draws:
-        info["min_ess"] = float(request.min_ess)
-    posterior = Posterior.from_arrays(model, trace.arrays(), info, convergence)
+    info = {"sampler": options.sampler, "warmup": warmup, "thin": trace.thin, **engine.info()}
+    if not options.draws:
+        info["min_ess"] = float(options.min_ess)
+    posterior = Draws.from_arrays(model, trace.arrays(), info, convergence)
     if convergence is not None and convergence.faults:
         warnings.warn(
             f"Stopped at the cap of {trace.sweeps:,} sweeps per chain without converging: "
@@ -138,6 +132,18 @@ def sample(model: Model, request: SampleOptions) -> Posterior:
             stacklevel=3,
         )
     return posterior
+
+
+def _sample_through_totals(model: Graph, options: SampleOptions) -> Draws:
+    """Fit the model with its split counts summed out, then draw them."""
+    split = model.joint.summable
+    rng = np.random.default_rng(options.seed)
+    init = {key: value for key, value in options.init.items() if model[key] not in split}
+    # R-hat needs some hundreds of draws of each chain, so few chains keep the stored counts few.
+    many_counts = sum(node.size for node in split) > 10_000
+    chains = options.chains or (4 if many_counts else None)
+    fit = sample(totals(model).after, replace(options, seed=rng, init=init, chains=chains))
+    return with_counts(fit, model, rng, may_thin=not options.draws)
 
 
 def _run_to_convergence(engine: Engine, trace: _Trace, min_ess: float, bar: Any) -> Convergence:
@@ -169,7 +175,7 @@ def _shortfall(sizes: Any, rhats: Any, min_ess: float) -> tuple[float, float]:
     return max(min_ess / max(fewest, 1.0), (worst - 1) / (MAX_RHAT - 1)), worst
 
 
-def _read_init(model: Model, init: Mapping[Any, Any], chains: int) -> dict[Node, np.ndarray]:
+def _read_init(model: Graph, init: Mapping[Any, Any], chains: int) -> dict[Node, np.ndarray]:
     values = {}
     for key, given in init.items():
         node = model.node(key)

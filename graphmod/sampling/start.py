@@ -29,7 +29,7 @@ def start(joint: Joint, rng: np.random.Generator, rows: int, given: Mapping[Any,
 
     def attempt(spread: float, together: bool = False, mend: bool = False) -> tuple[State, np.ndarray]:
         state = State(rows, given)
-        for node in joint.model.stochastic:
+        for node in joint.terms:
             if node not in state:
                 state[node] = _start_of(node, state, rng, spread, together)
         if mend:

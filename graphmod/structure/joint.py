@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,9 +16,6 @@ from nodes.expressions.expr import Variable
 from nodes.node import Node
 from nodes.numerics.backend import Array
 
-if TYPE_CHECKING:
-    from graphmod.model import Model
-
 
 class Joint:
     """The terms of a model, the elements that are unknown, and the local view of each node.
@@ -29,15 +25,19 @@ class Joint:
     Any other missing value is sampled like a latent one.
     """
 
-    def __init__(self, model: Model, masked: Iterable[Node] = (), held: Iterable[Node] = ()) -> None:
-        self.model = model
-        self.children: dict[Node, list[Node]] = {node: [] for node in model.stochastic}
-        for node in model.stochastic:
-            for parent in model.parents(node):
+    def __init__(
+        self, parents: Mapping[Node, list[Node]], masked: Iterable[Node] = (), held: Iterable[Node] = ()
+    ) -> None:
+        self.parents = parents
+        """The parents of every stochastic node, which come before it."""
+        self.unknown = [node for node in parents if node.missing.any()]
+        self.children: dict[Node, list[Node]] = {node: [] for node in parents}
+        for node in parents:
+            for parent in parents[node]:
                 self.children[parent].append(node)
         self.imputed = [
             node
-            for node in model.stochastic
+            for node in parents
             if node.observed is not None
             and node.missing.any()
             and not self.children[node]
@@ -49,13 +49,18 @@ class Joint:
         imputed, fixed = set(self.imputed), set(held)
         self.terms = {
             node: Term.of(node, ~node.missing if node in imputed else None, self.masks.get(node))
-            for node in model.stochastic
+            for node in parents
         }
         self.free = {
-            node: node.missing.ravel() for node in model.unknown if node not in imputed and node not in fixed
+            node: node.missing.ravel() for node in self.unknown if node not in imputed and node not in fixed
         }
         """For each node that is sampled, which of its flat elements are."""
         self._views: dict[Node, LocalView] = {}
+
+    @cached_property
+    def summable(self) -> list[Node]:
+        """The split counts that nothing depends on. They are summed out, and drawn exactly afterwards."""
+        return [node for node in self.parents if node.family.total is not None and not self.children[node]]
 
     def view(self, node: Node) -> LocalView:
         """The local view of the sampled elements of `node`, or of all elements if none is sampled."""

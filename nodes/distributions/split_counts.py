@@ -35,6 +35,7 @@ class SplitPoissonFamily(Family):
     event_ndim, parameter_ndim = 1, {"rate": 1}
     constrained, has_quantile = True, False
     separable = ("rate",)
+    total: np.ndarray
     level = ("rate",)
     heavy_tailed = False
 

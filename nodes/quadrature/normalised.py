@@ -4,16 +4,15 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
-from nodes import quadrature
 from nodes.numerics.backend import NUMPY, Array, Shape
 from nodes.numerics.log_tails import Tails, from_smaller, reaches
 from nodes.numerics.support import Support, Unconstrained
+from nodes.quadrature.adaptive import draw, integrate
+from nodes.quadrature.integral import Integral
+from nodes.quadrature.sums import sum_outwards
 
 _STEPS = np.concatenate([[0.0], *([step, -step] for step in 2.0 ** np.arange(-2, 31))])
-_NEGLIGIBLE = 30.0
-_MOST_TERMS, _BLOCK_VALUES = 50_000, 250_000
 
 
 class Numerical:
@@ -45,8 +44,8 @@ class Numerical:
 class Integrated(Numerical):
     """A continuous density. Whatever the quadrature cannot settle is NaN."""
 
-    def _at(self, x: Array) -> quadrature.Integral:
-        return quadrature.integrate(self.log_f, np.broadcast_to(x, self.shape), self.lower, self.upper)
+    def _at(self, x: Array) -> Integral:
+        return integrate(self.log_f, np.broadcast_to(x, self.shape), self.lower, self.upper)
 
     @cached_property
     def log_total(self) -> np.ndarray:
@@ -69,7 +68,7 @@ class Integrated(Numerical):
 
     def invert(self, u: Array) -> np.ndarray:
         """Quantiles to about 0.001 in probability."""
-        return quadrature.draw(self.log_f, self.anchor, self.lower, self.upper, u)
+        return draw(self.log_f, self.anchor, self.lower, self.upper, u)
 
     def quantile(self, log_cdf: Array, log_sf: Array) -> np.ndarray:
         """Newton's method on the smaller log tail, in unconstrained coordinates."""
@@ -94,25 +93,14 @@ class Integrated(Numerical):
 
 
 class Summed(Numerical):
-    """A mass function on the whole numbers. A sum that does not die away within 50,000 terms is NaN."""
-
-    def _outwards(self, start: Array, direction: int) -> np.ndarray:
-        """The log of the mass at `start` and beyond it."""
-        total, done = np.full(self.shape, -np.inf), 0
-        longest = max(1, _BLOCK_VALUES // total.size)
-        while done < _MOST_TERMS:
-            length = min(max(32, done), longest)
-            values = start + direction * np.arange(done, done + length).reshape(-1, *[1] * total.ndim)
-            block = special.logsumexp(self.log_f(values), axis=0)
-            total, done = np.logaddexp(total, block), done + length
-            ended = (values[-1] <= self.lower) if direction < 0 else (values[-1] >= self.upper)
-            faded = ((values[-1] - self.anchor) * direction >= 0) & (block <= total - _NEGLIGIBLE)
-            if (finished := ended | (faded & (done >= 64))).all():
-                break
-        return np.where(finished, total, np.nan)
+    """A mass function on the whole numbers. A sum that does not die away is NaN."""
 
     def _sides(self, x: Array) -> Tails:
-        return self._outwards(x, -1), self._outwards(x + 1, 1)
+        """The log of the mass up to `x`, and of that above it."""
+        x = np.broadcast_to(x, np.broadcast_shapes(self.shape, np.shape(x)))
+        below = sum_outwards(self.log_f, x, -1, self.lower, peak=self.anchor)
+        above = sum_outwards(self.log_f, x + 1, 1, self.upper, peak=self.anchor)
+        return below, above
 
     @cached_property
     def log_total(self) -> np.ndarray:

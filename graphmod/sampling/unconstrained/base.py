@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,10 +10,8 @@ from graphmod.runtime.memory import CHUNK_VALUES
 from graphmod.sampling.engine import Engine
 from graphmod.sampling.gibbs import Values
 from graphmod.sampling.unconstrained.density import FreeDensity
+from graphmod.structure.graph import Graph
 from nodes import Node
-
-if TYPE_CHECKING:
-    from graphmod.model import Model
 
 
 class BlockEngine(Engine):
@@ -22,7 +19,7 @@ class BlockEngine(Engine):
 
     name = ""
 
-    def __init__(self, model: Model, chains: int, rng: np.random.Generator, init: Values) -> None:
+    def __init__(self, model: Graph, chains: int, rng: np.random.Generator, init: Values) -> None:
         super().__init__(model, chains, rng, init)
         self.density = FreeDensity(model, self.name, rng, init)
         self.drawn = 0

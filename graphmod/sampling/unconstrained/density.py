@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,12 +11,10 @@ from graphmod.analysis.terms import Term
 from graphmod.sampling.gibbs import Values
 from graphmod.sampling.start import start
 from graphmod.sampling.unconstrained.coordinates import ByElement, WholeDraws
+from graphmod.structure.graph import Graph
 from nodes import ModelError, Node
 from nodes.expressions.expr import subexpressions
 from nodes.numerics.backend import NUMPY, Array, Backend
-
-if TYPE_CHECKING:
-    from graphmod.model import Model
 
 
 class FreeDensity:
@@ -27,7 +24,7 @@ class FreeDensity:
     `draws` fills them in. `sampler` is named in refusals.
     """
 
-    def __init__(self, model: Model, sampler: str, rng: np.random.Generator, init: Values) -> None:
+    def __init__(self, model: Graph, sampler: str, rng: np.random.Generator, init: Values) -> None:
         self.joint, self._predicted = model.joint, _predicted(model)
         moved = [node for node in self.joint.free if node not in self._predicted]
         for node in moved:
@@ -93,10 +90,10 @@ class FreeDensity:
         for node in self._predicted:
             state[node] = state.draw(rng, node)
         self.joint.impute(rng, state)
-        return {node: state.full(node) for node in self.joint.model.unknown}
+        return {node: state.full(node) for node in self.joint.unknown}
 
 
-def _predicted(model: Model) -> list[Node]:
+def _predicted(model: Graph) -> list[Node]:
     """Discrete nodes with no data below them, and their descendants, parents first."""
     barren: set[Node] = set()
     for node in reversed(model.stochastic):

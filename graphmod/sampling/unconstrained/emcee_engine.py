@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import emcee
 import numpy as np
@@ -19,9 +19,7 @@ from graphmod.runtime.memory import CHUNK_VALUES, require_memory
 from graphmod.sampling.gibbs import Values
 from graphmod.sampling.unconstrained.base import BlockEngine
 from graphmod.sampling.unconstrained.density import FreeDensity
-
-if TYPE_CHECKING:
-    from graphmod.model import Model
+from graphmod.structure.graph import Graph
 
 COMFORTABLE_SIZE = 30
 """With more coordinates than this, an ensemble is slow enough to warn of."""
@@ -88,7 +86,7 @@ class EmceeEngine(BlockEngine):
 
     name = "emcee"
 
-    def __init__(self, model: Model, chains: int, rng: np.random.Generator, init: Values) -> None:
+    def __init__(self, model: Graph, chains: int, rng: np.random.Generator, init: Values) -> None:
         super().__init__(model, chains, rng, init)
         size = self.density.size
         self.walkers, self._steps = max(32, 4 * size), int(np.clip(size, 2, 20))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +12,7 @@ from graphmod.diagnostics import ConvergenceWarning
 from graphmod.runtime.extras import require
 from graphmod.sampling.gibbs import Values
 from graphmod.sampling.unconstrained.base import BlockEngine
-
-if TYPE_CHECKING:
-    from graphmod.model import Model
+from graphmod.structure.graph import Graph
 
 
 class NutsEngine(BlockEngine):
@@ -22,7 +20,7 @@ class NutsEngine(BlockEngine):
 
     name = "nuts"
 
-    def __init__(self, model: Model, chains: int, rng: np.random.Generator, init: Values) -> None:
+    def __init__(self, model: Graph, chains: int, rng: np.random.Generator, init: Values) -> None:
         super().__init__(model, chains, rng, init)
         require("numpyro", "nuts")
         from graphmod.sampling.unconstrained.nuts_chains import Chains

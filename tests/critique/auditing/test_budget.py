@@ -1,5 +1,7 @@
 """By default the audit refits only as much as it can afford, and says what it left."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ import critique as cq
 import graphmod as gm
 import nodes as nd
 from critique.auditing import budget
+from critique.shared import budgets
 
 
 @pytest.fixture(scope="module")
@@ -21,13 +24,15 @@ def prior_row(post, **options):
 
 def test_a_refit_that_costs_too_much_is_left_to_the_user(post, monkeypatch):
     assert prior_row(post)["shift"] > 3
-    monkeypatch.setattr(budget, "_WORK", 1)
+    monkeypatch.setattr(budgets, "AUDIT_REFITS", replace(budgets.AUDIT_REFITS, work=1))
     left = prior_row(post)
     assert left.status == "conflict" and np.isnan(left["shift"]) and "refit=True" in left.message
     assert prior_row(post, refit=True)["shift"] > 3
 
 
-def test_the_allowance_falls_with_the_cost_of_a_sweep():
+def test_the_allowance_falls_with_the_cost_of_a_sweep(monkeypatch):
+    monkeypatch.setattr(budgets, "AUDIT_REFITS", replace(budgets.AUDIT_REFITS, most=np.inf))
+
     def allowance(size):
         data = np.random.default_rng(0).standard_normal(size)
         y = nd.StudentT("y", df=4, loc=nd.Normal("mu", mean=0, sd=1), scale=1, observed=data)

@@ -10,7 +10,7 @@ import pytest
 import critique as cq
 import graphmod as gm
 import nodes as nd
-from critique.shared import refits
+from critique.shared import workers
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +21,7 @@ def checks():
 
     def run(n_jobs, seed=5):
         with pytest.MonkeyPatch.context() as patch, pytest.warns(gm.ConvergenceWarning):
-            patch.setattr(refits, "_MOST_ROWS", 10)
+            patch.setattr(workers, "_MOST_ROWS", 10)
             return cq.calibrate(
                 post, theta, 40, draws=10, warmup=10, n_jobs=n_jobs, seed=seed
             ).replicate_summaries
@@ -44,9 +44,9 @@ def test_a_local_dask_cluster(checks):
         distributed.Client(cluster),
         joblib.parallel_config(backend="dask"),
     ):
-        workers = refits.run(lambda task, rng: os.getpid(), range(4), np.random.default_rng(0), -1)
+        pids = workers.run(lambda task, rng: os.getpid(), range(4), np.random.default_rng(0), -1)
         remote = checks(-1)
-    assert os.getpid() not in workers
+    assert os.getpid() not in pids
     assert np.array_equal(remote, checks(1))
 
 
@@ -59,7 +59,7 @@ def test_a_killed_worker_is_retried_then_reported(tmp_path):
         return rng.random()
 
     with pytest.warns(UserWarning, match="worker died"):
-        retried = refits.run(work, ["fine", "once", "fine"], np.random.default_rng(0), 2)
-    assert retried == refits.run(work, ["fine"] * 3, np.random.default_rng(0))
+        retried = workers.run(work, ["fine", "once", "fine"], np.random.default_rng(0), 2)
+    assert retried == workers.run(work, ["fine"] * 3, np.random.default_rng(0))
     with pytest.warns(UserWarning, match="worker died"), pytest.raises(RuntimeError, match="died twice"):
-        refits.run(work, ["fine", "always"], np.random.default_rng(0), 2)
+        workers.run(work, ["fine", "always"], np.random.default_rng(0), 2)

@@ -6,6 +6,7 @@ import pytest
 import graphmod as gm
 import nodes as nd
 from graphmod.analysis.state import State
+from graphmod.rewrites.centring import centring
 
 GROUP, X = np.array([0, 1, 2, 2, 1, 0]), np.linspace(-1, 1, 6)
 FORMS = {
@@ -25,19 +26,16 @@ def test_the_density_changes_by_the_jacobian(form):
         nd.Normal("z", mean=0, sd=1, size=3),
     )
     model = gm.Model(nd.Normal("y", mean=FORMS[form](mu, tau, z), sd=1, observed=X))
-    centring, state = model.centring, model.prior_state(np.random.default_rng(0), 5)
-    assert list(centring.effects) == ["z"]
-    nodes = centring.model.stochastic
-    centred = State(
-        5,
-        {n: state[centring.sources[n.name] if n.name in centring.sources else model[n.name]] for n in nodes},
-    )
+    rewrite = centring(model)
+    state = model.prior_state(np.random.default_rng(0), 5)
+    assert list(rewrite.renamed) == ["z"]
+    centred = State(5, rewrite.starts(state) | {rewrite.node("y"): state[model["y"]]})
     assert np.allclose(
-        centring.model.joint.log_density(centred), model.joint.log_density(state) - 3 * np.log(state[tau])
+        rewrite.after.joint.log_density(centred), model.joint.log_density(state) - 3 * np.log(state[tau])
     )
-    assert np.allclose(centred[centring.translate(z)], state[z])
+    assert np.allclose(centred[rewrite.expression(z)], state[z])
 
 
 def test_a_z_that_is_also_used_bare_is_left_alone():
     tau, z = nd.HalfNormal("tau", sd=1), nd.Normal("z", mean=0, sd=1, size=6)
-    assert not gm.Model(nd.Normal("y", mean=tau * z + nd.exp(z), sd=1, observed=X)).centring.effects
+    assert not centring(gm.Model(nd.Normal("y", mean=tau * z + nd.exp(z), sd=1, observed=X))).renamed

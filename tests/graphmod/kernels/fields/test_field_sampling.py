@@ -13,6 +13,7 @@ import graphmod as gm
 import nodes as nd
 from graphmod.kernels.fields import sum_split, whole_field
 from graphmod.kernels.lattice import Lattice
+from graphmod.rewrites.centring import centring
 from graphmod.sampling.gibbs import Gibbs
 
 X = np.linspace(-1, 2, N)
@@ -124,7 +125,7 @@ CASES = {
 
 @pytest.mark.parametrize("build", CASES)
 def test_calibration(build):
-    model = gm.Model(build()).centring.model
+    model = centring(gm.Model(build())).after
     assert [text for text in CASES[build] if text not in methods(model)] == []
     # Ranks are uniform only among nearly independent draws, and rho moves slowly.
     thin = 10 if build is binomial_car else 2

@@ -18,9 +18,7 @@ from graphmod.runtime.extras import require
 from graphmod.sampling.unconstrained.density import FreeDensity
 
 needs_nuts = pytest.mark.skipif(not importlib.util.find_spec("numpyro"), reason="the nuts extra is absent")
-pytestmark = pytest.mark.filterwarnings(
-    "error::RuntimeWarning", "error::graphmod.posterior.ConvergenceWarning"
-)
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::graphmod.ConvergenceWarning")
 NUTS = pytest.param("nuts", marks=needs_nuts)
 LIMIT = 4.0
 """Standard errors. The largest of 100 comparisons passes it once in 150 runs."""

@@ -1,0 +1,93 @@
+"""What is known about each element of a node, worked out once for all the checks of a fit."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import networkx as nx
+import numpy as np
+
+from critique.elements import prior_strength
+from critique.elements.local_prior import observed_part
+from graphmod import Posterior
+from graphmod.analysis.local_view import LocalView
+from nodes import Node
+
+MISSING = "the value is missing, and an imputed one is no evidence"
+PINNED = "fixed by a constraint, as an area with no neighbours is fixed at 0"
+CHILDLESS = "no likelihood: no data or other node depends on it"
+IMPROPER = "the prior is improper"
+UNORDERED = "categories have no order, so there is no tail"
+VAGUE = "the prior is vague, so a small p-value reflects its shape and is no evidence of conflict"
+
+_STILL_DRAWS = 200
+"""An element of a constrained node that is the same at this many spaced draws cannot move."""
+
+
+def profile(post: Posterior, node: Node) -> Profile:
+    """The profile of a node, which is kept with the fit."""
+    return post.memo(Profile, node)
+
+
+class Profile:
+    """Each mask has the node's shape, and is shared: do not write into it."""
+
+    def __init__(self, post: Posterior, node: Node) -> None:
+        self.post = post
+        self.node = node
+
+    @cached_property
+    def view(self) -> LocalView:
+        """The local view of all the node's elements, observed or not."""
+        joint = self.post.model.joint
+        around = [self.node, *joint.children[self.node]]
+        terms = [
+            joint.terms[each] if joint.children[each] else observed_part(joint.terms[each]) for each in around
+        ]
+        sampled = joint.view(self.node)
+        if sampled.free.all() and terms == [joint.terms[each] for each in around]:
+            return sampled
+        return LocalView(terms[0], terms[1:], np.ones(self.node.size, dtype=bool))
+
+    @property
+    def improper(self) -> bool:
+        """Whether the local prior is."""
+        return not self.view.prior.family.proper
+
+    @cached_property
+    def has_data(self) -> bool:
+        """Whether the node, or any below it, is observed."""
+        graph = self.post.model.graph
+        below = nx.descendants(graph, self.node.name)
+        return any(graph.nodes[name]["observed"] for name in (self.node.name, *below))
+
+    @cached_property
+    def childless(self) -> np.ndarray:
+        """The elements on which nothing depends."""
+        childless = np.ones(self.node.size, dtype=bool)
+        for part in self.view.parts:
+            childless[part.elements] = ~part.informed
+        return childless.reshape(self.node.shape)
+
+    @cached_property
+    def pinned(self) -> np.ndarray:
+        """The elements that a constraint holds still, such as a lone area of a field."""
+        node, post = self.node, self.post
+        if node.observed is not None or not node.family.constrained or post.chains * post.draws < 2:
+            return np.zeros(node.shape, dtype=bool)
+        return np.ptp(post.map(lambda state: state[node], [node], _STILL_DRAWS), axis=-1) == 0
+
+    @cached_property
+    def flat_prior(self) -> np.ndarray:
+        """The elements of a root whose prior is flat at the posterior, so that its tail is no evidence."""
+        return prior_strength.flat_at_posterior(self.post, self.node)
+
+    @cached_property
+    def wide_prior(self) -> np.ndarray:
+        """The elements of a root whose prior is far wider than the posterior, so that the data alone decide them."""
+        return prior_strength.wider_than_posterior(self.post, self.node)
+
+    @property
+    def vague(self) -> np.ndarray:
+        """The elements that the data alone have put where the prior is flat. No conflict with it is possible."""
+        return self.flat_prior & self.wide_prior
