@@ -9,13 +9,16 @@ from graphmod.analysis.state import State
 from nodes.numerics.backend import NUMPY
 from nodes.restricted import Truncated
 
-_HALVINGS, _DIGITS = 40, 8
-"""A limit is found by this many bisections, and given to this many digits of the distance searched."""
+_HALVINGS = 40
+"""These bisections find a limit to 1e-12 of the distance searched."""
+_DIGITS = 8
+"""A limit is given to this many digits of that distance, so that a round one comes out round."""
 
 
 def natural_domain(part: ElementClass) -> tuple[float, float]:
     """The values that the node's family allows, ignoring truncation and a Uniform's bounds."""
-    family, node = part.view.prior.family, part.node
+    family = part.view.prior.family
+    node = part.node
     if node.integer and not isinstance(family, Truncated):
         return family.support.lower, float(node.range[1].max())
     return family.support.ends
@@ -49,7 +52,8 @@ def childrens_limit(part: ElementClass, probe: State, start: np.ndarray, step: n
     limit = np.full(part.count, np.nan)
     unlimited = _valid_for_children(part, probe, start + step)
     if not unlimited.all():
-        low, high = np.zeros(part.count), np.ones(part.count)
+        low = np.zeros(part.count)
+        high = np.ones(part.count)
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             good = _valid_for_children(part, probe, start + middle * step)

@@ -13,9 +13,17 @@ from graphmod.structure.graph import Graph
 from nodes import ModelError, Node
 
 _WIDE_SPAN = 10.0
-
-
+"""When a simulation overflows, priors whose unconstrained quartiles are this far apart are blamed first."""
 _LARGEST = 1e30
+"""No real quantity is this large."""
+_VERY_WIDE_SPAN = 1000.0
+"""A prior this wide is named in any refusal, as it would probably cause the next one."""
+_MOST_ABSURD = 0.02
+"""A heavy-tailed prior may give this share of absurd data sets, and still be usable."""
+_CERTAIN = -1e-15
+"""A log probability above this is 0 but for rounding."""
+_MOST_CERTAIN = 0.75
+"""With a larger share of certain values, simulated data look like no real data."""
 
 
 def refuse_hopeless_priors(
@@ -31,12 +39,12 @@ def refuse_hopeless_priors(
             _named(improper, "is improper, or cannot be drawn from"),
             _named(diffuse, "is hopelessly diffuse"),
         ]
-        wide = [node for node in spans if spans[node] > 100 * _WIDE_SPAN]
+        wide = [node for node in spans if spans[node] > _VERY_WIDE_SPAN]
         raise _refusal(" and ".join(fault for fault in faults if fault), [*improper, *diffuse, *wide], remedy)
     state = State(rows, held)
     for node in drawn:
         state[node] = values = state.draw(rng, node)
-        absurd = (~(np.abs(values) < _LARGEST)).reshape(-1, rows).any(axis=0).mean() > 0.02
+        absurd = (~(np.abs(values) < _LARGEST)).reshape(-1, rows).any(axis=0).mean() > _MOST_ABSURD
         if absurd or not np.isfinite(values).all() or _is_saturated(model, node, state):
             roots = [root for root in _ancestors(model, node) if spans.get(root, 0) > 0]
             culprits = [root for root in roots if spans[root] > _WIDE_SPAN] or roots or [node]
@@ -52,7 +60,7 @@ def _is_saturated(model: Graph, node: Node, state: State) -> bool:
     if not node.integer or node.observed is None or node.missing.any() or node.censoring is not None:
         return False
     with np.errstate(all="ignore"):
-        return bool((state[model.joint.terms[node].log_density] > -1e-15).mean() > 0.75)
+        return bool((state[model.joint.terms[node].log_density] > _CERTAIN).mean() > _MOST_CERTAIN)
 
 
 def _ancestors(model: Graph, node: Node) -> list[Node]:

@@ -23,20 +23,49 @@ METHODS = ("auto", "numerical", "trapezoid")
 CALLS_PER_INTEGRAL = 250
 """About how often a numerical rule evaluates a density."""
 _COST_OF_AN_ELEMENT = 100
+"""Its own tails and quartiles take about as long as this many densities."""
 _FADED = 25.0
 """A sum is tried only if, at its furthest reach, the log likelihood is this far below that of the draw."""
 _HIGHEST = 600.0
 """Log likelihoods relative to the draw's are capped here, so that their sums do not overflow."""
 _QUARTILE_SCORE = 0.6745
+"""The upper quartile of the standard normal."""
 _INVERSE_LINKS = {"logit": "expit", "log": "exp"}
 
 
 @dataclass(frozen=True)
 class Trapezoid:
-    """The numerical rule exactly as in Scheel, Green and Rougier, section 2.4, for `local(method=...)`.
+    """The paper's own rule for integrating a lifted likelihood, for `local(method=...)`.
 
+    Use it to reproduce published figures. The default rule is more accurate in the tails.
+
+    Parameters
+    ----------
+    points : int, default 6
+        How many values across an interval are read to decide whether it is wide enough.
+    quantile : float, default 0.99
+        The quantile of χ²(1) that says how far the log likelihood must fall at the interval's ends.
+    intervals : int, default 200
+        The number of steps into which the final interval is cut.
+
+    Notes
+    -----
     An interval grows until, of `points` values across it, those at its ends are below the highest by half
     the `quantile` of χ²(1). It is then cut into `intervals` steps. ψ is 0 or 1 outside it.
+
+    References
+    ----------
+    Scheel, Green and Rougier (2008), Identifying influential model choices in Bayesian hierarchical models,
+    section 2.4.
+
+    Examples
+    --------
+    >>> import critique as cq, graphmod as gm, nodes as nd
+    >>> mu = nd.Normal("mu", mean=0, sd=1)
+    >>> y = nd.Normal("y", mean=mu, sd=1, observed=8.0)
+    >>> post = gm.Model(y).sample(seed=1)
+    >>> cq.local(post, "mu", method=cq.Trapezoid(intervals=100), max_draws=200).table.method[0]
+    'trapezoid'
     """
 
     points: int = 6
@@ -64,11 +93,18 @@ class Lifted:
     def __init__(
         self, part: ElementClass, scale: Scale, typical: np.ndarray, method: str | Trapezoid = "auto"
     ) -> None:
-        self.part, self.scale, self.typical, self.rule = part, scale, typical, method
+        self.part = part
+        self.scale = scale
+        self.typical = typical
+        self.rule = method
         closed = part.closed if method == "auto" and not part.node.integer else None
         self.law: ClosedLaw | None = closed.law(scale.basis) if closed and scale.basis else None
-        self.method = "sum" if part.node.integer else "trapezoid" if self.law is None else "closed form"
-        (low, high), (scale_low, scale_high) = natural_domain(part), scale.domain
+        if part.node.integer:
+            self.method = "sum"
+        else:
+            self.method = "trapezoid" if self.law is None else "closed form"
+        (low, high) = natural_domain(part)
+        (scale_low, scale_high) = scale.domain
         self.domain = max(low, scale_low), min(high, scale_high)
 
     @property
@@ -89,15 +125,13 @@ class Lifted:
 
     def distribution(self, law: ClosedLaw, state: State) -> tuple[Family, dict[str, np.ndarray], np.ndarray]:
         """The closed form's family for `law.basis(x)`, its parameters, and where they are valid."""
-        params, cuts = state.each(law.params), law.cuts(*self.domain)
+        params = state.each(law.params)
+        cuts = law.cuts(*self.domain)
         valid = np.ones((self.part.count, 1), dtype=bool)
         for name, value in params.items():
             valid = valid & law.family.valid_parameter(NUMPY, name, value)
-        params = (
-            {name: np.where(valid, value, 1.0) for name, value in params.items()}
-            if not valid.all()
-            else params
-        )
+        if not valid.all():
+            params = {name: np.where(valid, value, 1.0) for name, value in params.items()}
         return (Truncated(law.family, tuple(cuts)) if cuts else law.family), params | cuts, valid
 
     def _closed(self, law: ClosedLaw, state: State, x: np.ndarray) -> Position:
@@ -113,7 +147,8 @@ class Lifted:
 
     def integral(self, state: State) -> quadrature.Integral:
         """The numerical integral at each draw."""
-        part, x = self.part, state.full(self.part.current)
+        part = self.part
+        x = state.full(self.part.current)
         log_f = part.bind(state, part.log_likelihood)
         low, high = self.domain
         # Where the children refuse all negative values, quadrature finds the edge, which may lie below 0.
@@ -174,9 +209,8 @@ def fallback_scale(part: ElementClass, typical: np.ndarray, attempt: int) -> Sca
     links = {
         each.link for term in part.owners for each in term.family.predictors.values() if each.in_parameter
     }
-    names = (
-        ["log"] if domain[0] == 0 else [scale for link, scale in _INVERSE_LINKS.items() if link in links][:1]
-    )
+    undoing_links = [scale for link, scale in _INVERSE_LINKS.items() if link in links]
+    names = ["log"] if domain[0] == 0 else undoing_links[:1]
     if attempt < len(names):
         return named(names[attempt])
     return diffuse_weight(domain, typical) if attempt == len(names) else None

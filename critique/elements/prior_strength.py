@@ -32,6 +32,8 @@ _HOPELESS_SPAN = 50.0
 """Quartiles this far apart on the log or logit scale differ by a factor of 5e21."""
 _LOG_SMALLEST = -690.0
 """A quartile whose logarithm is below this has underflowed."""
+_ORDINARY = np.linspace(-40, 40, 161)
+"""Unconstrained values that span any plausible unit: from 4e-18 to 2e17 for a positive node."""
 
 
 @np.errstate(all="ignore")
@@ -72,7 +74,7 @@ def _near_peak(node: Node, x: np.ndarray, params: dict[str, np.ndarray]) -> np.n
     levels = np.linspace(0, 1, 101)[1:-1]
     percentiles = coordinates.to_free(family.quantile(np.log(levels), np.log1p(-levels), **params))
     # The percentiles of a very diffuse prior all miss its peak, so ordinary values are tried too.
-    ordinary = np.linspace(-40, 40, 161)
+    ordinary = _ORDINARY
     peak = np.maximum(*(density(grid).max(axis=-1, keepdims=True) for grid in (percentiles, ordinary)))
     return density(coordinates.to_free(x)) > peak - _HALF_HEIGHT
 
@@ -81,7 +83,7 @@ def _near_peak(node: Node, x: np.ndarray, params: dict[str, np.ndarray]) -> np.n
 def wider_than_posterior(post: Posterior, node: Node) -> np.ndarray:
     """Where a root's prior has over ten times the posterior's interquartile range, on its own scale or unconstrained.
 
-    An improper prior has, and so is one without quartiles taken to. A discrete one is not.
+    An improper prior counts as wider, and so does one without quartiles. A discrete one never does.
     """
     if not post.model.is_root(node) or node.integer:
         return np.zeros(node.shape, dtype=bool)

@@ -72,7 +72,8 @@ class Profile:
     @cached_property
     def pinned(self) -> np.ndarray:
         """The elements that a constraint holds still, such as a lone area of a field."""
-        node, post = self.node, self.post
+        node = self.node
+        post = self.post
         if node.observed is not None or not node.family.constrained or post.chains * post.draws < 2:
             return np.zeros(node.shape, dtype=bool)
         return np.ptp(post.map(lambda state: state[node], [node], _STILL_DRAWS), axis=-1) == 0

@@ -9,8 +9,11 @@ from nodes import Expr, Node
 from nodes.expressions.expr import Variable
 
 _PROBES = 4
+"""The draws at which an expression is tried. One alone might be a special case."""
 _NUDGE = 1e-3
 """A relative change that is far above rounding, and seldom leaves a parameter's range."""
+_ROUNDING = 1e-10
+"""A smaller relative change is rounding error."""
 
 
 def chief_spread(node: Node) -> list[Expr]:
@@ -55,4 +58,4 @@ def _moves(post: Posterior, variable: Variable, expr: Expr) -> bool:
     state = post.state(post.spaced(_PROBES), expr.variables)
     before = state[expr]
     state[variable] = state[variable] * (1 - _NUDGE)
-    return not np.allclose(state[expr], before, rtol=1e-10, atol=0)
+    return not np.allclose(state[expr], before, rtol=_ROUNDING, atol=0)

@@ -30,6 +30,7 @@ _FUNCTIONS = (np.log, np.exp, special.logit, special.expit, nd.log, nd.exp, nd.l
 """Functions that stand for the scale of their name."""
 DIFFUSE_WEIGHT = "diffuse weight"
 _WEIGHT_SDS = 10.0
+"""A weight this many posterior sds wide has a hundredth of the posterior's precision, so it adds little."""
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,8 @@ def diffuse_weight(domain: tuple[float, float], values: np.ndarray) -> Scale:
     """
     coordinates = Unconstrained(*domain)
     free = coordinates.to_free(values)
-    centre, sd = np.median(free, axis=1, keepdims=True), _WEIGHT_SDS * free.std(axis=1, keepdims=True)
+    centre = np.median(free, axis=1, keepdims=True)
+    sd = _WEIGHT_SDS * free.std(axis=1, keepdims=True)
 
     def log_weight(x: np.ndarray) -> np.ndarray:
         u = coordinates.to_free(x)

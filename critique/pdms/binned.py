@@ -32,10 +32,12 @@ class Binned(Measure):
     ) -> None:
         super().__init__(uniforms)
         uniforms.require(2, "the binned statistic")
-        self.bins, count = bins, uniforms.count
+        self.bins = bins
+        count = uniforms.count
         self.against = by = fitted(post, uniforms) if by is None else by
         if isinstance(by, Ranking):
-            self.needs, by = (by.expr,), [Covariate(by.name, np.arange(float(count)))]
+            self.needs = (by.expr,)
+            by = [Covariate(by.name, np.arange(float(count)))]
         room = max(1, int((count / (_EXPECTED * bins)) ** (1 / max(len(by), 1))))
         codes = np.array([np.zeros(count), *(_cut(each, groups, room) for each in by)])
         self.group = np.unique(codes, axis=1, return_inverse=True)[1].ravel()

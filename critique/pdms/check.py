@@ -26,11 +26,13 @@ from graphmod import Posterior
 from graphmod.analysis.state import State
 from graphmod.analysis.terms import Term
 from nodes import Expr, ModelError, Node
-from nodes.arguments import whole_number
+from nodes.arguments import choice, whole_number
 from nodes.plate import Plate
 
 MAX_DRAWS = 10_000
+"""More draws than this cost time, and only make p_min more conservative."""
 _FEW_DRAWS = 200
+"""With fewer draws the trim leaves none out, so that one draw can decide p_min."""
 
 STATISTICS: dict[str, tuple[Callable[..., Measure], tuple[str, ...]]] = {
     "smooth": (Smooth, ("post", "by")),
@@ -56,39 +58,85 @@ def pdm(
     seed: Any = None,
     recentre: bool = True,
 ) -> PDM:
-    """Check the distribution of a node, observed or latent, with a pivotal discrepancy measure.
+    """Test the distribution of a node, observed or latent, with a pivotal discrepancy measure.
 
-    Under a true model with proper priors, u = F(value | parents) at a posterior draw is a set of independent
-    uniforms. A statistic of them, or of z = Φ⁻¹(u), is computed at each draw, and `p_min` combines the draws.
+    It asks whether the values of a plate, taken together, look like draws from the distribution that the
+    model gives them: in level, spread, skew and tails, and along covariates. Nothing is refitted.
 
-    - `"smooth"`: the sum of squares of Legendre components 1 to 4, and of components 1 and 2 against linear
-      and quadratic trends in `by`. By default these are the covariates in the node's parameters.
-    - `"binned"`: Pearson's χ² on `bins` equiprobable cells, summed over groups. `groups` is a label for each
-      element, or the number to cut `by` into. By default that is the fitted mean.
-    - `"squares"`: Σ z². `"mean"`: (Σ z)² / n. `"shapiro"`: Shapiro-Wilk on z, as a normal deviate.
+    Parameters
+    ----------
+    post : Posterior
+        The fit to check. Draws that have not converged raise a `ConvergenceWarning`.
+    node : str, Node or Expr
+        The node to check, or its name. With `reference`, your own scalar pivot instead.
+    statistic : {"smooth", "binned", "squares", "mean", "shapiro"}, default "smooth"
+        The statistic of the node's uniforms: see Notes.
+    by : array_like, Series, DataFrame, dict, str or Expr, optional
+        What to look for trends in: values for each element, a dict of them, or an expression that does not
+        descend from the node. By default "smooth" takes the covariates in the node's parameters, and
+        "binned" the fitted mean.
+    groups : int or array_like, optional
+        For "binned": a label for each element, or the number of groups to cut `by` into.
+    bins : int, default 4
+        For "binned": the number of equiprobable cells in each group.
+    reference : frozen SciPy distribution, optional
+        The distribution of your own pivot under a true model. Its upper tail counts against the model.
+    max_draws : int, optional
+        The most posterior draws to use, evenly spaced. The default is 10,000, and None takes all.
+    trim : float, default 0.005
+        The share of the draws, those with the smallest tail probabilities, that `p_min` leaves out.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+    recentre : bool, default True
+        Whether an effect written as `mu + tau * z` is checked in its centred form, `Normal(mu, tau)`.
 
-    `by` is an array, a Series, a DataFrame, a dict of them, or an expression that does not descend from the
-    node. With `reference`, a frozen SciPy distribution, `node` is instead your own scalar pivot, and its
-    upper tail counts against the model.
+    Returns
+    -------
+    PDM
+        `p_min` under 0.05 is strong evidence against the model, under 0.25 some. Read `explanation` for
+        what is wrong, and `caveat` before you trust a pass.
 
-    `p_min` under 0.05 is strong evidence against the model, under 0.25 some. Read `explanation` and `caveat`.
+    Notes
+    -----
+    Under a true model with proper priors, u = F(value | parents) at a posterior draw is a set of
+    independent uniforms. A statistic of them, or of z = Φ⁻¹(u), is computed at each draw, and `p_min`
+    combines the draws.
 
-    >>> pdm(post, "y").explanation
-    'spread grows with dose'
-    >>> pdm(post, nd.sum((beta - mu) ** 2) / tau**2, reference=scipy.stats.chi2(30)).p_min
+    - "smooth": the sum of squares of Legendre components 1 to 4, and of components 1 and 2 against linear
+      and quadratic trends in `by`.
+    - "binned": Pearson's χ² on `bins` equiprobable cells, summed over groups.
+    - "squares": Σ z².
+    - "mean": (Σ z)² / n.
+    - "shapiro": Shapiro-Wilk on z, as a normal deviate.
 
+    References
+    ----------
     Yuan and Johnson (2012), Biometrics 68, 156-164.
+
+    Examples
+    --------
+    These data are far more spread out than an sd of 1 allows.
+
+    >>> import critique as cq, graphmod as gm, nodes as nd
+    >>> mu = nd.Normal("mu", mean=0, sd=1)
+    >>> y = nd.Normal("y", mean=mu, sd=1, observed=[-4.0, 3.5, -3.0, 4.5, -5.0, 4.0])
+    >>> post = gm.Model(y).sample(seed=1)
+    >>> cq.pdm(post, "y", "squares").evidence
+    'strong evidence of model inadequacy'
+
+    The same pivot, written out:
+
+    >>> from scipy import stats
+    >>> cq.pdm(post, nd.sum((y - mu) ** 2), reference=stats.chi2(6)).p_min < 0.001
+    True
     """
-    if not isinstance(statistic, str) or statistic not in STATISTICS:
-        raise ModelError(
-            f"There is no statistic {statistic!r}. Choose from {', '.join(map(repr, STATISTICS))}, "
-            "or give your own pivot with reference=."
-        )
+    choice("statistic", statistic, STATISTICS)
     given = {"by": by is not None, "groups": groups is not None, "bins": checked_bins(bins) != 4}
-    for option in (option for option, is_given in given.items() if is_given):
-        if reference is not None or option not in STATISTICS[statistic][1]:
-            owner = f"the {statistic} statistic" if reference is None else "your own pivot"
-            raise ModelError(f'{option}= has no meaning for {owner}. Drop it, or use statistic="binned".')
+    taken = STATISTICS[statistic][1] if reference is None else ()
+    meaningless = [option for option, is_given in given.items() if is_given and option not in taken]
+    if meaningless:
+        owner = f"the {statistic} statistic" if reference is None else "your own pivot"
+        raise ModelError(f'{meaningless[0]}= has no meaning for {owner}. Drop it, or use statistic="binned".')
     if reference is not None:
         if statistic != "smooth":
             raise ModelError(
@@ -105,15 +153,37 @@ def pdm(
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """What one pass over a node's uniforms gives. The arrays have the node's shape."""
+    """The result of `survey`: what one pass over a node's uniforms gives.
+
+    Attributes
+    ----------
+    smooth, squares : PDM
+        The checks of the whole node by these two statistics.
+    p_min : numpy.ndarray
+        Each element's two-sided p_min, in the node's shape; NaN where it has no π.
+    median_pi : numpy.ndarray
+        Each element's median position in its local prior, in the node's shape.
+    reason : str
+        Why no element has a π, if none has.
+
+    Examples
+    --------
+    >>> import critique as cq, graphmod as gm, nodes as nd
+    >>> mu = nd.Normal("mu", mean=0, sd=10)
+    >>> theta = nd.Normal("theta", mean=mu, sd=1, size=6)
+    >>> y = nd.Normal("y", mean=theta, sd=1, observed=[0.3, -0.5, 0.1, 0.6, -0.2, 9.0])
+    >>> post = gm.Model(y).sample(seed=1)
+    >>> from critique.pdms import survey
+    >>> found = survey(post, "theta")
+    >>> found.squares.name, found.median_pi.shape
+    ('squares', (6,))
+    """
 
     smooth: PDM
     squares: PDM
     p_min: np.ndarray
-    """Each element's two-sided p_min; NaN where it has no π."""
     median_pi: np.ndarray
     reason: str
-    """Why no element has a π, if none has."""
 
 
 def survey(
@@ -125,13 +195,54 @@ def survey(
     seed: Any = None,
     recentre: bool = True,
 ) -> Survey:
-    """The smooth and squares checks of a node, and each element's own, in one pass. Convergence is not checked.
+    """Test a node as a whole, and each of its elements, in one pass over the draws.
 
+    This is the audit's first look at a node: the smooth and squares statistics of `pdm`, and a p_min for
+    each element.
+
+    Parameters
+    ----------
+    post : Posterior
+        The fit to check. Its convergence is not checked.
+    node : str or Node
+        The node to check, or its name.
+    max_draws : int, optional
+        The most posterior draws to use, evenly spaced. The default is 10,000, and None takes all.
+    trim : float, default 0.005
+        The share of the draws, those with the smallest tail probabilities, that `p_min` leaves out.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+    recentre : bool, default True
+        Whether an effect written as `mu + tau * z` is checked in its centred form, `Normal(mu, tau)`.
+
+    Returns
+    -------
+    Survey
+        A small `p_min` marks an element in a tail of its local prior. It is not adjusted for their number.
+
+    Notes
+    -----
     In a field or a multivariate node the plate's statistics use whitened uniforms, while an element's π is
     that of its local prior, as in the plots.
+
+    References
+    ----------
+    Yuan and Johnson (2012), Biometrics 68, 156-164.
+
+    Examples
+    --------
+    >>> import critique as cq, graphmod as gm, nodes as nd
+    >>> mu = nd.Normal("mu", mean=0, sd=10)
+    >>> theta = nd.Normal("theta", mean=mu, sd=1, size=6)
+    >>> y = nd.Normal("y", mean=theta, sd=1, observed=[0.3, -0.5, 0.1, 0.6, -0.2, 9.0])
+    >>> post = gm.Model(y).sample(seed=1)
+    >>> from critique.pdms import survey
+    >>> int(survey(post, "theta").p_min.argmin())
+    5
     """
     subject = Subject(post, [node], recentre, warn=False)
-    run, (found,) = _PDMRun.of(subject, max_draws, trim, seed), subject.nodes
+    run = _PDMRun.of(subject, max_draws, trim, seed)
+    (found,) = subject.nodes
     term = subject.post.model.joint.view(found).prior if found.family.event_ndim else Term.of(found)
     try:
         tally = ElementTally(Uniforms.of(subject.post, term), len(run.positions))
@@ -161,7 +272,8 @@ class _PDMRun:
 
     def check(self, wanted: dict[str, dict[str, Any]], tally: ElementTally | None = None) -> list[PDM]:
         """A result for each statistic named, given its options."""
-        measures, results = [], {}
+        measures = []
+        results = {}
         with np.errstate(all="ignore"):
             for name, options in wanted.items():
                 try:
@@ -192,7 +304,8 @@ class _PDMRun:
 
     def _qualified(self, measure: Measure, found: np.ndarray) -> PDM:
         result = self.result(measure.name, found[0], measure.reference, measure, component_values=found[1:].T)
-        post, node = self.subject.post, self.subject.nodes[0]
+        post = self.subject.post
+        node = self.subject.nodes[0]
         # A statistic that rejects had power after all, as when the posterior presses on a wide prior's bound.
         futile = power.powerless(post, node, measure.name) if result.p_min >= p_values.STRONG else ""
         remarks = [futile, result.caveat]
@@ -205,7 +318,8 @@ class _PDMRun:
         return replace(result, caveat=" ".join(filter(None, remarks)), powerless=bool(futile))
 
     def result(self, name: str, values: np.ndarray, reference: Any, statistic: Any, **fields: Any) -> PDM:
-        subject, draws = self.subject, len(values)
+        subject = self.subject
+        draws = len(values)
         node = subject.nodes[0] if subject.nodes else None
         if gaps := int(np.isnan(values).sum()):
             fields.setdefault("reason", f"the statistic is not a number at {gaps:,} of {draws:,} draws")
@@ -232,7 +346,8 @@ def _measure(subject: Subject, name: str, given: dict[str, Any]) -> Measure:
     if too_diffuse(node):
         raise Unavailable(f"the prior of {node.title} is so diffuse that any ordinary value lies in its tail")
     options = {**given, "post": subject.post}
-    by, groups = given.get("by"), given.get("groups")
+    by = given.get("by")
+    groups = given.get("groups")
     if by is not None:
         options["by"] = read_by(subject, uniforms, by)
     if np.isscalar(groups) and not isinstance(groups, str):

@@ -14,8 +14,12 @@ from nodes.declaration import fits
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant
 
-_MOST_COLUMNS, _MOST_FOUND, _MOST_STEPS = 40, 60, 2000
-"""Bounds on the search: columns of one matrix or sum, covariates, and expressions visited."""
+_MOST_COLUMNS = 40
+"""The search reads this many columns of one matrix or sum: only a few covariates are used in the end."""
+_MOST_FOUND = 60
+"""It stops at this many covariates, for the same reason."""
+_MOST_STEPS = 2000
+"""It visits at most this many expressions, so that a deep one cannot stall a check."""
 
 
 @dataclass(frozen=True, eq=False)

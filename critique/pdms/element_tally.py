@@ -9,9 +9,12 @@ from critique.elements.uniforms import Sample, Uniforms
 from critique.shared.p_values import smallest_bound
 from graphmod.runtime.memory import CHUNK_VALUES
 
-_REACH, _BEND = 12.0, 4.0
-"""Cells cover normal scores up to `_REACH`, and are even in asinh(z / `_BEND`)."""
+_REACH = 12.0
+"""Cells cover normal scores up to this, a tail probability of 2e-33."""
+_BEND = 4.0
+"""Cells are even in asinh(z / `_BEND`), and so finest where verdicts are decided."""
 _CELLS = 2_000_000
+"""The cells of all elements together, which take a few megabytes."""
 
 
 class ElementTally:
@@ -21,23 +24,27 @@ class ElementTally:
     """
 
     def __init__(self, uniforms: Uniforms, draws: int) -> None:
-        self.uniforms, self.draws = uniforms, draws
+        self.uniforms = uniforms
+        self.draws = draws
         count = uniforms.count
         self.half = int(np.clip(_CELLS // (2 * count), 200, 4000))
         self.step = np.arcsinh(_REACH / _BEND) / self.half
         self.counts = np.zeros((count, 2 * self.half), dtype=np.min_scalar_type(draws))
-        self.low, self.high = np.full(count, np.inf), np.full(count, -np.inf)
+        self.low = np.full(count, np.inf)
+        self.high = np.full(count, -np.inf)
 
     def add(self, sample: Sample) -> None:
         z = sample.z
-        self.low, self.high = np.minimum(self.low, z.min(axis=1)), np.maximum(self.high, z.max(axis=1))
+        self.low = np.minimum(self.low, z.min(axis=1))
+        self.high = np.maximum(self.high, z.max(axis=1))
         cell = np.clip((np.arcsinh(z / _BEND) / self.step + self.half).astype(int), 0, 2 * self.half - 1)
         cell += 2 * self.half * np.arange(len(z))[:, None]
         np.add.at(self.counts.reshape(-1), cell.ravel(), self.counts.dtype.type(1))
 
     def summary(self, trim: float) -> tuple[np.ndarray, np.ndarray]:
         """p_min and median π in the node's shape; NaN where an element has no uniform."""
-        node, rows = self.uniforms.term.node, max(1, CHUNK_VALUES // self.half)
+        node = self.uniforms.term.node
+        rows = max(1, CHUNK_VALUES // self.half)
         found = np.full((2, node.size), np.nan)
         for first in range(0, self.uniforms.count, rows):
             part = slice(first, first + rows)
@@ -48,7 +55,8 @@ class ElementTally:
         return _BEND * np.sinh((position - self.half) * self.step)
 
     def _p_min(self, part: slice, trim: float) -> np.ndarray:
-        counts, half = self.counts[part], self.half
+        counts = self.counts[part]
+        half = self.half
         ranks = np.cumsum(counts[:, :half] + counts[:, : half - 1 : -1], axis=1, dtype=int)
         nearest = np.maximum(np.maximum(self.low[part], -self.high[part]), 0.0)
         tails = 2 * np.minimum(

@@ -10,10 +10,12 @@ from critique.elements.uniforms import Measure, Sample, Unavailable, Uniforms
 from critique.pdms.tabulated import chi_square
 
 _MOST_SHAPIRO = 5000
+"""Royston's approximation holds up to this sample size."""
 _END_WEIGHTS = (
     (0.0, 0.221157, -0.147981, -2.071190, 4.434685, -2.706056),
     (0.0, 0.042981, -0.293762, -1.752461, 5.682633, -3.582633),
 )
+"""His polynomials in 1 / √n, which correct the two outermost weights."""
 
 
 class Squares(Measure):
@@ -57,7 +59,8 @@ class Shapiro(Measure):
                 f"the distribution of Shapiro-Wilk is known for up to {_MOST_SHAPIRO:,} elements, but "
                 f"{uniforms.term.node.title} has {uniforms.count:,}; use the smooth statistic"
             )
-        self.reference, self.weights = stats.norm(0, 1), _weights(uniforms.count)
+        self.reference = stats.norm(0, 1)
+        self.weights = _weights(uniforms.count)
 
     def compute(self, sample: Sample) -> np.ndarray:
         centred = np.sort(sample.z - sample.z.mean(axis=0), axis=0)

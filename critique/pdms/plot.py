@@ -18,6 +18,7 @@ from graphmod.drawing.canvas import COLOURS, new_figure, text, tidy
 
 _SERIES = ("red", "green", "orange", "purple", "sky", "grey", "yellow")
 _MOST_COMPONENTS = 12
+"""More bars than this leave no room for their names."""
 
 
 def draw(result: PDM, kind: str, others: Mapping[str, PDM], label: str) -> Figure:

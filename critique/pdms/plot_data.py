@@ -17,7 +17,9 @@ from nodes import ModelError
 if TYPE_CHECKING:
     from critique.pdms.result import PDM
 
-_BARS, _CURVES, _MOST_POINTS = 60, 20, 4000
+_BARS = 60
+_CURVES = 20
+_MOST_POINTS = 4000
 
 
 class Histograms(NamedTuple):
@@ -84,19 +86,26 @@ def cells(result: PDM) -> Cells:
         measure.against if isinstance(measure, Smooth | Binned) else fitted(result.post, measure.uniforms)
     )
     z = sample.z[:, 0]
-    label, x = "element", measure.uniforms.kept.astype(float)
+    label = "element"
+    x = measure.uniforms.kept.astype(float)
     if isinstance(against, Ranking):
         order = against.order(sample.state)[:, 0]
-        label, x, z = against.name, against.values(sample.state)[order, 0], z[order]
+        label = against.name
+        x = against.values(sample.state)[order, 0]
+        z = z[order]
     elif isinstance(measure, Binned) and against and (len(against) > 1 or against[0].levels):
-        label, x = "group", measure.group.astype(float)
+        label = "group"
+        x = measure.group.astype(float)
     elif against:
         blamed = " ".join(result.components.component[:1])
         chosen = next((each for each in against if blamed.endswith(f" in {each.name}")), against[0])
-        label, x = chosen.name, chosen.values
-    bins, borders = 4, np.empty(0)
+        label = chosen.name
+        x = chosen.values
+    bins = 4
+    borders = np.empty(0)
     if isinstance(measure, Binned):
-        bins, borders = measure.bins, _borders(x, measure.group)
+        bins = measure.bins
+        borders = _borders(x, measure.group)
     shown = np.argsort(-np.abs(z))
     if len(z) > _MOST_POINTS:
         shown = shown[np.linspace(0, len(z) - 1, _MOST_POINTS).astype(int)]
@@ -114,7 +123,8 @@ def _typical(result: PDM) -> int:
 
 
 def _sample(result: PDM, draws: np.ndarray) -> tuple[Measure, Sample]:
-    measure, post = result.statistic, result.post
+    measure = result.statistic
+    post = result.post
     if not isinstance(measure, Measure):
         raise ModelError('Your own pivot has no residuals to draw. Use kind="histogram".')
     state = post.state(post.spaced(len(result.values))[draws])

@@ -16,6 +16,7 @@ from critique.shared.results import Result
 from graphmod import Posterior
 from graphmod.analysis.state import State
 from nodes import ModelError, Node
+from nodes.arguments import choice
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,35 +24,74 @@ if TYPE_CHECKING:
 
 _NOTABLE = 2.5
 """Besides the largest, a component is put into words when its median is this many sds from 0."""
+_SAME_REFERENCE = 0.05
+"""Two references count as one if their 95% points differ by no more than this share."""
 
 
 @dataclass(eq=False, repr=False)
 class PDM(Result):
-    """A statistic at each draw, against the distribution that it has under a true model."""
+    """The result of `pdm`: a statistic at each draw, against its distribution under a true model.
+
+    Attributes
+    ----------
+    p_min : float
+        A bound on the p-value. Under 0.05 is strong evidence against the model, under 0.25 some.
+    evidence : str
+        That reading, in words.
+    explanation : str
+        What is wrong, such as "spread grows with dose". Empty unless the smooth statistic finds some
+        evidence.
+    caveat : str
+        What to bear in mind when reading `p_min`.
+    powerless : bool
+        Whether the check could hardly have failed, so that passing it means nothing.
+    reason : str
+        Why `p_min` is NaN, if it is.
+    values : numpy.ndarray
+        The statistic at each draw used.
+    reference : distribution
+        What the statistic follows under a true model.
+    critical, exceedance : float
+        The reference's 95% point, and the share of draws above it.
+    components : pandas.DataFrame
+        The smooth statistic's components, largest first: median, share of the statistic, and meaning.
+    component_values : numpy.ndarray
+        Their values, `(draws used, components)`. Under a true model each has mean 0 and variance 1.
+    name, subject : str
+        The statistic's name; and the name of the node, or words for the expression.
+    node : Node or None
+        None for your own pivot.
+    post : Posterior
+        The fit that was checked: the centred form, if `note` says so.
+    statistic : callable
+        The same statistic at each row of any state of `post.model`.
+    trim : float
+        The share of the draws that `p_min` leaves out.
+
+    Examples
+    --------
+    >>> import critique as cq, graphmod as gm, nodes as nd
+    >>> mu = nd.Normal("mu", mean=0, sd=1)
+    >>> y = nd.Normal("y", mean=mu, sd=1, observed=[-4.0, 3.5, -3.0, 4.5, -5.0, 4.0])
+    >>> post = gm.Model(y).sample(seed=1)
+    >>> result = cq.pdm(post, "y", "squares")
+    >>> round(result.critical, 1), result.exceedance
+    (12.6, 1.0)
+    """
 
     post: Posterior
-    """The fit that was checked: the centred form, if `note` says so."""
     node: Node | None
-    """None for the user's own pivot."""
     name: str
-    """The statistic's name."""
     subject: str
-    """The name of the node, or words for the expression."""
     values: np.ndarray
-    """The statistic at each draw used."""
     reference: Any
     statistic: Callable[[State, np.random.Generator], np.ndarray]
-    """The same statistic at each row of any state of `post.model`."""
     trim: float = p_values.TRIM
     reason: str = ""
-    """Why `p_min` is NaN, if it is."""
     caveat: str = ""
-    """What to bear in mind when reading `p_min`."""
     powerless: bool = False
-    """Whether the check could hardly have failed, so that passing it means nothing."""
     note: str = ""
     component_values: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
-    """The smooth statistic's components, `(draws used, components)`. Each has mean 0 and variance 1."""
 
     @cached_property
     def p_min(self) -> float:
@@ -81,7 +121,8 @@ class PDM(Result):
         rows = []
         if isinstance(self.statistic, Smooth) and not self.reason:
             for part, values in zip(self.statistic.components, self.component_values.T, strict=True):
-                median, share = np.median(values), np.mean(values**2) / self.values.mean()
+                median = np.median(values)
+                share = np.mean(values**2) / self.values.mean()
                 rows.append((part.name, median, share, part.positive if median > 0 else part.negative))
         rows.sort(key=lambda row: -abs(row[1]))
         return pd.DataFrame(rows, columns=["component", "median", "share", "meaning"])
@@ -116,7 +157,9 @@ class PDM(Result):
     def heading(self) -> str:
         verdict = f"PDM of {self.subject} ({self.name}): {self.evidence}"
         detail = self.reason or self.explanation
-        return f"{verdict}{': ' * bool(detail)}{detail}. {self.caveat}".strip()
+        if detail:
+            verdict += f": {detail}"
+        return f"{verdict}. {self.caveat}".strip()
 
     def shown(self) -> pd.DataFrame:
         return self.table[["reference", "draws", "p_min", "exceedance"]]
@@ -124,14 +167,36 @@ class PDM(Result):
     def plot(
         self, kind: str = "histogram", *, others: Mapping[str, PDM] | None = None, label: str = ""
     ) -> Figure:
-        """Draw the "histogram" against the reference, normal "scores", residuals in their "cells", or "components".
+        """Draw the check.
 
-        `others` maps names to the same check of other models, to overlay on the histogram; `label` names this one.
+        Parameters
+        ----------
+        kind : {"histogram", "scores", "cells", "components"}, default "histogram"
+            The statistic against its reference; sorted normal scores against their expected values;
+            residuals along the covariate, in their cells; or the smooth statistic's components.
+        others : dict of str to PDM, optional
+            The same check of other models, by name, to overlay on the histogram.
+        label : str, optional
+            The name of this model among the `others`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A histogram to the right of the reference counts against the model. So do scores that leave
+            their band, unevenly filled cells, and components far beyond ±2.
+
+        Examples
+        --------
+        >>> import critique as cq, graphmod as gm, nodes as nd
+        >>> mu = nd.Normal("mu", mean=0, sd=1)
+        >>> y = nd.Normal("y", mean=mu, sd=1, observed=[-4.0, 3.5, -3.0, 4.5, -5.0, 4.0])
+        >>> post = gm.Model(y).sample(seed=1)
+        >>> cq.pdm(post, "y", "squares").plot("scores").axes[0].get_ylabel()
+        'normal score'
         """
         from critique.pdms.plot import KINDS, draw
 
-        if kind not in KINDS:
-            raise ModelError(f"There is no plot {kind!r}. Choose from {', '.join(map(repr, KINDS))}.")
+        choice("plot", kind, KINDS)
         if others and kind != "histogram":
             raise ModelError(
                 'Only the histogram overlays other models. Drop others=, or use kind="histogram".'
@@ -149,4 +214,4 @@ class PDM(Result):
     def _shares_reference(self, other: Any) -> bool:
         """Simulated references of like designs differ a little."""
         alike = isinstance(other, PDM) and other.name == self.name
-        return alike and abs(other.critical - self.critical) <= 0.05 * abs(self.critical)
+        return alike and abs(other.critical - self.critical) <= _SAME_REFERENCE * abs(self.critical)

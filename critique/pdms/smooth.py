@@ -17,8 +17,11 @@ from nodes import ModelError
 MOST_FOUND = 4
 """How many of the covariates found in the model are used: each adds up to four degrees of freedom."""
 _MOST_TRENDS = 40
+"""Each trend adds two degrees of freedom, and more than this many would drown any signal."""
 _ELEMENTS_PER_TREND = 4
+"""Trends that the user did not ask for are limited to one for this many elements."""
 _COLLINEAR = 1e-6
+"""A column with less than this share of its length outside the earlier ones adds nothing new."""
 
 
 @dataclass(frozen=True)
@@ -70,14 +73,17 @@ class Smooth(Measure):
     def __init__(self, uniforms: Uniforms, post: Posterior, by: Against | None = None) -> None:
         super().__init__(uniforms)
         uniforms.require(2, "the smooth statistic")
-        count, most = uniforms.count, uniforms.count
+        count = uniforms.count
+        most = uniforms.count
         self.unused: list[str] = []
         if by is None:
             by, self.unused = _chosen(find_covariates(uniforms.term.node, uniforms.kept))
-            by, most = by or fitted(post, uniforms), count // _ELEMENTS_PER_TREND
+            by = by or fitted(post, uniforms)
+            most = count // _ELEMENTS_PER_TREND
         self.against = by
         if isinstance(by, Ranking):
-            self.needs, by = (by.expr,), [Covariate(by.name, np.arange(float(count)))]
+            self.needs = (by.expr,)
+            by = [Covariate(by.name, np.arange(float(count)))]
         self.trends, labels = orthonormal(by, count, most)
         self.components = list(_MARGINAL) + [
             Component(*(words.format(name) for words in vars(_TRENDS[kind][degree]).values()))

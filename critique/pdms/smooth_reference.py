@@ -9,14 +9,24 @@ import numpy as np
 
 from critique.pdms.tabulated import Tabulated, chi_square
 
-ORDERS, TREND_ORDERS = 4, 2
+ORDERS = 4
+"""The Legendre components of the uniforms alone: level, spread, skew and tails."""
+TREND_ORDERS = 2
+"""Those that are also set against each trend: level and spread."""
 _MANY = 1000
+"""With fewer elements the statistic's far tail is not χ², and is simulated."""
 _LEVERAGE = 1 / 200
 """χ² serves from `_MANY` elements on, if none of them holds more than this share of the trends."""
 _EXACT = 600
 """In a simulation, all but this many elements, those of least leverage, are summed as one normal vector."""
-_LEVELS, _SURVIVORS, _BLOCKS, _SWEEPS = 16, 0.25, 16, 2
+_LEVELS = 16
 """Sixteen levels that each keep a quarter reach a tail probability of 2e-10."""
+_SURVIVORS = 0.25
+"""The share of a level that starts the next."""
+_BLOCKS = 16
+"""The uniforms are redrawn in this many blocks, so that a move is small enough to be accepted."""
+_SWEEPS = 2
+"""Each block is redrawn this often at a level, to part the clones."""
 _TINY = 4
 """With so few elements a fresh uniform almost never stays in the far tail, so they take small steps instead."""
 
@@ -59,7 +69,8 @@ def _simulated(packed: bytes, exact: int, count: int) -> Tabulated:
     """
     population = _Population(np.frombuffer(packed).reshape(exact, -1), count)
     shares = np.linspace(0, 1 - _SURVIVORS, 16)[1:]
-    knots, log_tails = [0.0], [0.0]
+    knots = [0.0]
+    log_tails = [0.0]
     for _ in range(_LEVELS):
         quantiles = np.quantile(population.explore(knots[-1], log_tails[-1]), shares)
         if not population.select(quantiles[-1]):
@@ -73,7 +84,8 @@ class _Population:
     """Sets of uniforms, moved by redrawing a block of them and refusing what falls under a floor."""
 
     def __init__(self, trends: np.ndarray, count: int) -> None:
-        self.rng, self.count = np.random.default_rng(0), count
+        self.rng = np.random.default_rng(0)
+        self.count = count
         self.size = 4000 if len(trends) <= 100 else 2000
         blocks = min(_BLOCKS, len(trends))
         self.blocks = [trends[first::blocks].astype(np.float32) for first in range(blocks)]
@@ -97,7 +109,8 @@ class _Population:
 
     def explore(self, floor: float, log_tail: float) -> np.ndarray:
         """Values of the statistic given that it passes `floor`, after the clones have drifted apart."""
-        total, seen = self.parts.sum(axis=0), []
+        total = self.parts.sum(axis=0)
+        seen = []
         values = (total**2).sum(axis=0)
         for _ in range(_SWEEPS * _BLOCKS // len(self.blocks)):
             for i, part in enumerate(self.parts):
@@ -119,7 +132,8 @@ class _Population:
         if len(passing) < self.size * _SURVIVORS / 4:
             return False
         chosen = np.resize(self.rng.permutation(passing), self.size)
-        self.parts, self.u = self.parts.take(chosen, axis=-1), self.u.take(chosen, axis=-1)
+        self.parts = self.parts.take(chosen, axis=-1)
+        self.u = self.u.take(chosen, axis=-1)
         return True
 
 

@@ -29,7 +29,9 @@ class Tabulated:
 
     def sf(self, x: Any) -> np.ndarray:
         """Pr(D >= x): ties count."""
-        x, knots, logs = np.asarray(x, dtype=float), self.knots, self.log_tails
+        x = np.asarray(x, dtype=float)
+        knots = self.knots
+        logs = self.log_tails
         if self.atomic:
             inside = logs[np.minimum(np.searchsorted(knots, x - 1e-7), len(knots) - 1)]
         else:

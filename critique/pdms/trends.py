@@ -88,7 +88,8 @@ def read_by(subject: Subject, uniforms: Uniforms, by: Any, keyword: str = "by") 
 
 
 def _read(subject: Subject, uniforms: Uniforms, name: str, value: Any) -> Covariate | Ranking:
-    node, levels = uniforms.term.node, None
+    node = uniforms.term.node
+    levels = None
     if isinstance(value, str) and value not in subject.post.model.nodes:
         return _column(uniforms, value)
     if isinstance(value, str | Expr):

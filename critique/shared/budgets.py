@@ -23,7 +23,8 @@ class Budget:
         return int(np.clip(self.work / max(cost, 1.0), self.fewest, self.most))
 
 
-_DENSITIES, _VALUES = "child densities", "values"
+_DENSITIES = "child densities"
+_VALUES = "values"
 
 LOCAL = Budget("Draws for `local`", 4e8, _DENSITIES, 200, 4000)
 """Some seconds. 200 draws place a median π or ψ to about 0.04, and more than 4,000 change no plot."""

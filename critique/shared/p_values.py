@@ -12,24 +12,53 @@ from nodes.declaration import blaming
 from nodes.expressions.expr import to_floats
 
 TRIM = 0.005
+"""The few most extreme draws would make the bound erratic, so this share of them is left out."""
 SMALLEST = 1e-300
 """No tail probability is reported as less than this."""
-STRONG, SOME = 0.05, 0.25
+STRONG = 0.05
+"""Yuan and Johnson read a p_min under this as strong evidence against a model."""
+SOME = 0.25
+"""They read one under this as some evidence."""
 
 
 def p_min(values: Any, reference: Any, trim: float = TRIM) -> float:
-    """The smallest order-statistic bound on the p-value of dependent `values` that each follow `reference`.
+    """Combine the values of a pivot over posterior draws into one bound on its p-value.
 
+    The draws share one data set, so their p-values are dependent. This bound holds whatever the dependence.
+
+    Parameters
+    ----------
+    values : array_like
+        The statistic at each draw, in any shape. Large values count against the model.
+    reference : frozen SciPy distribution
+        What each value follows under a true model, such as `scipy.stats.chi2(30)`.
+    trim : float, default 0.005
+        The share of the draws, those with the smallest tail probabilities, that `p_min` leaves out.
+
+    Returns
+    -------
+    float
+        Under 0.05 is strong evidence against the model, under 0.25 some evidence. It is not an exact
+        p-value: it is usually conservative, and more so for long chains. It is NaN if any value is.
+
+    Notes
+    -----
     With the J upper tail probabilities Pr(D >= d) sorted upwards as p(1), ..., p(J),
 
         p_min = min(1, min of J p(k) / k over k > floor(trim J)).
 
-    Under 0.05 is strong evidence against the model, under 0.25 some evidence. It is not an exact p-value:
-    it is usually conservative, and more so for long chains. It is NaN if any value is.
-
-    >>> p_min(post.evaluate(nd.sum((beta - mu) ** 2) / tau**2), scipy.stats.chi2(30))
-
+    References
+    ----------
     Yuan and Johnson (2012), Biometrics 68, 156-164, section 2.4.
+
+    Examples
+    --------
+    The tails are 0.01, 0.3, 0.6 and 0.8, and the smallest gives the bound 4 × 0.01.
+
+    >>> import critique as cq
+    >>> from scipy import stats
+    >>> round(cq.p_min([0.2, 0.99, 0.4, 0.7], stats.uniform()), 3)
+    0.04
     """
     check_reference(reference)
     check_trim(trim)

@@ -20,7 +20,9 @@ Statistic = Callable[[State, np.random.Generator], np.ndarray]
 def read_quantities(post: Posterior, of: Any) -> dict[str, Expr]:
     """`of` as named expressions: from a mapping, from nodes or their names, or by default all unknowns."""
     if not isinstance(of, Mapping):
-        keys = list(post) if of is None else of if isinstance(of, list | tuple) else [of]
+        if of is None:
+            of = list(post)
+        keys = of if isinstance(of, list | tuple) else [of]
         if not all(isinstance(key, str | Plate) for key in keys):
             raise ModelError(
                 f'of= needs a name for each expression, but got {of!r}. Write of={{"name": ...}}.'
@@ -70,7 +72,9 @@ class Quantities:
         if isinstance(expr, Plate):
             return name, expr.element(column - place.start)
         index = tuple(map(int, np.unravel_index(column - place.start, expr.shape)))
-        return name, index if len(index) > 1 else index[0] if index else None
+        if len(index) == 1:
+            return name, index[0]
+        return name, index or None
 
     def title(self, column: int) -> str:
         """A column, written as `theta[3]`."""

@@ -19,8 +19,12 @@ Outcome = TypeVar("Outcome")
 
 _MOST_JUDGED = 250
 """Quantities that are only judged are read at about this many sweeps."""
-_MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.4, 2, 16
-"""A run that falls short is followed by one longer by its shortfall, with this margin and within these limits."""
+_MARGIN = 1.4
+"""A run that falls short is followed by one longer by its shortfall, times this, as that is a noisy figure."""
+_LEAST_GROWTH = 2
+"""The last run's draws are given up, so the next is at least this many times as long."""
+_MOST_GROWTH = 16
+"""It is at most this many times as long: a short run can overstate its shortfall badly."""
 _WORTH_A_RUN = 1.5
 """Unless what is left of the allowance is this many times the last run, another would add little."""
 

@@ -16,10 +16,30 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """Numbers in `.table`, a picture from `.plot()`. A value that does not exist is NaN, with a `reason`."""
+    """What every check returns: numbers in `.table`, and a picture from `.plot()`.
+
+    A result prints itself, as text or in a notebook. `.plot()` returns a matplotlib figure without showing
+    it.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The findings. A value that does not exist is NaN, and the column `reason` says why.
+    note : str
+        What was done to the model before the check, if anything.
+
+    Examples
+    --------
+    >>> import critique as cq, graphmod as gm, nodes as nd
+    >>> mu = nd.Normal("mu", mean=0, sd=1)
+    >>> y = nd.Normal("y", mean=mu, sd=1, observed=8.0)
+    >>> post = gm.Model(y).sample(seed=1)
+    >>> result = cq.ohagan(post, "mu")
+    >>> isinstance(result, cq.Result), result.table.reading[0]
+    (True, 'clear conflict')
+    """
 
     note = ""
-    """What was done to the model before the check, if anything."""
 
     @property
     def table(self) -> pd.DataFrame:

@@ -5,16 +5,13 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from math import prod
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from nodes import ModelError
 from nodes.numerics.backend import Shape
 from nodes.plate import Plate
-
-if TYPE_CHECKING:
-    pass
 
 
 def find_elements(node: Plate, elements: Any) -> np.ndarray:
@@ -32,7 +29,8 @@ def find_among(
     grid = np.arange(prod(shape)).reshape(shape if len(labels) > 1 else -1)
     axes = [{label: i for i, label in enumerate(axis or ())} for axis in labels]
     keys = _keys(elements, axes)
-    mask, boolean_labels = _as_mask(keys), any(isinstance(label, bool | np.bool_) for label in axes[0])
+    mask = _as_mask(keys)
+    boolean_labels = any(isinstance(label, bool | np.bool_) for label in axes[0])
     if elements is None or isinstance(elements, slice):
         found = grid[elements].ravel()
     elif mask is not None and mask.shape == (shape or (1,)) and not (boolean_labels and mask.ndim == 1):
@@ -70,11 +68,20 @@ def _index(title: str, shape: Shape, axes: list[dict[Any, int]], key: Any) -> tu
         elif _is_whole(part) and -length <= part < length and not any(map(_is_whole, labels)):
             index.append(int(part))
         else:
-            known = ", ".join(map(repr, list(labels)[:5])) + ", ..." * (len(labels) > 5)
-            remedies = [f"one of its labels ({known})"] * bool(labels)
-            remedies += [f"an index from 0 to {length - 1}"] * (not any(map(_is_whole, labels)))
-            raise ModelError(f"{title} has no element {key!r}. Give {' or '.join(remedies)}.")
+            raise ModelError(f"{title} has no element {key!r}. Give {_ways_to_name(labels, length)}.")
     return tuple(index)
+
+
+def _ways_to_name(labels: dict[Any, int], length: int) -> str:
+    ways = []
+    if labels:
+        known = ", ".join(map(repr, list(labels)[:5]))
+        if len(labels) > 5:
+            known += ", ..."
+        ways.append(f"one of its labels ({known})")
+    if not any(map(_is_whole, labels)):
+        ways.append(f"an index from 0 to {length - 1}")
+    return " or ".join(ways)
 
 
 def _as_mask(keys: list[Any]) -> np.ndarray | None:

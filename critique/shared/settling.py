@@ -12,6 +12,7 @@ from graphmod.diagnostics import rough_ess_and_rhat
 _TRIMMED = 0.005
 """This share of the draws at each end is pulled in, so that one far excursion does not decide R-hat."""
 _SHORTEST_AUTOCORRELATED = 8
+"""Chains with fewer draws than this have no autocorrelations worth reading."""
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
 _MOST_ROWS = 500
+"""A batch of this many refits hides Python's overhead, and leaves other batches for other workers."""
 _LOST_WORKER = ("TerminatedWorkerError", "BrokenProcessPool", "KilledWorker")
 """What joblib's and Dask's backends raise when a worker dies, by name, so that Dask need not be imported."""
 
