@@ -4,7 +4,18 @@ import numpy as np
 
 
 class ModelError(ValueError):
-    """A model, its data or a request about it was refused. The message gives cause and remedy."""
+    """A model, its data or a request about it was refused. The message gives cause and remedy.
+
+    It is a `ValueError`.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> nd.Normal("x", mean=0, sd=-1)
+    Traceback (most recent call last):
+        ...
+    nodes.errors.ModelError: Normal 'x': sd must be positive, but it is -1. Correct it.
+    """
 
 
 def _shown(value: float) -> str:

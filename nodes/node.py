@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import itertools
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 
@@ -27,9 +27,9 @@ from nodes.numerics.backend import NUMPY, Array, Backend
 from nodes.numerics.support import UNIT
 from nodes.plate import Plate, checked_name, fit_labels, read_labels
 from nodes.restricted import Truncated
+from nodes.signatures import BOUNDS, SHARED, constructor, with_shared_keywords
 
 _REPLICATES = itertools.count()
-_SHARED = "size, labels, observed, lower, upper, left_censored and right_censored"
 _HINTS = {
     **dict.fromkeys(("shape", "dims"), "The number of elements is size=."),
     **dict.fromkeys(("obs", "data", "value"), "Data go in observed=."),
@@ -39,15 +39,28 @@ _HINTS = {
 
 
 class Node(Plate, Variable):
-    """A random variable, or a whole plate of them. Declare one through a distribution such as `Normal`.
+    """A random variable, or a whole plate of them: the base of every distribution.
 
-    The name comes first and every parameter is a keyword. All distributions also take:
+    Declare one through a distribution such as `Normal`. The name comes first and every parameter is a
+    keyword. A keyword given as None counts as absent. A node is an `Expr`, so it can be a parameter of
+    another node.
 
-    - `size`: an int or a tuple. Otherwise the shape follows from the data, parameters or labels.
-    - `labels`: a label per element of the first axis, or one such sequence per axis.
-    - `observed`: the data. NaN or masked entries are missing.
-    - `lower`, `upper`: truncation bounds, inclusive.
-    - `left_censored`, `right_censored`: masks of data known only to be at most, or at least, the value given.
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    {shared}
+    **parameters : array_like or Expr
+        The parameters of the distribution.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import nodes as nd
+    >>> mu = nd.Normal("mu", mean=0, sd=10)
+    >>> y = nd.Normal("y", mean=mu, sd=1, observed=[0.4, np.nan, 1.3])
+    >>> print(isinstance(y, nd.Node), y.shape, y.missing)
+    True (3,) [False  True False]
     """
 
     family: Family
@@ -65,55 +78,58 @@ class Node(Plate, Variable):
     censoring: np.ndarray | None
     """-1 where the data are left-censored, +1 where right-censored, else 0."""
 
-    def __init__(
-        self,
-        name: str = "",
-        *positional: Any,
-        size: Any = None,
-        labels: Any = None,
-        observed: Any = None,
-        left_censored: Any = None,
-        right_censored: Any = None,
-        **keywords: Any,
-    ) -> None:
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls.__doc__ = with_shared_keywords(cls.__doc__)
+
+    @constructor
+    def __init__(self, name: str, **parameters: Any) -> None: ...
+
+    def _declare(self, name: str, positional: tuple[Any, ...], keywords: dict[str, Any]) -> None:
+        """Set the node up from the arguments of any call, or refuse them. No keyword is None."""
         self.name = checked_name(name, type(self).__name__)
         with declaration.blaming(f"{type(self).__name__} {name!r}"):
-            if positional and self._usage() == "none":
-                raise ModelError("it has no parameters. Give only its name, and anything else by keyword.")
             if positional:
-                raise ModelError(
-                    "parameters cannot be passed by position, because other packages disagree on whether a "
-                    f"spread is an sd, a variance or a precision. Name each by keyword: {self._usage()}."
-                )
+                self._refuse_positional()
+            shared = {key: keywords.pop(key, None) for key in SHARED if key not in BOUNDS}
             self.declared = {}
-            unread = {key: value for key, value in keywords.items() if value is not None}
-            self.family, self.params = self.resolve(unread)
-            self._truncate(unread)
-            for stray in unread:
-                own = "only" if self._usage() == "none" else f"{self._usage()}; also"
-                advice = _HINTS.get(stray, f"It takes {own} {_SHARED}.")
-                raise ModelError(f"it has no parameter {stray!r}. {advice}")
-            if isinstance(observed, Expr):
-                raise ModelError(
-                    f"observed takes data, but got {observed.title}. Link nodes through parameters."
-                )
-            with declaration.blaming("observed"):
-                self.observed = None if observed is None else to_floats(observed)
-            axes = read_labels(labels)
-            self.shape = declaration.infer_shape(self.family, self.params, size, self.observed, axes)
+            self.family, self.params = self.resolve(keywords)
+            self._truncate(keywords)
+            if keywords:
+                self._refuse_keyword(next(iter(keywords)))
+            self.observed = _read_observed(shared["observed"])
+            axes = read_labels(shared["labels"])
+            self.shape = declaration.infer_shape(
+                self.family, self.params, shared["size"], self.observed, axes
+            )
             self.labels = fit_labels(axes, self.shape)
             self.integer = self.family.support.discrete
             self._limits = declaration.check_bounds(self.family, self.params)
-            self.censoring = declaration.read_censoring(left_censored, right_censored, self.observed)
-            self.sides = Setting(
-                f"censoring of {name}", np.zeros(()) if self.censoring is None else self.censoring
-            )
-            if self.censoring is not None and (self.family.event_ndim or not self.family.proper):
-                raise ModelError("only a proper univariate distribution can be censored. Drop the masks.")
+            self._censor(shared["left_censored"], shared["right_censored"])
             if self.observed is not None:
                 self.observed.flags.writeable = False
                 self.check_values(self.observed)
                 declaration.check_possible(self.observed, self.family, self.params, self.censoring)
+
+    def _refuse_positional(self) -> NoReturn:
+        if self._usage() == "none":
+            raise ModelError("it has no parameters. Give only its name, and anything else by keyword.")
+        raise ModelError(
+            "parameters cannot be passed by position, because other packages disagree on whether a "
+            f"spread is an sd, a variance or a precision. Name each by keyword: {self._usage()}."
+        )
+
+    def _refuse_keyword(self, stray: str) -> NoReturn:
+        own = "only" if self._usage() == "none" else f"{self._usage()}; also"
+        advice = _HINTS.get(stray, f"It takes {own} {', '.join(SHARED[:-1])} and {SHARED[-1]}.")
+        raise ModelError(f"it has no parameter {stray!r}. {advice}")
+
+    def _censor(self, left: Any, right: Any) -> None:
+        self.censoring = declaration.read_censoring(left, right, self.observed)
+        sides = np.zeros(()) if self.censoring is None else self.censoring
+        self.sides = Setting(f"censoring of {self.name}", sides)
+        if self.censoring is not None and (self.family.event_ndim or not self.family.proper):
+            raise ModelError("only a proper univariate distribution can be censored. Drop the masks.")
 
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         """Choose the family and its parameters, removing from `keywords` those that are used."""
@@ -136,7 +152,7 @@ class Node(Plate, Variable):
             raise ModelError(f"{' and '.join(given)} say the same thing twice. Give exactly one of them.")
         if not given:
             strays = [key for key in keywords if key not in self._usage().replace(",", " ").split()]
-            strays = [key for key in strays if key not in ("lower", "upper")]
+            strays = [key for key in strays if key not in BOUNDS]
             instead = f" (it has no parameter {strays[0]!r})" if strays else ""
             raise ModelError(
                 f"{' or '.join(options)} is missing{instead}. Give it by keyword: {self._usage()}."
@@ -154,7 +170,7 @@ class Node(Plate, Variable):
         return value
 
     def _truncate(self, keywords: dict[str, Any]) -> None:
-        sides = tuple(side for side in ("lower", "upper") if side in keywords)
+        sides = tuple(side for side in BOUNDS if side in keywords)
         if not sides:
             return
         if self.family.event_ndim:
@@ -191,7 +207,20 @@ class Node(Plate, Variable):
         return np.asarray(self.missing & (self.observed is not None))
 
     def replicate(self) -> Expr:
-        """Fresh values of this node given its parents, for use in a check."""
+        """Fresh values of this node given its parents, for use in a check.
+
+        Returns
+        -------
+        Expr
+            An expression of the node's shape, drawn anew at each posterior draw. It cannot be a parameter.
+
+        Examples
+        --------
+        >>> import nodes as nd
+        >>> y = nd.Normal("y", mean=nd.Flat("mu"), sd=1, observed=[0.4, 2.9, 1.3])
+        >>> print(nd.max(y.replicate()))
+        <an expression in 'y.replicate()', shape ()>
+        """
         return Replicate(self)
 
     def rebuilt(self, done: dict[Expr, Expr], **changes: Any) -> Self:
@@ -204,19 +233,99 @@ class Node(Plate, Variable):
         return clone
 
     def log_density(self, x: Any) -> np.ndarray:
-        """The log density or mass at `x`. This and the next four methods need constant parameters."""
+        """The log of the density, or of the mass, at `x`.
+
+        The node's parameters must be constants.
+
+        Parameters
+        ----------
+        x : array_like
+            Values that broadcast against the node's shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            One number for each element, or for each joint draw. It is minus infinity outside the support.
+
+        Examples
+        --------
+        >>> import nodes as nd
+        >>> x = nd.Normal("x", mean=0, sd=1)
+        >>> print(x.log_density([0, 2]).round(4))
+        [-0.9189 -2.9189]
+        """
         return self._at(lambda x, **params: self.family.log_density(NUMPY, x, **params), x)
 
     def log_cdf(self, x: Any) -> np.ndarray:
-        """log Pr(X <= x)."""
+        """log Pr(X <= x), accurate far into the tail.
+
+        The node's parameters must be constants.
+
+        Parameters
+        ----------
+        x : array_like
+            Values that broadcast against the node's shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            One log probability for each element.
+
+        Examples
+        --------
+        >>> import nodes as nd
+        >>> x = nd.Normal("x", mean=0, sd=1)
+        >>> print(x.log_cdf(-40).round(2))
+        -804.61
+        """
         return self._at(lambda x, **params: self._univariate().log_tails(NUMPY, x, **params)[0], x)
 
     def log_sf(self, x: Any) -> np.ndarray:
-        """log Pr(X > x)."""
+        """log Pr(X > x), accurate far into the tail.
+
+        The node's parameters must be constants.
+
+        Parameters
+        ----------
+        x : array_like
+            Values that broadcast against the node's shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            One log probability for each element.
+
+        Examples
+        --------
+        >>> import nodes as nd
+        >>> x = nd.Normal("x", mean=0, sd=1)
+        >>> print(x.log_sf(40).round(2))
+        -804.61
+        """
         return self._at(lambda x, **params: self._univariate().log_tails(NUMPY, x, **params)[1], x)
 
     def quantile(self, p: Any) -> np.ndarray:
-        """The smallest value whose CDF reaches `p`."""
+        """The smallest value whose CDF reaches `p`.
+
+        The node's parameters must be constants.
+
+        Parameters
+        ----------
+        p : array_like
+            Probabilities, from 0 to 1, that broadcast against the node's shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            One quantile for each element.
+
+        Examples
+        --------
+        >>> import nodes as nd
+        >>> x = nd.Normal("x", mean=0, sd=1)
+        >>> print(x.quantile([0.025, 0.975]).round(2))
+        [-1.96  1.96]
+        """
         p = to_floats(p)
         if (bad := ~UNIT.contains(NUMPY, p)).any():
             raise ModelError(
@@ -225,7 +334,29 @@ class Node(Plate, Variable):
         return self._at(lambda u, **params: self._univariate().quantile(np.log(u), np.log1p(-u), **params), p)
 
     def draw(self, draws: int | None = None, *, seed: Any = None) -> np.ndarray:
-        """One random value of the node, or `draws` of them along a new first axis."""
+        """Random values from the node's distribution, whatever its data.
+
+        The node's parameters must be constants. Otherwise use `graphmod.Model.simulate`.
+
+        Parameters
+        ----------
+        draws : int, optional
+            How many values of the whole node to draw. The default is one, with no extra axis.
+        seed : int or numpy.random.Generator, optional
+            Fixes the random numbers.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of the node's shape, after a first axis of length `draws` if that is given.
+
+        Examples
+        --------
+        >>> import nodes as nd
+        >>> x = nd.Normal("x", mean=0, sd=1, size=3)
+        >>> print(x.draw(1000, seed=1).shape)
+        (1000, 3)
+        """
         self.require_proper()
         with np.errstate(all="ignore"):
             values = self.family.draw(
@@ -257,6 +388,18 @@ class Node(Plate, Variable):
         return constants
 
 
+Node.__doc__ = with_shared_keywords(Node.__doc__)
+
+
+def _read_observed(observed: Any) -> np.ndarray | None:
+    if observed is None:
+        return None
+    if isinstance(observed, Expr):
+        raise ModelError(f"observed takes data, but got {observed.title}. Link nodes through parameters.")
+    with declaration.blaming("observed"):
+        return to_floats(observed)
+
+
 class Replicate(Variable):
     """Fresh values of `node` given its parents, drawn whenever the expression is evaluated."""
 
@@ -275,7 +418,25 @@ def replicates_in(*exprs: Expr) -> list[Replicate]:
 
 
 class Deterministic(Plate, Op):
-    """A named expression. It appears in the graph, in the posterior and in its summary."""
+    """A named expression. It appears in the graph, in the posterior and in its summary.
+
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    expression : Expr or array_like
+        What it stands for.
+    labels : sequence, optional
+        A label for each element of the first axis, or one such sequence for each axis.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> tau = nd.Gamma("tau", shape=2, rate=1)
+    >>> sigma = nd.Deterministic("sigma", tau**-0.5)
+    >>> print(sigma.name, sigma.shape)
+    sigma ()
+    """
 
     def __init__(self, name: str, expression: Any, *, labels: Any = None) -> None:
         self.name = checked_name(name, "Deterministic")

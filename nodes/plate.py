@@ -27,7 +27,25 @@ class Plate(Expr):
         return repr(self.name)
 
     def at(self, labels: Any) -> Expr:
-        """Look elements up by their labels along the first axis, as in `effect.at(frame["school"])`."""
+        """Look elements up by their labels along the first axis, as in ``effect.at(frame["school"])``.
+
+        Parameters
+        ----------
+        labels : array_like
+            One label or many, which may repeat.
+
+        Returns
+        -------
+        Expr
+            The element for each label, in the order given.
+
+        Examples
+        --------
+        >>> import nodes as nd
+        >>> effect = nd.Normal("effect", mean=0, sd=1, labels=["north", "south"])
+        >>> print(effect.at(["south", "south", "north"]))
+        <an expression in 'effect', shape (3,)>
+        """
         if not self.labels or self.labels[0] is None:
             raise ModelError(f"{self.title} has no labels to look up. Declare it with labels=.")
         places = {label: i for i, label in enumerate(self.labels[0])}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import nodes as nd
 from critique.demos import load
@@ -18,7 +19,7 @@ def pumps() -> Model:
     return Model(nd.Poisson("y", rate=theta * data.time, observed=data.failures))
 
 
-def _growth(alpha_c: nd.Node, beta_c: nd.Node, spread: Callable[[str], dict[str, nd.Node]]) -> Model:
+def _growth(alpha_c: nd.Node, beta_c: nd.Node, spread: Callable[[str], dict[str, Any]]) -> Model:
     weights = load("rats").pivot(index="rat", columns="day", values="weight")
     alpha = nd.Normal("alpha", mean=alpha_c, size=len(weights), **spread("alpha"))
     beta = nd.Normal("beta", mean=beta_c, size=len(weights), **spread("beta"))

@@ -1,5 +1,7 @@
 """The beta distribution."""
 
+from typing import Unpack
+
 import numpy as np
 from scipy import special
 
@@ -11,6 +13,7 @@ from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
 from nodes.numerics.special_functions import beta_logit_quantile
 from nodes.numerics.support import OPEN_UNIT, POSITIVE
+from nodes.signatures import Parameter, Shared, constructor
 
 
 class BetaFamily(Family):
@@ -38,6 +41,36 @@ class BetaFamily(Family):
 
 
 class Beta(Node):
-    """`Beta(name, a=, b=)`: density proportional to x^(a - 1) (1 - x)^(b - 1)."""
+    """The beta distribution, for a probability or a proportion.
+
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    a : array_like or Expr
+        The first shape, which is positive. It draws the values towards 1.
+    b : array_like or Expr
+        The second shape, which is positive. It draws the values towards 0.
+    {shared}
+
+    Notes
+    -----
+    The density is x^(a - 1) (1 - x)^(b - 1) / B(a, b) between 0 and 1. The mean is a / (a + b).
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.beta``.
+    The same distribution there is ``beta(a, b)``.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> p = nd.Beta("p", a=2, b=5)
+    >>> print(p.log_density(0.3).round(4))
+    0.7705
+    """
 
     family = BetaFamily()
+
+    @constructor
+    def __init__(self, name: str, *, a: Parameter, b: Parameter, **shared: Unpack[Shared]) -> None: ...

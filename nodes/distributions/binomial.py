@@ -1,6 +1,6 @@
 """The binomial and Bernoulli distributions, by probability or by log odds."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from scipy import special
@@ -22,6 +22,7 @@ from nodes.node import Node
 from nodes.numerics.backend import NUMPY, Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
 from nodes.numerics.support import BINARY, COUNT, EXTENDED, UNIT
+from nodes.signatures import Parameter, Shared, constructor
 
 _CERTAIN = 1e280
 """Stands in for infinite log odds, so that a count of 0 can multiply them."""
@@ -120,12 +121,50 @@ def _resolve(node: Node, keywords: dict[str, Any]) -> tuple[Family, dict[str, Ex
 
 
 class Binomial(Node):
-    """`Binomial(name, n=, p= | logit=)`: mass C(n, x) p^x (1 - p)^(n - x).
+    """The binomial distribution: the number of successes in independent trials.
 
-    A probability written as `expit(eta)` is evaluated on the logit scale.
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    n : array_like or Expr
+        The number of trials: whole numbers, or a discrete node.
+    p : array_like or Expr, optional
+        The probability of success, from 0 to 1. Give exactly one of `p` and `logit`.
+    logit : array_like or Expr, optional
+        The log odds, log(p / (1 - p)).
+    {shared}
+
+    Notes
+    -----
+    The mass is C(n, x) p^x (1 - p)^(n - x) for x from 0 to n. A probability written as ``expit(eta)`` is
+    evaluated on the logit scale.
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.binom``.
+    The same distribution there is ``binom(n, p)``.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> y = nd.Binomial("y", n=10, p=0.3)
+    >>> print(y.log_density(4).round(4))
+    -1.6088
     """
 
     usage = "n, p or logit"
+
+    @constructor
+    def __init__(
+        self,
+        name: str,
+        *,
+        n: Parameter,
+        p: Parameter | None = None,
+        logit: Parameter | None = None,
+        **shared: Unpack[Shared],
+    ) -> None: ...
 
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         family, params = _resolve(self, keywords)
@@ -138,9 +177,47 @@ class Binomial(Node):
 
 
 class Bernoulli(Node):
-    """`Bernoulli(name, p= | logit=)`: 1 with probability p, else 0. It is a binomial with n = 1."""
+    """The Bernoulli distribution: one trial, which gives 1 for success and 0 for failure.
+
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    p : array_like or Expr, optional
+        The probability of success, from 0 to 1. Give exactly one of `p` and `logit`.
+    logit : array_like or Expr, optional
+        The log odds, log(p / (1 - p)).
+    {shared}
+
+    Notes
+    -----
+    The mass is p^x (1 - p)^(1 - x): a binomial with n = 1. A probability written as ``expit(eta)`` is
+    evaluated on the logit scale.
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.bernoulli``.
+    The same distribution there is ``bernoulli(p)``.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> y = nd.Bernoulli("y", p=0.3)
+    >>> print(y.log_density(1).round(4))
+    -1.204
+    """
 
     usage = "p or logit"
+
+    @constructor
+    def __init__(
+        self,
+        name: str,
+        *,
+        p: Parameter | None = None,
+        logit: Parameter | None = None,
+        **shared: Unpack[Shared],
+    ) -> None: ...
 
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         if "n" in keywords:

@@ -1,6 +1,6 @@
 """The categorical distribution."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from nodes.node import Node
 from nodes.numerics.backend import NUMPY, Array, Backend, Shape
 from nodes.numerics.log_tails import Tails, from_smaller, reaches
 from nodes.numerics.support import UNIT, Support
+from nodes.signatures import Parameter, Shared, constructor
 
 _SLACK = 1e-6
 """How far probabilities may sum from 1."""
@@ -66,9 +67,38 @@ class CategoricalFamily(Family):
 
 
 class Categorical(Node):
-    """`Categorical(name, p=)`: the value k, from 0 to K - 1, has probability `p[..., k]`."""
+    """The categorical distribution: one of K unordered classes, numbered from 0.
+
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    p : array_like or Expr
+        The probabilities of the classes, along the last axis. They sum to 1.
+    {shared}
+
+    Notes
+    -----
+    The value k, from 0 to K - 1, has probability ``p[..., k]``.
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.multinomial``. The value is the place of the 1 in a draw from
+    ``multinomial(1, p)``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import nodes as nd
+    >>> z = nd.Categorical("z", p=[0.2, 0.3, 0.5])
+    >>> print(np.exp(z.log_density([0, 2])).round(4))
+    [0.2 0.5]
+    """
 
     usage = "p"
+
+    @constructor
+    def __init__(self, name: str, *, p: Parameter, **shared: Unpack[Shared]) -> None: ...
 
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         params = self.read_parameters(CategoricalFamily(1), keywords)

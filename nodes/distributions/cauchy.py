@@ -1,5 +1,7 @@
 """The Cauchy distribution."""
 
+from typing import Unpack
+
 import numpy as np
 
 from nodes.distributions.shared import mirrored
@@ -8,6 +10,7 @@ from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails, from_smaller
 from nodes.numerics.support import POSITIVE, REAL
+from nodes.signatures import Parameter, Shared, constructor
 
 
 class CauchyFamily(Family):
@@ -34,6 +37,36 @@ class CauchyFamily(Family):
 
 
 class Cauchy(Node):
-    """`Cauchy(name, loc=, scale=)`: density 1 / (π scale (1 + z²)), where z = (x - loc) / scale."""
+    """The Cauchy distribution: symmetric, with tails so heavy that it has no mean.
+
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    loc : array_like or Expr
+        The centre, which is the median.
+    scale : array_like or Expr
+        The scale, which is positive.
+    {shared}
+
+    Notes
+    -----
+    The density is 1 / (π scale (1 + z²)), where z = (x - loc) / scale.
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.cauchy``.
+    The same distribution there is ``cauchy(loc, scale)``.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.Cauchy("x", loc=0, scale=2.5)
+    >>> print(x.log_density(1.0).round(4))
+    -2.2094
+    """
 
     family = CauchyFamily()
+
+    @constructor
+    def __init__(self, name: str, *, loc: Parameter, scale: Parameter, **shared: Unpack[Shared]) -> None: ...

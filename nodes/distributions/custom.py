@@ -1,7 +1,7 @@
 """A distribution given by the user's own log density."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -17,6 +17,7 @@ from nodes.numerics.backend import NUMPY, Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
 from nodes.numerics.support import BINARY, COUNT, EXTENDED, OPEN_UNIT, POSITIVE, REAL, Support, Unconstrained
 from nodes.quadrature.normalised import Integrated, Summed
+from nodes.signatures import BOUNDS, constructor
 
 _SUPPORTS = {
     "real": REAL,
@@ -82,23 +83,63 @@ class CustomFamily(Family):
 
 
 class Custom(Node):
-    """`Custom(name, log_density=f, support=, **parameters)`: the density exp(f(x, **parameters)).
+    """A univariate distribution that you give by its log density.
 
-    `f` works element by element on NumPy arrays that broadcast. `support` is "real" (the default),
-    "positive", "unit", "count", "binary", "integer", or a pair `(lower, upper)`, of whole numbers if
-    `discrete=True`. π, quantiles and draws are found numerically.
+    Its π, quantiles and draws are found numerically.
 
-    `f` may leave out a constant, but not a term that involves a latent parameter: that would change the
-    parameter's posterior. This is tested at a few parameter values, and refused. With `normalise=True` the
-    missing term is integrated at every evaluation instead, which is slow.
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    log_density : callable
+        ``f(x, **parameters)``, which works element by element on NumPy arrays that broadcast.
+    support : str or pair of float, default "real"
+        "real", "positive", "unit", "count", "binary", "integer", or a pair ``(lower, upper)``.
+    discrete : bool, default False
+        Whether only the whole numbers in `support` are allowed.
+    normalise : bool, default False
+        Integrate the density at every evaluation to find its constant, which is slow.
+    {shared}
+    **parameters : array_like or Expr
+        Any other keyword is a parameter, handed by name to `log_density`.
 
-    >>> Custom("r", log_density=lambda x, s: np.log(x / s**2) - x**2 / (2 * s**2), support="positive", s=2)
+    Notes
+    -----
+    The density is proportional to exp(f(x, **parameters)). `f` may leave out a constant, but not a term
+    that involves a latent parameter: that would change the parameter's posterior. This is tested at a few
+    parameter values, and refused unless ``normalise=True``.
+
+    References
+    ----------
+    Scheel, Green and Rougier (2008), section 2.4, for the integration. See `nodes.quadrature.integrate`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import nodes as nd
+    >>> def rayleigh(x, s):
+    ...     return np.log(x / s**2) - x**2 / (2 * s**2)
+    >>> r = nd.Custom("r", log_density=rayleigh, support="positive", s=2)
+    >>> print(r.quantile(0.5).round(2))
+    2.35
     """
 
     usage = "log_density, support, and the parameters of log_density"
 
-    def __init__(self, name: str = "", *positional: Any, **keywords: Any) -> None:
-        super().__init__(name, *positional, **keywords)
+    @constructor
+    def __init__(
+        self,
+        name: str,
+        *,
+        log_density: Callable[..., Any],
+        support: str | Sequence[float | None] = "real",
+        discrete: bool = False,
+        normalise: bool = False,
+        **parameters: Any,
+    ) -> None: ...
+
+    def _declare(self, name: str, positional: tuple[Any, ...], keywords: dict[str, Any]) -> None:
+        super()._declare(name, positional, keywords)
         held = self._held
         if not fits(held, self.shape):
             raise ModelError(
@@ -112,7 +153,7 @@ class Custom(Node):
             raise ModelError(f"log_density must be a function f(x, **parameters), but got {function!r}.")
         support = _read_support(keywords.pop("support", "real"), bool(keywords.pop("discrete", False)))
         normalise = bool(keywords.pop("normalise", False))
-        names = [name for name in keywords if name not in ("lower", "upper")]
+        names = [name for name in keywords if name not in BOUNDS]
         for name in _RESERVED.intersection(names):
             raise ModelError(f"a parameter cannot be called {name!r}. Rename it, here and in log_density.")
         family = CustomFamily(function, support, names, normalise)
@@ -224,5 +265,5 @@ def _check_total(family: CustomFamily, probes: dict[str, np.ndarray], parents: l
         warnings.warn(
             f"The log_density of a Custom node could not be normalised at trial values of {', '.join(parents)}. "
             "The posterior is right only if it includes every term that involves them.",
-            stacklevel=5,
+            stacklevel=6,
         )

@@ -1,5 +1,7 @@
 """The exponential distribution."""
 
+from typing import Unpack
+
 import numpy as np
 
 from nodes.distributions.shared import inside, positive
@@ -9,6 +11,7 @@ from nodes.node import Node
 from nodes.numerics.backend import NUMPY, Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
 from nodes.numerics.support import POSITIVE
+from nodes.signatures import Parameter, Shared, constructor
 
 
 class ExponentialFamily(Family):
@@ -38,6 +41,34 @@ class ExponentialFamily(Family):
 
 
 class Exponential(Node):
-    """`Exponential(name, rate=)`: density rate exp(-rate x)."""
+    """The exponential distribution: the waiting time under a constant hazard.
+
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    rate : array_like or Expr
+        The hazard, which is positive. The mean is 1 / rate.
+    {shared}
+
+    Notes
+    -----
+    The density is rate exp(-rate x) for positive x.
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.expon``.
+    The same distribution there is ``expon(scale=1 / rate)``.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.Exponential("x", rate=2)
+    >>> print(x.log_density(1.0).round(4))
+    -1.3069
+    """
 
     family = ExponentialFamily()
+
+    @constructor
+    def __init__(self, name: str, *, rate: Parameter, **shared: Unpack[Shared]) -> None: ...

@@ -1,11 +1,13 @@
 """Improper distributions: flat in x, and flat in log x."""
 
 import math
+from typing import Unpack
 
 from nodes.family import Family
 from nodes.node import Node
 from nodes.numerics.backend import Array, Backend
 from nodes.numerics.support import POSITIVE
+from nodes.signatures import Shared, constructor
 
 
 class FlatFamily(Family):
@@ -30,12 +32,67 @@ class LogFlatFamily(Family):
 
 
 class Flat(Node):
-    """`Flat(name)`: the improper density 1 on the real line."""
+    """An improper prior that favours no real value over another.
+
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    {shared}
+
+    Notes
+    -----
+    The density is 1 on the real line. It has no draws, CDF or quantiles, and the data must make the
+    posterior proper. It takes one of `lower` and `upper`, but not both.
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.uniform``, of which this is the limit, up to a constant, as the
+    bounds move apart.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> mu = nd.Flat("mu")
+    >>> print(mu.log_density([-100, 3]))
+    [0. 0.]
+    """
 
     family = FlatFamily()
 
+    @constructor
+    def __init__(self, name: str, **shared: Unpack[Shared]) -> None: ...
+
 
 class LogFlat(Node):
-    """`LogFlat(name)`: the improper density 1 / x for positive x."""
+    """An improper prior for a scale, which favours no order of magnitude over another.
+
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    {shared}
+
+    Notes
+    -----
+    The density is 1 / x for positive x, so log x is flat. It has no draws, CDF or quantiles, and the data
+    must make the posterior proper. It takes one of `lower` and `upper`, but not both.
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.loguniform``, of which this is the limit, up to a constant, as the
+    bounds go to 0 and infinity.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import nodes as nd
+    >>> sigma = nd.LogFlat("sigma")
+    >>> print(np.exp(sigma.log_density([0.5, 4])).round(4))
+    [2.   0.25]
+    """
 
     family = LogFlatFamily()
+
+    @constructor
+    def __init__(self, name: str, **shared: Unpack[Shared]) -> None: ...

@@ -1,5 +1,7 @@
 """The gamma distribution."""
 
+from typing import Unpack
+
 import numpy as np
 
 from nodes.distributions.shared import inside, positive
@@ -10,6 +12,7 @@ from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
 from nodes.numerics.special_functions import gamma_quantile
 from nodes.numerics.support import POSITIVE
+from nodes.signatures import Parameter, Shared, constructor
 
 
 class GammaFamily(Family):
@@ -39,7 +42,48 @@ class GammaFamily(Family):
 
 
 class Gamma(Node):
-    """`Gamma(name, shape=, rate= | scale=)`: density proportional to x^(shape - 1) exp(-rate x)."""
+    """The gamma distribution: positive and skewed, for rates, precisions and waiting times.
+
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    shape : array_like or Expr
+        The shape parameter, which is positive. The number of elements is `size`.
+    rate : array_like or Expr, optional
+        The rate. Give exactly one of `rate` and `scale`.
+    scale : array_like or Expr, optional
+        The scale, 1 / rate.
+    {shared}
+
+    Notes
+    -----
+    The density is rate^shape x^(shape - 1) exp(-rate x) / Γ(shape) for positive x. The mean is shape /
+    rate.
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.gamma``.
+    The same distribution there is ``gamma(a=shape, scale=1 / rate)``.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.Gamma("x", shape=3, rate=2)
+    >>> print(x.log_density(1.0).round(4))
+    -0.6137
+    """
 
     family = GammaFamily()
     alternatives = {"rate": {"scale": lambda scale: scale**-1}}
+
+    @constructor
+    def __init__(
+        self,
+        name: str,
+        *,
+        shape: Parameter,
+        rate: Parameter | None = None,
+        scale: Parameter | None = None,
+        **shared: Unpack[Shared],
+    ) -> None: ...

@@ -1,5 +1,7 @@
 """The Gumbel distribution of maxima."""
 
+from typing import Unpack
+
 import numpy as np
 
 from nodes.distributions.shared import hazard_tails, log_hazard_at
@@ -8,6 +10,7 @@ from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
 from nodes.numerics.support import POSITIVE, REAL
+from nodes.signatures import Parameter, Shared, constructor
 
 
 class GumbelFamily(Family):
@@ -35,6 +38,36 @@ class GumbelFamily(Family):
 
 
 class Gumbel(Node):
-    """`Gumbel(name, loc=, scale=)`: CDF exp(-exp(-(x - loc) / scale)), with its long tail on the right."""
+    """The Gumbel distribution of maxima, with its long tail on the right.
+
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    loc : array_like or Expr
+        The mode.
+    scale : array_like or Expr
+        The scale, which is positive.
+    {shared}
+
+    Notes
+    -----
+    The CDF is exp(-exp(-z)), where z = (x - loc) / scale.
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.gumbel_r``.
+    The same distribution there is ``gumbel_r(loc, scale)``.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.Gumbel("x", loc=0, scale=2)
+    >>> print(x.log_density(1.0).round(4))
+    -1.7997
+    """
 
     family = GumbelFamily()
+
+    @constructor
+    def __init__(self, name: str, *, loc: Parameter, scale: Parameter, **shared: Unpack[Shared]) -> None: ...

@@ -1,5 +1,7 @@
 """The half-Cauchy distribution."""
 
+from typing import Unpack
+
 import numpy as np
 
 from nodes.distributions.shared import inside, positive
@@ -8,6 +10,7 @@ from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails, from_smaller
 from nodes.numerics.support import POSITIVE
+from nodes.signatures import Parameter, Shared, constructor
 
 
 class HalfCauchyFamily(Family):
@@ -33,6 +36,34 @@ class HalfCauchyFamily(Family):
 
 
 class HalfCauchy(Node):
-    """`HalfCauchy(name, scale=)`: density 2 / (π scale (1 + (x / scale)²)) for positive x."""
+    """The half-Cauchy distribution: a heavy-tailed prior for a scale.
+
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    scale : array_like or Expr
+        The median, which is positive.
+    {shared}
+
+    Notes
+    -----
+    The density is 2 / (π scale (1 + (x / scale)²)) for positive x. It has no mean.
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.halfcauchy``.
+    The same distribution there is ``halfcauchy(scale=scale)``.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> tau = nd.HalfCauchy("tau", scale=5)
+    >>> print(tau.log_density(1.0).round(4))
+    -2.1002
+    """
 
     family = HalfCauchyFamily()
+
+    @constructor
+    def __init__(self, name: str, *, scale: Parameter, **shared: Unpack[Shared]) -> None: ...

@@ -1,5 +1,7 @@
 """The half-normal distribution."""
 
+from typing import Unpack
+
 import numpy as np
 from scipy import special
 
@@ -10,6 +12,7 @@ from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails, from_smaller
 from nodes.numerics.support import POSITIVE
+from nodes.signatures import Parameter, Shared, constructor
 
 
 class HalfNormalFamily(Family):
@@ -38,6 +41,35 @@ class HalfNormalFamily(Family):
 
 
 class HalfNormal(Node):
-    """`HalfNormal(name, sd=)`: the absolute value of a normal with mean 0 and that sd."""
+    """The half-normal distribution: a light-tailed prior for a scale.
+
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    sd : array_like or Expr
+        The standard deviation of the normal before it is folded.
+    {shared}
+
+    Notes
+    -----
+    It is the absolute value of a normal with mean 0. The density is √(2 / π) exp(-x² / (2 sd²)) / sd for
+    positive x.
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.halfnorm``.
+    The same distribution there is ``halfnorm(scale=sd)``.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> tau = nd.HalfNormal("tau", sd=2)
+    >>> print(tau.log_density(1.0).round(4))
+    -1.0439
+    """
 
     family = HalfNormalFamily()
+
+    @constructor
+    def __init__(self, name: str, *, sd: Parameter, **shared: Unpack[Shared]) -> None: ...

@@ -1,5 +1,7 @@
 """The inverse gamma distribution."""
 
+from typing import Unpack
+
 import numpy as np
 
 from nodes.distributions.shared import inside, positive
@@ -9,6 +11,7 @@ from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
 from nodes.numerics.special_functions import gamma_quantile
 from nodes.numerics.support import POSITIVE
+from nodes.signatures import Parameter, Shared, constructor
 
 
 class InverseGammaFamily(Family):
@@ -36,6 +39,38 @@ class InverseGammaFamily(Family):
 
 
 class InverseGamma(Node):
-    """`InverseGamma(name, shape=, scale=)`: density proportional to x^(-shape - 1) exp(-scale / x)."""
+    """The inverse gamma distribution: the conjugate prior for a normal variance.
+
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    shape : array_like or Expr
+        The shape parameter, which is positive. The number of elements is `size`.
+    scale : array_like or Expr
+        The scale, which is the rate of the gamma variable 1 / x.
+    {shared}
+
+    Notes
+    -----
+    The density is scale^shape x^(-shape - 1) exp(-scale / x) / Γ(shape) for positive x.
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.invgamma``.
+    The same distribution there is ``invgamma(a=shape, scale=scale)``.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.InverseGamma("x", shape=3, scale=2)
+    >>> print(x.log_density(1.5).round(4))
+    -1.5689
+    """
 
     family = InverseGammaFamily()
+
+    @constructor
+    def __init__(
+        self, name: str, *, shape: Parameter, scale: Parameter, **shared: Unpack[Shared]
+    ) -> None: ...

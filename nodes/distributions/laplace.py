@@ -1,5 +1,7 @@
 """The Laplace, or double exponential, distribution."""
 
+from typing import Unpack
+
 import numpy as np
 
 from nodes.distributions.shared import LOG_TWO, mirrored
@@ -8,6 +10,7 @@ from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails, from_smaller
 from nodes.numerics.support import POSITIVE, REAL
+from nodes.signatures import Parameter, Shared, constructor
 
 
 class LaplaceFamily(Family):
@@ -33,6 +36,36 @@ class LaplaceFamily(Family):
 
 
 class Laplace(Node):
-    """`Laplace(name, loc=, scale=)`: density exp(-|x - loc| / scale) / (2 scale)."""
+    """The Laplace, or double exponential, distribution: a sharp peak with exponential tails.
+
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    loc : array_like or Expr
+        The centre, which is the median.
+    scale : array_like or Expr
+        The scale, which is positive.
+    {shared}
+
+    Notes
+    -----
+    The density is exp(-|x - loc| / scale) / (2 scale).
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.laplace``.
+    The same distribution there is ``laplace(loc, scale)``.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.Laplace("x", loc=0, scale=2)
+    >>> print(x.log_density(1.0).round(4))
+    -1.8863
+    """
 
     family = LaplaceFamily()
+
+    @constructor
+    def __init__(self, name: str, *, loc: Parameter, scale: Parameter, **shared: Unpack[Shared]) -> None: ...

@@ -1,5 +1,7 @@
 """The log-normal distribution."""
 
+from typing import Unpack
+
 import numpy as np
 
 from nodes.distributions.normal import NORMAL, SPREADS
@@ -11,6 +13,7 @@ from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
 from nodes.numerics.support import POSITIVE, REAL
+from nodes.signatures import Parameter, Shared, constructor
 
 
 class LogNormalFamily(Family):
@@ -44,7 +47,50 @@ class LogNormalFamily(Family):
 
 
 class LogNormal(Node):
-    """`LogNormal(name, mu=, sd= | var= | precision=)`: log x is normal with mean mu and that spread."""
+    """The log-normal distribution: a positive value whose logarithm is normal.
+
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    mu : array_like or Expr
+        The mean of log x.
+    sd : array_like or Expr, optional
+        The standard deviation of log x. Give exactly one of `sd`, `var` and `precision`.
+    var : array_like or Expr, optional
+        The variance, sd².
+    precision : array_like or Expr, optional
+        The precision, 1 / sd².
+    {shared}
+
+    Notes
+    -----
+    The density is exp(-(log x - mu)² / (2 sd²)) / (x sd √(2π)) for positive x.
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.lognorm``.
+    The same distribution there is ``lognorm(s=sd, scale=exp(mu))``.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.LogNormal("x", mu=1, sd=0.5)
+    >>> print(x.log_density(2.0).round(4))
+    -1.1073
+    """
 
     family = LogNormalFamily()
     alternatives = SPREADS
+
+    @constructor
+    def __init__(
+        self,
+        name: str,
+        *,
+        mu: Parameter,
+        sd: Parameter | None = None,
+        var: Parameter | None = None,
+        precision: Parameter | None = None,
+        **shared: Unpack[Shared],
+    ) -> None: ...

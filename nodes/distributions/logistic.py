@@ -1,5 +1,7 @@
 """The logistic distribution."""
 
+from typing import Unpack
+
 import numpy as np
 
 from nodes.expressions.expr import Expr
@@ -8,6 +10,7 @@ from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
 from nodes.numerics.support import POSITIVE, REAL
+from nodes.signatures import Parameter, Shared, constructor
 
 
 class LogisticFamily(Family):
@@ -38,6 +41,36 @@ class LogisticFamily(Family):
 
 
 class Logistic(Node):
-    """`Logistic(name, loc=, scale=)`: CDF expit((x - loc) / scale)."""
+    """The logistic distribution: bell-shaped, with exponential tails.
+
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    loc : array_like or Expr
+        The centre, which is the median.
+    scale : array_like or Expr
+        The scale, which is positive.
+    {shared}
+
+    Notes
+    -----
+    The CDF is 1 / (1 + exp(-z)), where z = (x - loc) / scale.
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.logistic``.
+    The same distribution there is ``logistic(loc, scale)``.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.Logistic("x", loc=0, scale=2)
+    >>> print(x.log_density(1.0).round(4))
+    -2.1413
+    """
 
     family = LogisticFamily()
+
+    @constructor
+    def __init__(self, name: str, *, loc: Parameter, scale: Parameter, **shared: Unpack[Shared]) -> None: ...

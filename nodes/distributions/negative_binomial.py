@@ -1,5 +1,7 @@
 """The negative binomial distribution."""
 
+from typing import Unpack
+
 import numpy as np
 
 from nodes.distributions.shared import HUGE, count_quantile, count_tails, logit_beta_tails, poisson_draw
@@ -9,6 +11,7 @@ from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
 from nodes.numerics.support import COUNT, NON_NEGATIVE, POSITIVE
+from nodes.signatures import Parameter, Shared, constructor
 
 _POISSON_LIMIT = 1e10
 """Past this dispersion, rounding in the log gamma function outweighs what is left of the overdispersion."""
@@ -48,9 +51,39 @@ class NegativeBinomialFamily(Family):
 
 
 class NegativeBinomial(Node):
-    """`NegativeBinomial(name, mean=, dispersion=)`: a Poisson count whose rate is gamma distributed.
+    """The negative binomial distribution: a count that varies more than a Poisson does.
 
-    Its variance is mean + mean² / dispersion.
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    mean : array_like or Expr
+        The mean, 0 or more.
+    dispersion : array_like or Expr
+        A positive number. The larger it is, the nearer the distribution is to the Poisson.
+    {shared}
+
+    Notes
+    -----
+    It is a Poisson count whose rate is gamma distributed. With r = dispersion and q = r / (r + mean), the
+    mass is Γ(x + r) q^r (1 - q)^x / (Γ(r) x!). The variance is mean + mean² / dispersion.
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.nbinom``.
+    The same distribution there is ``nbinom(n=dispersion, p=dispersion / (dispersion + mean))``.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> y = nd.NegativeBinomial("y", mean=2.5, dispersion=3)
+    >>> print(y.log_density(4).round(4))
+    -2.2642
     """
 
     family = NegativeBinomialFamily()
+
+    @constructor
+    def __init__(
+        self, name: str, *, mean: Parameter, dispersion: Parameter, **shared: Unpack[Shared]
+    ) -> None: ...

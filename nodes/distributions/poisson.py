@@ -1,8 +1,9 @@
 """The Poisson distribution, by its rate or by its log rate."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nodes import declaration
 from nodes.distributions.shared import HUGE, LOG_EDGE, count_quantile, count_tails, poisson_draw
@@ -16,6 +17,7 @@ from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
 from nodes.numerics.support import COUNT, NON_NEGATIVE, Support
+from nodes.signatures import Parameter, Shared, constructor
 
 LOG_RATE = Support("finite, or minus infinity for a rate of 0", -np.inf, HUGE, closed=True)
 
@@ -89,23 +91,60 @@ _BY_RATE, _BY_LOG_RATE = PoissonFamily(), LogPoissonFamily()
 
 
 class Poisson(Node):
-    """`Poisson(name, rate= | log_rate=)`: mass rate^x exp(-rate) / x!.
+    """The Poisson distribution: a count of independent events.
 
-    A rate written as `exposure * exp(eta)` is evaluated on the log scale.
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    rate : array_like or Expr, optional
+        The mean, 0 or more. Give exactly one of `rate` and `log_rate`.
+    log_rate : array_like or Expr, optional
+        The logarithm of the mean.
+    total : array_like, optional
+        Observed sums over the last axis of the rate. The node then holds the latent counts that add up to
+        them, and takes no `observed`.
+    {shared}
 
-    With `total=counts` the node holds latent counts, and `counts` are their observed sums over the last
-    axis of the rate (Scheel, Green and Rougier 2008, equation 34).
+    Notes
+    -----
+    The mass is rate^x exp(-rate) / x!. A rate written as ``exposure * exp(eta)`` is evaluated on the log
+    scale.
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.poisson``.
+    The same distribution there is ``poisson(mu=rate)``.
+
+    For `total`: Scheel, Green and Rougier (2008), equation 34.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> y = nd.Poisson("y", rate=2.5)
+    >>> print(y.log_density(4).round(4))
+    -2.0129
     """
 
     usage = "rate or log_rate"
 
-    def __init__(self, name: str = "", *positional: Any, **keywords: Any) -> None:
-        split = keywords.get("total") is not None
-        if split and keywords.get("observed") is not None:
+    @constructor
+    def __init__(
+        self,
+        name: str,
+        *,
+        rate: Parameter | None = None,
+        log_rate: Parameter | None = None,
+        total: ArrayLike | None = None,
+        **shared: Unpack[Shared],
+    ) -> None: ...
+
+    def _declare(self, name: str, positional: tuple[Any, ...], keywords: dict[str, Any]) -> None:
+        if "total" in keywords and "observed" in keywords:
             raise ModelError(
                 f"Poisson {name!r}: total= holds the data, and the counts are latent. Drop observed=."
             )
-        super().__init__(name, *positional, **keywords)
+        super()._declare(name, positional, keywords)
         if isinstance(self.family, SplitPoissonFamily) and self.shape[:-1] != self.family.total.shape:
             raise ModelError(
                 f"Poisson {name!r}: its size is {self.shape} but total has shape {self.family.total.shape}. "

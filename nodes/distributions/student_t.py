@@ -1,5 +1,7 @@
 """Student's t distribution."""
 
+from typing import Unpack
+
 import numpy as np
 
 from nodes.distributions.shared import HUGE, LOG_TWO, logit_beta_tails, mirrored
@@ -9,6 +11,7 @@ from nodes.numerics.backend import NUMPY, Array, Backend, Shape
 from nodes.numerics.log_tails import Tails, from_smaller
 from nodes.numerics.special_functions import beta_logit_quantile
 from nodes.numerics.support import POSITIVE, REAL
+from nodes.signatures import Parameter, Shared, constructor
 
 
 class StudentTFamily(Family):
@@ -37,9 +40,40 @@ class StudentTFamily(Family):
 
 
 class StudentT(Node):
-    """`StudentT(name, df=, loc=, scale=)`: density proportional to (1 + z² / df)^(-(df + 1) / 2).
+    """Student's t distribution: like the normal, but tolerant of outliers.
 
-    Here z = (x - loc) / scale.
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    df : array_like or Expr
+        The degrees of freedom, which are positive. The fewer, the heavier the tails.
+    loc : array_like or Expr
+        The centre, which is the median.
+    scale : array_like or Expr
+        The scale, which is positive. It is not the standard deviation.
+    {shared}
+
+    Notes
+    -----
+    The density is proportional to (1 + z² / df)^(-(df + 1) / 2) / scale, where z = (x - loc) / scale.
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.t``.
+    The same distribution there is ``t(df, loc, scale)``.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.StudentT("x", df=4, loc=0, scale=2)
+    >>> print(x.log_density(1.0).round(4))
+    -1.8255
     """
 
     family = StudentTFamily()
+
+    @constructor
+    def __init__(
+        self, name: str, *, df: Parameter, loc: Parameter, scale: Parameter, **shared: Unpack[Shared]
+    ) -> None: ...

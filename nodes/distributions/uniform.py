@@ -1,6 +1,6 @@
 """The uniform distribution."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails, from_smaller
 from nodes.numerics.support import REAL
+from nodes.signatures import Shared, constructor
 
 
 class UniformFamily(Family):
@@ -41,9 +42,39 @@ class UniformFamily(Family):
 
 
 class Uniform(Node):
-    """`Uniform(name, lower=, upper=)`: density 1 / (upper - lower) between finite bounds."""
+    """The uniform distribution between two finite bounds.
+
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    lower : array_like or Expr
+        The lower end, which must be given.
+    upper : array_like or Expr
+        The upper end, which must be given.
+    {shared}
+
+    Notes
+    -----
+    The density is 1 / (upper - lower) between the bounds. For an unbounded range use `Flat`.
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.uniform``.
+    The same distribution there is ``uniform(loc=lower, scale=upper - lower)``.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.Uniform("x", lower=1, upper=5)
+    >>> print(x.log_density(2.0).round(4))
+    -1.3863
+    """
 
     family = UniformFamily()
+
+    @constructor
+    def __init__(self, name: str, **shared: Unpack[Shared]) -> None: ...
 
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         for side in self.family.parameters:

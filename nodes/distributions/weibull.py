@@ -1,5 +1,7 @@
 """The Weibull distribution."""
 
+from typing import Unpack
+
 import numpy as np
 
 from nodes.distributions.shared import hazard_tails, inside, log_hazard_at, positive
@@ -8,6 +10,7 @@ from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
 from nodes.numerics.support import POSITIVE
+from nodes.signatures import Parameter, Shared, constructor
 
 
 class WeibullFamily(Family):
@@ -36,6 +39,41 @@ class WeibullFamily(Family):
 
 
 class Weibull(Node):
-    """`Weibull(name, shape=, scale=)`: survival exp(-(x / scale)^shape)."""
+    """The Weibull distribution: a lifetime whose hazard rises or falls as a power of time.
+
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    shape : array_like or Expr
+        The shape parameter: the hazard rises if it is above 1. The number of elements is `size`.
+    scale : array_like or Expr
+        The scale, which is positive.
+    {shared}
+
+    Notes
+    -----
+    The survival function is exp(-(x / scale)^shape) for positive x.
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.weibull_min``.
+    The same distribution there is ``weibull_min(c=shape, scale=scale)``.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.Weibull("x", shape=1.5, scale=10)
+    >>> print(x.log_density(4.0).round(4))
+    -2.6082
+    >>> t = nd.Weibull("t", shape=1.5, scale=10, observed=[4, 12], right_censored=[False, True])
+    >>> print(t)
+    <Weibull 't', shape (2,), observed>
+    """
 
     family = WeibullFamily()
+
+    @constructor
+    def __init__(
+        self, name: str, *, shape: Parameter, scale: Parameter, **shared: Unpack[Shared]
+    ) -> None: ...

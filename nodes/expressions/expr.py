@@ -19,8 +19,17 @@ T = TypeVar("T")
 class Expr:
     """An array-valued function of nodes, built with NumPy's operators, indexing and `nodes.exp` etc.
 
-    Expressions never change once built, and compare by identity. Comparing one with numbers
-    (`z == 1`, `x > 0`) gives a new expression, for use in `nodes.where`.
+    Expressions never change once built, and compare by identity. Comparing one with numbers (`z == 1`, `x
+    > 0`) gives a new expression, for use in `nodes.where`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import nodes as nd
+    >>> beta = nd.Normal("beta", mean=0, sd=1, size=2)
+    >>> rate = nd.exp(beta[0] + beta[1] * np.array([0.5, 1.0, 1.5]))
+    >>> print(isinstance(rate, nd.Expr), rate)
+    True <an expression in 'beta', shape (3,)>
     """
 
     __pandas_priority__ = 10_000

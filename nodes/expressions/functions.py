@@ -16,37 +16,180 @@ _LONGEST_CUMSUM = 3000
 
 
 def exp(x: Any) -> Expr:
-    """The exponential."""
+    """The exponential of each element: the inverse of a log link.
+
+    Parameters
+    ----------
+    x : array_like or Expr
+        A node, an expression or numbers.
+
+    Returns
+    -------
+    Expr
+        Of the same shape as `x`.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.Normal("x", mean=0, sd=1, size=(2, 3))
+    >>> print(nd.exp(x))
+    <an expression in 'x', shape (2, 3)>
+    >>> print(nd.exp([0, 1]).value.round(3))
+    [1.    2.718]
+    """
     return ops.elementwise("exp", x)
 
 
 def log(x: Any) -> Expr:
-    """The natural logarithm."""
+    """The natural logarithm of each element.
+
+    Parameters
+    ----------
+    x : array_like or Expr
+        A node, an expression or numbers.
+
+    Returns
+    -------
+    Expr
+        Of the same shape as `x`.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.Gamma("x", shape=2, rate=1, size=3)
+    >>> print(nd.log(x))
+    <an expression in 'x', shape (3,)>
+    >>> print(nd.log([1, 10]).value.round(3))
+    [0.    2.303]
+    """
     return ops.elementwise("log", x)
 
 
 def sqrt(x: Any) -> Expr:
-    """The square root."""
+    """The square root of each element.
+
+    Parameters
+    ----------
+    x : array_like or Expr
+        A node, an expression or numbers.
+
+    Returns
+    -------
+    Expr
+        Of the same shape as `x`.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.Gamma("x", shape=2, rate=1, size=3)
+    >>> print(nd.sqrt(x))
+    <an expression in 'x', shape (3,)>
+    >>> print(nd.sqrt([4, 9]).value.round(3))
+    [2. 3.]
+    """
     return ops.power(x, 0.5)
 
 
 def abs(x: Any) -> Expr:
-    """The absolute value."""
+    """The absolute value of each element.
+
+    Parameters
+    ----------
+    x : array_like or Expr
+        A node, an expression or numbers.
+
+    Returns
+    -------
+    Expr
+        Of the same shape as `x`.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.Normal("x", mean=0, sd=1, size=(2, 3))
+    >>> print(nd.abs(x))
+    <an expression in 'x', shape (2, 3)>
+    >>> print(nd.abs([-2, 3]).value.round(3))
+    [2. 3.]
+    """
     return ops.elementwise("absolute", x)
 
 
 def expit(x: Any) -> Expr:
-    """The inverse logit, 1 / (1 + exp(-x))."""
+    """The inverse logit of each element, 1 / (1 + exp(-x)): a probability from its log odds.
+
+    Parameters
+    ----------
+    x : array_like or Expr
+        A node, an expression or numbers.
+
+    Returns
+    -------
+    Expr
+        Of the same shape as `x`.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.Normal("x", mean=0, sd=1, size=(2, 3))
+    >>> print(nd.expit(x))
+    <an expression in 'x', shape (2, 3)>
+    >>> print(nd.expit([0, 2]).value.round(3))
+    [0.5   0.881]
+    """
     return ops.elementwise("expit", x)
 
 
 def logit(p: Any) -> Expr:
-    """The log odds, log(p / (1 - p))."""
+    """The log odds of each element, log(p / (1 - p)).
+
+    Parameters
+    ----------
+    p : array_like or Expr
+        Probabilities.
+
+    Returns
+    -------
+    Expr
+        Of the same shape as `p`.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> p = nd.Beta("p", a=2, b=2, size=3)
+    >>> print(nd.logit(p))
+    <an expression in 'p', shape (3,)>
+    >>> print(nd.logit([0.5, 0.9]).value.round(3))
+    [0.    2.197]
+    """
     return ops.elementwise("logit", p)
 
 
 def where(condition: Any, if_true: Any, if_false: Any) -> Expr:
-    """Choose element by element. The condition is an array, a 0/1 node or a comparison such as `x > 0`."""
+    """Choose between two values, element by element.
+
+    Parameters
+    ----------
+    condition : array_like or Expr
+        A mask, a node of zeros and ones, or a comparison such as ``x > 0``. To compare two nodes, write
+        ``a - b == 0``.
+    if_true, if_false : array_like or Expr
+        The values where the condition holds, and where it does not.
+
+    Returns
+    -------
+    Expr
+        Of the shape to which the three broadcast.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.Normal("x", mean=0, sd=1, size=(2, 3))
+    >>> print(nd.where(x > 0, x, 0))
+    <an expression in 'x', shape (2, 3)>
+    >>> print(nd.where([True, False], 1, 5).value)
+    [1. 5.]
+    """
     if isinstance(condition, bool):
         raise ModelError(
             f"where was given the plain condition {condition}. `==` between two nodes asks whether they are "
@@ -56,12 +199,54 @@ def where(condition: Any, if_true: Any, if_false: Any) -> Expr:
 
 
 def stack(parts: Any, axis: int = 0) -> Expr:
-    """Join expressions or numbers along a new axis."""
+    """Join expressions or numbers along a new axis.
+
+    An array must be stacked before a node can index it: ``nodes.stack(array)[node]``.
+
+    Parameters
+    ----------
+    parts : sequence of array_like or Expr
+        What to join.
+    axis : int, default 0
+        The place of the new axis in the result.
+
+    Returns
+    -------
+    Expr
+        With one axis more than the parts have.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.Normal("x", mean=0, sd=1, size=(2, 3))
+    >>> print(nd.stack([x, 2 * x], axis=-1))
+    <an expression in 'x', shape (2, 3, 2)>
+    """
     return ops.stack(parts, axis)
 
 
 def concatenate(parts: Any, axis: int = 0) -> Expr:
-    """Join expressions or arrays along an axis that they already have."""
+    """Join expressions or arrays along an axis that they already have.
+
+    Parameters
+    ----------
+    parts : sequence of array_like or Expr
+        What to join. Their shapes agree on every other axis.
+    axis : int, default 0
+        The axis to lengthen.
+
+    Returns
+    -------
+    Expr
+        The parts, one after another.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> contrasts = nd.Normal("contrasts", mean=0, sd=1, size=3)
+    >>> print(nd.concatenate([[0], contrasts]))
+    <an expression in 'contrasts', shape (4,)>
+    """
     exprs = [as_expr(part) for part in parts]
     try:
         source = np.concatenate([np.full(expr.shape, i) for i, expr in enumerate(exprs)], axis)
@@ -77,29 +262,144 @@ def concatenate(parts: Any, axis: int = 0) -> Expr:
 
 
 def sum(x: Any, axis: Axis = None) -> Expr:
-    """The sum over `axis`, or over all elements."""
+    """The sum along some axes, or of the whole array.
+
+    Parameters
+    ----------
+    x : array_like or Expr
+        A node, an expression or numbers.
+    axis : int or sequence of int, optional
+        The axes to reduce. The default is all of them.
+
+    Returns
+    -------
+    Expr
+        Of the shape of `x` without those axes.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.Normal("x", mean=0, sd=1, size=(2, 3))
+    >>> print(nd.sum(x, axis=0))
+    <an expression in 'x', shape (3,)>
+    >>> print(nd.sum([1, 2, 6]).value)
+    9.0
+    """
     return ops.reduce("sum", x, axis)
 
 
 def mean(x: Any, axis: Axis = None) -> Expr:
-    """The mean over `axis`, or over all elements."""
+    """The mean along some axes, or of the whole array.
+
+    Parameters
+    ----------
+    x : array_like or Expr
+        A node, an expression or numbers.
+    axis : int or sequence of int, optional
+        The axes to reduce. The default is all of them.
+
+    Returns
+    -------
+    Expr
+        Of the shape of `x` without those axes.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.Normal("x", mean=0, sd=1, size=(2, 3))
+    >>> print(nd.mean(x, axis=0))
+    <an expression in 'x', shape (3,)>
+    >>> print(nd.mean([1, 2, 6]).value)
+    3.0
+    """
     x = as_expr(x)
     total = sum(x, axis)
     return total * (total.size / x.size)
 
 
 def max(x: Any, axis: Axis = None) -> Expr:
-    """The largest element along `axis`, or of all."""
+    """The largest element along some axes, or of the whole array.
+
+    Parameters
+    ----------
+    x : array_like or Expr
+        A node, an expression or numbers.
+    axis : int or sequence of int, optional
+        The axes to reduce. The default is all of them.
+
+    Returns
+    -------
+    Expr
+        Of the shape of `x` without those axes.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.Normal("x", mean=0, sd=1, size=(2, 3))
+    >>> print(nd.max(x, axis=0))
+    <an expression in 'x', shape (3,)>
+    >>> print(nd.max([1, 2, 6]).value)
+    6.0
+    """
     return ops.reduce("max", x, axis)
 
 
 def min(x: Any, axis: Axis = None) -> Expr:
-    """The smallest element along `axis`, or of all."""
+    """The smallest element along some axes, or of the whole array.
+
+    Parameters
+    ----------
+    x : array_like or Expr
+        A node, an expression or numbers.
+    axis : int or sequence of int, optional
+        The axes to reduce. The default is all of them.
+
+    Returns
+    -------
+    Expr
+        Of the shape of `x` without those axes.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.Normal("x", mean=0, sd=1, size=(2, 3))
+    >>> print(nd.min(x, axis=0))
+    <an expression in 'x', shape (3,)>
+    >>> print(nd.min([1, 2, 6]).value)
+    1.0
+    """
     return ops.reduce("min", x, axis)
 
 
 def cumsum(x: Any, axis: int | None = None) -> Expr:
-    """Running sums along `axis`, or of all elements in order. Of independent steps, they are a random walk."""
+    """Running sums. Of independent steps, they are a random walk.
+
+    Parameters
+    ----------
+    x : array_like or Expr
+        A node, an expression or numbers.
+    axis : int, optional
+        The axis to sum along. By default all elements are taken in order.
+
+    Returns
+    -------
+    Expr
+        Of the shape of `x`, or flat if no axis is given.
+
+    Notes
+    -----
+    Each sum depends on every element before it, so the length is limited to 3,000. Declare a longer
+    random walk as an `ICAR` on a path graph.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> steps = nd.Normal("steps", mean=0, sd=1, size=10)
+    >>> print(nd.cumsum(steps))
+    <an expression in 'steps', shape (10,)>
+    >>> print(nd.cumsum([1, 2, 3]).value)
+    [1. 3. 6.]
+    """
     x = as_expr(x) if axis is not None else as_expr(x).ravel()
     (axis,) = ops.checked_axes(axis or 0, x.ndim, x.title)
     length = x.shape[axis]
@@ -114,7 +414,30 @@ def cumsum(x: Any, axis: int | None = None) -> Expr:
 
 
 def softmax(x: Any, axis: Axis = -1) -> Expr:
-    """Probabilities in proportion to exp(x) along `axis`."""
+    """Probabilities in proportion to exp(x), as for a multinomial logit.
+
+    Parameters
+    ----------
+    x : array_like or Expr
+        A node, an expression or numbers.
+    axis : int or sequence of int or None, default -1
+        The axes over which the probabilities sum to 1. None means all.
+
+    Returns
+    -------
+    Expr
+        exp(x) / Σ exp(x), of the same shape as `x`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import nodes as nd
+    >>> x = nd.Normal("x", mean=0, sd=1, size=(2, 3))
+    >>> print(nd.Categorical("z", p=nd.softmax(x)))
+    <Categorical 'z', shape (2,)>
+    >>> print(nd.softmax(np.log([1, 3])).value.round(2))
+    [0.25 0.75]
+    """
     x = as_expr(x)
     weights = exp(x - ops.reduce_in_place("max", x, axis))
     return weights / ops.reduce_in_place("sum", weights, axis)
@@ -123,10 +446,36 @@ def softmax(x: Any, axis: Axis = -1) -> Expr:
 def apply(function: Callable[..., Any], *args: Any, elementwise: bool = False) -> Expr:
     """Call your own NumPy function on the values of `args`.
 
-    The function sees plain arrays in the shapes of `args`, one draw at a time, and every element of its
-    result is taken to depend on every element of its arguments. That is always right, and slow. If it
-    works element by element with broadcasting, say `elementwise=True`: it is then called once for many
-    draws, which lie along an extra first axis.
+    Parameters
+    ----------
+    function : callable
+        It takes one array for each of `args`, and returns numbers.
+    *args : array_like or Expr
+        Its arguments.
+    elementwise : bool, default False
+        Whether it works element by element, with broadcasting. It is then called once for many draws,
+        which lie along an extra first axis.
+
+    Returns
+    -------
+    Expr
+        Of the shape of the function's result.
+
+    Notes
+    -----
+    By default the function sees plain arrays in the shapes of `args`, one draw at a time, and every
+    element of its result is taken to depend on every element of its arguments. That is always right, and
+    slow.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import nodes as nd
+    >>> x = nd.Normal("x", mean=0, sd=1, size=(2, 3))
+    >>> print(nd.apply(np.median, x))
+    <an expression in 'x', shape ()>
+    >>> print(nd.apply(lambda value: np.clip(value, -1, 1), x, elementwise=True))
+    <an expression in 'x', shape (2, 3)>
     """
     if isinstance(function, np.ufunc):
         return ops.from_ufunc(function, *map(as_expr, args))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from scipy import sparse
@@ -20,6 +20,7 @@ from nodes.fields.neighbourhood import Neighbourhood
 from nodes.fields.zero_sums import times
 from nodes.numerics.backend import Array, Backend
 from nodes.numerics.support import POSITIVE, Support
+from nodes.signatures import Parameter, Shared, constructor
 
 CORRELATION = Support("strictly between -1 and 1", -1.0, 1.0)
 MOST_DENSE = 1500
@@ -100,19 +101,60 @@ class CARFamily(GaussianField):
 
 
 class CAR(Field):
-    """`CAR(name, graph=, rho=, sd= | var= | precision=)`: normal with mean 0 and precision (D - rho W) / sd².
+    """The proper conditional autoregression: a field whose neighbouring areas are correlated.
 
-    W holds the weights and D their row sums. Given the rest, an area is normal about rho times the weighted
-    mean of its neighbours, with variance sd² / D_ii. An area with no neighbours is normal with variance sd².
-    `rho` lies strictly between -1 and 1, and may be a node.
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    graph : networkx.Graph, array_like or sparse matrix
+        Which areas are neighbours: a graph, or a symmetric matrix of weights. The areas lie along the
+        last axis.
+    rho : array_like or Expr
+        How strongly an area follows its neighbours, strictly between -1 and 1. It may be a node.
+    sd : array_like or Expr, optional
+        The standard deviation of an area given one neighbour of weight 1. Give exactly one of `sd`, `var`
+        and `precision`.
+    var : array_like or Expr, optional
+        The variance, sd².
+    precision : array_like or Expr, optional
+        The precision, 1 / sd².
+    {shared}
 
-    >>> u = CAR("u", graph=adjacency, rho=Uniform("rho", lower=0, upper=1), precision=tau)
+    Notes
+    -----
+    The field is normal with mean 0 and precision (D - rho W) / sd², where W holds the weights and D their
+    row sums. Given the rest, an area is normal about rho times the weighted mean of its neighbours, with
+    variance sd² / D_ii. An area with no neighbours is normal with variance sd².
 
+    References
+    ----------
     Besag (1974), Spatial interaction and the statistical analysis of lattice systems.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> path = [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
+    >>> u = nd.CAR("u", graph=path, rho=0.5, sd=1)
+    >>> print(u.log_density([0.2, 0.1, -0.4]).round(4))
+    -2.6741
     """
 
     alternatives = SPREADS
     usage = "graph, rho, sd or var or precision"
+
+    @constructor
+    def __init__(
+        self,
+        name: str,
+        *,
+        graph: Any,
+        rho: Parameter,
+        sd: Parameter | None = None,
+        var: Parameter | None = None,
+        precision: Parameter | None = None,
+        **shared: Unpack[Shared],
+    ) -> None: ...
 
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         family, rho = CARFamily(keywords.pop("graph")), as_expr(keywords.get("rho", 0.0))

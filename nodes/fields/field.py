@@ -96,11 +96,11 @@ class Field(Node):
 
     family: FieldFamily
 
-    def __init__(self, name: str = "", *positional: Any, **keywords: Any) -> None:
+    def _declare(self, name: str, positional: tuple[Any, ...], keywords: dict[str, Any]) -> None:
         if not positional:
             with declaration.blaming(f"{type(self).__name__} {name!r}"):
                 self._lay_out(keywords)
-        super().__init__(name, *positional, **keywords)
+        super()._declare(name, positional, keywords)
         self.family.place_in(self.shape)
         graph = self.family.graph
         if graph is not None and graph.labels is not None and self.labels[-1] is None:

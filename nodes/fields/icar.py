@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +17,7 @@ from nodes.fields.gaussian import GaussianField
 from nodes.fields.neighbourhood import Neighbourhood
 from nodes.fields.zero_sums import ZeroSums, times
 from nodes.numerics.backend import NUMPY, Array, Backend
+from nodes.signatures import Parameter, Shared, constructor
 
 
 class ICARFamily(GaussianField):
@@ -60,20 +61,61 @@ class ICARFamily(GaussianField):
 
 
 class ICAR(Field):
-    """`ICAR(name, graph=, sd= | var= | precision=)`: a field that is smooth over a graph.
+    """The intrinsic conditional autoregression: a field that is smooth over a graph.
 
-    Its density is proportional to sd^-(n - m) exp(-Σ w_ij (x_i - x_j)² / (2 sd²)), summed over the edges of a
-    graph with n areas and m connected components. It sums to zero on each component, so an area with no
-    neighbours is fixed at 0. The local prior of an area is normal about the weighted mean of its
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    graph : networkx.Graph, array_like or sparse matrix
+        Which areas are neighbours: a graph, or a symmetric matrix of weights. The areas lie along the
+        last axis.
+    sd : array_like or Expr, optional
+        The standard deviation of an area given one neighbour of weight 1. Give exactly one of `sd`, `var`
+        and `precision`.
+    var : array_like or Expr, optional
+        The variance, sd².
+    precision : array_like or Expr, optional
+        The precision, 1 / sd².
+    {shared}
+
+    Notes
+    -----
+    Its density is proportional to sd^-(n - m) exp(-Σ w_ij (x_i - x_j)² / (2 sd²)), summed over the edges
+    of a graph with n areas and m connected components. It sums to zero on each component, so an area with
+    no neighbours is fixed at 0. The local prior of an area is normal about the weighted mean of its
     neighbours, with variance sd² / Σ_j w_ij.
 
-    >>> u = ICAR("u", graph=networkx.grid_2d_graph(5, 5), precision=tau)
+    References
+    ----------
+    Besag, York and Mollié (1991), Bayesian image restoration, with two applications in spatial
+    statistics.
 
-    Besag, York and Mollié (1991), Bayesian image restoration, with two applications in spatial statistics.
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> path = [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
+    >>> u = nd.ICAR("u", graph=path, sd=1)
+    >>> print(u)
+    <ICAR 'u', shape (3,)>
+    >>> print(abs(u.draw(seed=1).sum()) < 1e-12)
+    True
     """
 
     alternatives = SPREADS
     usage = "graph, sd or var or precision"
+
+    @constructor
+    def __init__(
+        self,
+        name: str,
+        *,
+        graph: Any,
+        sd: Parameter | None = None,
+        var: Parameter | None = None,
+        precision: Parameter | None = None,
+        **shared: Unpack[Shared],
+    ) -> None: ...
 
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         family = ICARFamily(keywords.pop("graph"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -21,6 +22,7 @@ from nodes.node import Node
 from nodes.numerics.backend import NUMPY, Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
 from nodes.numerics.support import REAL, Unconstrained
+from nodes.signatures import BOUNDS, constructor
 
 _RESERVED = frozenset({"x", "xp", "rng", "noise", "value", "other", "weight", "log_cdf", "log_sf", "u"})
 _PROBES = np.array([[-1.3], [-0.21], [0.07], [0.4], [2.9]])
@@ -98,25 +100,66 @@ class MarkovFamily(FieldFamily):
 
 
 class MarkovField(Field):
-    """`MarkovField(name, graph=, pair=, site=, states=, log_normaliser=, **parameters)`: your own field.
+    """A Markov random field with your own potentials.
 
-    Its density is proportional to exp(-Σ w_ij pair(x_i, x_j) - Σ site(x_i)), summed over edges and areas.
-    `pair` is symmetric; `site` is optional. Write them with operators, NumPy's ufuncs and `nodes.where`.
-    Any other keyword is a parameter, handed by name to the functions that ask for it.
+    Write them with operators, NumPy's ufuncs and `nodes.where`.
 
-    Values are real, or 0 to K - 1 with `states=K`. A real field whose `pair` depends on differences alone,
-    and which has no `site`, sums to zero on each component, as `ICAR` does.
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    graph : networkx.Graph, array_like or sparse matrix
+        Which areas are neighbours: a graph, or a symmetric matrix of weights. The areas lie along the
+        last axis.
+    pair : callable
+        ``pair(a, b)``, the energy of two neighbouring values. It is symmetric.
+    site : callable, optional
+        ``site(a)``, the energy of one value.
+    states : int, optional
+        With ``states=K`` the values are 0 to K - 1. Otherwise they are real.
+    log_normaliser : callable, optional
+        The log of the integral of the density, up to a constant, from the parameters. Without it no
+        parameter may be a latent node. It is taken on trust.
+    {shared}
+    **parameters : array_like or Expr
+        Any other keyword is a parameter, handed by name to the functions that ask for it.
 
-    A parameter may be a latent node only if `log_normaliser(**parameters)` gives the log of the integral of
-    that density, up to a constant. It is taken on trust.
+    Notes
+    -----
+    The density is proportional to exp(-Σ w_ij pair(x_i, x_j) - Σ site(x_i)), summed over edges and areas.
+    A real field whose `pair` depends on differences alone, and which has no `site`, sums to zero on each
+    component, as `ICAR` does.
 
-    >>> u = MarkovField("u", graph=graph, pair=lambda a, b, scale: abs(a - b) / scale, scale=0.3)
-    >>> z = MarkovField("z", graph=graph, pair=lambda a, b: 0.8 * nodes.where(a - b == 0, 0, 1), states=3)
-
+    References
+    ----------
     Besag (1974), Spatial interaction and the statistical analysis of lattice systems.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> path = [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
+    >>> u = nd.MarkovField("u", graph=path, pair=lambda a, b, scale: abs(a - b) / scale, scale=0.5)
+    >>> print(u.log_density([-1, 0, 1]))
+    -4.0
+    >>> z = nd.MarkovField("z", graph=path, pair=lambda a, b: nd.where(a - b == 0, 0, 0.8), states=3)
+    >>> print(z.log_density([0, 0, 2]))
+    -0.8
     """
 
     usage = "graph, pair, site, states, log_normaliser and the parameters of those functions"
+
+    @constructor
+    def __init__(
+        self,
+        name: str,
+        *,
+        graph: Any,
+        pair: Callable[..., Any],
+        site: Callable[..., Any] | None = None,
+        states: int | np.integer | None = None,
+        log_normaliser: Callable[..., Any] | None = None,
+        **parameters: Any,
+    ) -> None: ...
 
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         graph, states = keywords.pop("graph"), keywords.pop("states", None)
@@ -126,7 +169,7 @@ class MarkovField(Field):
         functions: dict[str, Any] = {
             key: keywords.pop(key) for key in ("pair", "site", "log_normaliser") if key in keywords
         }
-        names = [name for name in keywords if name not in ("lower", "upper")]
+        names = [name for name in keywords if name not in BOUNDS]
         for name in _RESERVED.intersection(names):
             raise ModelError(f"a parameter cannot be called {name!r}. Rename it, here and in the functions.")
         arity = {"pair": 2, "site": 1, "log_normaliser": 0}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +16,7 @@ from nodes.fields.field import Factor, Field, per_area, stated_lengths
 from nodes.fields.gaussian import GaussianField
 from nodes.fields.zero_sums import ZeroSums
 from nodes.numerics.backend import NUMPY, Array, Backend
+from nodes.signatures import Parameter, Shared, constructor
 
 
 class ZeroSumNormalFamily(GaussianField):
@@ -50,17 +51,57 @@ class ZeroSumNormalFamily(GaussianField):
 
 
 class ZeroSumNormal(Field):
-    """`ZeroSumNormal(name, sd= | var= | precision=, size=)`: normal effects that sum to zero on the last axis.
+    """Exchangeable normal effects that sum to zero along the last axis.
 
-    With n effects the covariance is sd² (I - 11'/n), as in PyMC. The local prior ignores the constraint, as
-    that of `ICAR` does: it is normal about the mean of the other effects, with variance sd² n / (n - 1).
-    Under the model its π is uniform.
+    The number of effects comes from `size`, `labels` or `observed`.
 
-    >>> season = ZeroSumNormal("season", sd=1, size=12)
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    sd : array_like or Expr, optional
+        The standard deviation of the effects before their mean is taken off. Give exactly one of `sd`,
+        `var` and `precision`.
+    var : array_like or Expr, optional
+        The variance, sd².
+    precision : array_like or Expr, optional
+        The precision, 1 / sd².
+    {shared}
+
+    Notes
+    -----
+    With n effects the covariance is sd² (I - 11'/n), as in PyMC. The local prior ignores the constraint,
+    as that of `ICAR` does: it is normal about the mean of the other effects, with variance sd² n / (n -
+    1). Under the model its π is uniform.
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.multivariate_normal``, which takes this singular covariance with
+    ``allow_singular=True``.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> season = nd.ZeroSumNormal("season", sd=1, size=12)
+    >>> print(season)
+    <ZeroSumNormal 'season', shape (12,)>
+    >>> print(abs(season.draw(seed=1).sum()) < 1e-12)
+    True
     """
 
     alternatives = SPREADS
     usage = "sd or var or precision"
+
+    @constructor
+    def __init__(
+        self,
+        name: str,
+        *,
+        sd: Parameter | None = None,
+        var: Parameter | None = None,
+        precision: Parameter | None = None,
+        **shared: Unpack[Shared],
+    ) -> None: ...
 
     def _lay_out(self, keywords: dict[str, Any]) -> None:
         lengths = list(stated_lengths(keywords).values())

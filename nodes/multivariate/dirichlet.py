@@ -1,6 +1,6 @@
 """The Dirichlet distribution."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from nodes.node import Node
 from nodes.numerics.backend import NUMPY, Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
 from nodes.numerics.support import POSITIVE, Support
+from nodes.signatures import Parameter, Shared, constructor
 
 _SLACK = 1e-6
 
@@ -84,14 +85,39 @@ class DirichletFamily(Charted):
 
 
 class Dirichlet(Node):
-    """`Dirichlet(name, concentration=)`: density proportional to the product of x_j^(concentration_j - 1).
+    """The Dirichlet distribution: proportions along the last axis that sum to 1.
 
-    The components lie along the last axis and sum to 1. `size=` gives a plate of such vectors.
+    `size` gives a plate of such vectors.
 
-    >>> weights = Dirichlet("weights", concentration=[1, 1, 1])
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    concentration : array_like or Expr
+        A positive number for each of at least two components.
+    {shared}
+
+    Notes
+    -----
+    The density is proportional to the product of x_j^(concentration_j - 1).
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.dirichlet``.
+    The same distribution there is ``dirichlet(alpha=concentration)``.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> weights = nd.Dirichlet("weights", concentration=[2, 3, 5])
+    >>> print(weights.log_density([0.2, 0.3, 0.5]).round(4))
+    2.1407
     """
 
     usage = "concentration"
+
+    @constructor
+    def __init__(self, name: str, *, concentration: Parameter, **shared: Unpack[Shared]) -> None: ...
 
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         params = self.read_parameters(DirichletFamily(2), keywords)

@@ -1,6 +1,6 @@
 """The multivariate normal distribution, by its covariance or by its precision."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from nodes.node import Node
 from nodes.numerics.backend import NUMPY, Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
 from nodes.numerics.support import REAL
+from nodes.signatures import Parameter, Shared, constructor
 
 
 class MvNormalFamily(Family):
@@ -103,14 +104,53 @@ class MvNormalFamily(Family):
 
 
 class MvNormal(Node):
-    """`MvNormal(name, mean=, cov= | precision=)`: normal vectors along the last axis.
+    """The multivariate normal distribution: correlated normal vectors along the last axis.
 
-    `size=` gives a plate of vectors, and any entries of `observed` may be missing.
+    `size` gives a plate of vectors, and any entries of `observed` may be missing.
 
-    >>> effects = MvNormal("effects", mean=0, cov=[[1, 0.5], [0.5, 2]], size=(18, 2))
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    mean : array_like or Expr
+        The mean vector, or one number for all components.
+    cov : array_like or Expr, optional
+        The covariance matrix. Give exactly one of `cov` and `precision`.
+    precision : array_like or Expr, optional
+        The inverse of the covariance matrix.
+    {shared}
+
+    Notes
+    -----
+    With k components the density is exp(-(x - mean)' cov⁻¹ (x - mean) / 2) / √((2π)^k det cov).
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.multivariate_normal``.
+    The same distribution there is ``multivariate_normal(mean, cov)``.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> x = nd.MvNormal("x", mean=[0, 0], cov=[[1, 0.5], [0.5, 2]])
+    >>> print(x.log_density([1.0, -1.0]).round(4))
+    -3.2605
+    >>> print(nd.MvNormal("effects", mean=0, cov=[[1, 0.5], [0.5, 2]], size=(18, 2)))
+    <MvNormal 'effects', shape (18, 2)>
     """
 
     usage = "mean, cov or precision"
+
+    @constructor
+    def __init__(
+        self,
+        name: str,
+        *,
+        mean: Parameter,
+        cov: Parameter | None = None,
+        precision: Parameter | None = None,
+        **shared: Unpack[Shared],
+    ) -> None: ...
 
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         form = self.one_of(keywords, "cov", "precision")

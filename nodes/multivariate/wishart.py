@@ -1,6 +1,6 @@
 """The Wishart and inverse Wishart distributions."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from nodes.numerics.backend import NUMPY, Array, Backend, Shape
 from nodes.numerics.log_tails import Tails
 from nodes.numerics.special_functions import gamma_quantile
 from nodes.numerics.support import NON_NEGATIVE, POSITIVE, REAL
+from nodes.signatures import Parameter, Shared, constructor
 
 _STANDARD = {"mean": 0.0, "sd": 1.0}
 _LEAST_PIVOT = 1e-13
@@ -169,19 +170,75 @@ class _Matrix(Node):
 
 
 class Wishart(_Matrix):
-    """`Wishart(name, df=, scale=)`: density proportional to |x|^((df - k - 1) / 2) exp(-tr(scale⁻¹ x) / 2).
+    """The Wishart distribution: the conjugate prior for a precision matrix.
 
-    The mean is `df * scale`, as in SciPy. BUGS's `dwish(R, df)` has `scale` equal to the inverse of R.
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    df : array_like or Expr
+        The degrees of freedom, above k - 1 for a k by k matrix.
+    scale : array_like or Expr
+        A symmetric, positive definite matrix.
+    {shared}
+
+    Notes
+    -----
+    The density is proportional to |x|^((df - k - 1) / 2) exp(-tr(scale⁻¹ x) / 2), and the mean is ``df *
+    scale``. BUGS's ``dwish(R, df)`` has `scale` equal to the inverse of R.
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.wishart``.
+    The same distribution there is ``wishart(df, scale)``.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> omega = nd.Wishart("omega", df=4, scale=[[2, 0], [0, 1]])
+    >>> print(omega.log_density([[2, 0.5], [0.5, 1]]).round(4))
+    -5.3307
     """
 
     _kind = WishartFamily
 
+    @constructor
+    def __init__(self, name: str, *, df: Parameter, scale: Parameter, **shared: Unpack[Shared]) -> None: ...
+
 
 class InverseWishart(_Matrix):
-    """`InverseWishart(name, df=, scale=)`: the inverse of a Wishart matrix whose scale is `scale`'s inverse.
+    """The inverse Wishart distribution: the conjugate prior for a covariance matrix.
 
-    The density is proportional to |x|^(-(df + k + 1) / 2) exp(-tr(scale x⁻¹) / 2), and the mean is
-    `scale / (df - k - 1)`.
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    df : array_like or Expr
+        The degrees of freedom, above k - 1 for a k by k matrix.
+    scale : array_like or Expr
+        A symmetric, positive definite matrix.
+    {shared}
+
+    Notes
+    -----
+    It is the inverse of a Wishart matrix whose scale is the inverse of `scale`. The density is
+    proportional to |x|^(-(df + k + 1) / 2) exp(-tr(scale x⁻¹) / 2), and the mean is ``scale / (df - k -
+    1)``.
+
+    References
+    ----------
+    SciPy's reference for ``scipy.stats.invwishart``.
+    The same distribution there is ``invwishart(df, scale)``.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> sigma = nd.InverseWishart("sigma", df=4, scale=[[2, 0], [0, 1]])
+    >>> print(sigma.log_density([[2, 0.5], [0.5, 1]]).round(4))
+    -4.9394
     """
 
     _kind = InverseWishartFamily
+
+    @constructor
+    def __init__(self, name: str, *, df: Parameter, scale: Parameter, **shared: Unpack[Shared]) -> None: ...

@@ -26,25 +26,49 @@ def integrate(
 ) -> Integral:
     """Normalise exp(log_f + log_jacobian) over (lower, upper) and split it at x, entry by entry.
 
-    `log_f` maps an array of x's shape to another. It must be finite at x (else that entry is NaN), and
-    may be -inf or NaN beyond edges that are not declared. `width` is a rough spread that only saves calls.
+    Parameters
+    ----------
+    log_f : callable
+        The log density, up to a constant. It maps an array of x's shape to another. It may be -inf or NaN
+        beyond edges that are not declared.
+    x : array_like
+        Where to split each density. If `log_f` is not finite there, that entry is NaN.
+    lower, upper : array_like
+        The ends of the domain, which may be infinite. They broadcast to x's shape.
+    log_jacobian : callable, optional
+        A term to add to `log_f`, for a change of scale.
+    width : array_like, optional
+        A rough spread, which only saves calls.
 
+    Returns
+    -------
+    Integral
+        The two tails at `x`, the total, some quantiles, and whether they can be trusted.
+
+    Notes
+    -----
     Each side is searched for an edge, a power tail or divergence. On an unconstrained scale, one
     trapezoid rule about the mode gives the total, and a second, leading from x away from the mode, gives
     that tail to full relative accuracy; the side that holds the mode is the remainder. Both expand until
-    their terms vanish and halve their step until stable (after Scheel, Green and Rougier, section 2.4).
-    Mass nearer to an edge than rounding can resolve, or extremely far out, is continued as a power law.
+    their terms vanish and halve their step until stable. Mass nearer to an edge than rounding can
+    resolve, or extremely far out, is continued as a power law.
 
-    Limits: the support must be one interval. A second mode behind a valley deeper than about 17 log
-    units goes unseen, unless it is the first one's mirror image about zero. A density still level 1e8
-    (or 100 |x|, or 100 widths, if more) from x counts as divergent, and so does a plateau that ends in
-    NaN beyond |t| = 30, or in -inf where exp overflows. The hardest entry sets the number of calls.
+    Limits: the support must be one interval. A second mode behind a valley deeper than about 17 log units
+    goes unseen, unless it is the first one's mirror image about zero. A density still level 1e8 (or 100
+    |x|, or 100 widths, if more) from x counts as divergent, and so does a plateau that ends in NaN beyond
+    |t| = 30, or in -inf where exp overflows. The hardest entry sets the number of calls.
+
+    References
+    ----------
+    Scheel, Green and Rougier (2008), section 2.4.
 
     Examples
     --------
-    >>> result = integrate(lambda t: np.log(t) - t, np.array([1000.0]), 0, np.inf)
-    >>> result.log_sf.round(2)
-    array([-993.09])
+    >>> import numpy as np
+    >>> from nodes import quadrature
+    >>> result = quadrature.integrate(lambda t: np.log(t) - t, np.array([1000.0]), 0, np.inf)
+    >>> print(result.log_sf.round(2))
+    [-993.09]
     """
     f = Density(log_f, log_jacobian, x, lower, upper)
     with np.errstate(all="ignore"):
@@ -89,9 +113,38 @@ def draw(
 ) -> Array:
     """Invert the distribution function at probabilities u, to about 1e-3 in probability.
 
-    Uniform u gives draws from the normalised density. u broadcasts against x and may have extra leading
-    axes, which cost no more calls. Here x is only a point where `log_f` is finite. Entries that are not
-    integrable or not stable are NaN. The method and its limits are those of `integrate`.
+    Uniform u gives draws from the normalised density.
+
+    Parameters
+    ----------
+    log_f : callable
+        The log density, up to a constant. It maps an array of x's shape to another.
+    x : array_like
+        For each density, any point where `log_f` is finite.
+    lower, upper : array_like
+        The ends of the domain, which may be infinite. They broadcast to x's shape.
+    u : array_like
+        Probabilities. They broadcast against x and may have extra leading axes, which cost no more calls.
+    log_jacobian : callable, optional
+        A term to add to `log_f`, for a change of scale.
+    width : array_like, optional
+        A rough spread, which only saves calls.
+
+    Returns
+    -------
+    numpy.ndarray
+        The quantiles. Entries that are not integrable or not stable are NaN.
+
+    Notes
+    -----
+    The method and its limits are those of `integrate`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nodes import quadrature
+    >>> print(quadrature.draw(lambda t: -t, np.array([1.0]), 0, np.inf, u=0.5).round(1))
+    [0.7]
     """
     f = Density(log_f, log_jacobian, x, lower, upper)
     u = np.asarray(u, dtype=float)

@@ -29,6 +29,14 @@ class Integral:
         Refinement converged. Where false, the numbers are rough or NaN and must not be trusted.
     quantiles
         One row for each of `PROBABILITIES`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nodes import quadrature
+    >>> result = quadrature.integrate(lambda t: -t**2 / 2, np.array([1.0]), -np.inf, np.inf)
+    >>> print(np.exp(result.log_cdf).round(3), result.quantile(0.75).round(2), result.stable)
+    [0.841] [0.67] [ True]
     """
 
     log_cdf: Array

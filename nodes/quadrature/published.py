@@ -22,15 +22,57 @@ def integrate_as_published(
     intervals: int = 200,
     log_jacobian: LogDensity | None = None,
 ) -> Integral:
-    """The paper's rule: the trapezoid rule on `intervals` equal steps over the bulk of the mass.
+    """Integrate by the published rule: the trapezoid rule on equal steps over the bulk of the mass.
 
-    The interval `start` grows until, among `points` equally spaced values, the log density at each end
-    is q/2 below the highest, where q is the `quantile` of χ²(1), or that end meets its bound. The paper's
-    text leaves the stride open: here an end moves by one spacing, and by the whole length after ten rounds.
-    An end still moving after 40 rounds is open. The CDF is 0 or 1 outside the interval.
+    It is for reproducing the paper. Otherwise use `integrate`.
+
+    Parameters
+    ----------
+    log_f : callable
+        The log density, up to a constant. It maps an array of x's shape to another.
+    x : array_like
+        Where to split each density.
+    lower, upper : array_like
+        The ends of the domain, which may be infinite. They broadcast to x's shape.
+    start : pair of array_like
+        The finite interval from which the search for the bulk begins.
+    points : int, default 6
+        How many values each round of the search looks at.
+    quantile : float, default 0.99
+        Sets how far the density must have fallen at the ends.
+    intervals : int, default 200
+        The number of steps of the trapezoid rule.
+    log_jacobian : callable, optional
+        A term to add to `log_f`, for a change of scale.
+
+    Returns
+    -------
+    Integral
+        The two tails at `x`, the total, some quantiles, and whether they can be trusted.
+
+    Notes
+    -----
+    The interval `start` grows until, among `points` equally spaced values, the log density at each end is
+    q/2 below the highest, where q is the `quantile` of χ²(1), or that end meets its bound. The paper's
+    text leaves the stride open: here an end moves by one spacing, and by the whole length after ten
+    rounds. An end still moving after 40 rounds is open. The CDF is 0 or 1 outside the interval.
 
     The defaults drop about 1% of a normal's mass, and more of a heavy tail's, even a divergent one.
     Nothing is refined: `stable` only says that every second node gives the same total to 1%.
+
+    References
+    ----------
+    Scheel, Green and Rougier (2008), section 2.4.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nodes import quadrature
+    >>> result = quadrature.integrate_as_published(
+    ...     lambda t: -t**2 / 2, np.array([1.0]), -np.inf, np.inf, start=(-1, 1)
+    ... )
+    >>> print(np.exp(result.log_cdf).round(2))
+    [0.84]
     """
     f = Density(log_f, log_jacobian, x, lower, upper)
     if points < 3 or intervals < 2 or not 0 < quantile < 1:

@@ -1,0 +1,111 @@
+"""The keywords that all distributions share, and how a class's signature and docstring come to show them."""
+
+import functools
+import inspect
+import re
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
+from typing import Annotated, Any, TypeAlias, TypedDict, TypeVar, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nodes.expressions.expr import Expr
+
+Parameter: TypeAlias = Expr | ArrayLike | Sequence[Any]
+"""What a distribution's parameter may be: a node, an expression, numbers, or a list that mixes them."""
+
+_Init = TypeVar("_Init", bound=Callable[..., None])
+_PLACEHOLDER = "{shared}"
+_WIDTH = 100
+"""Columns of the text that is filled in: about those of the docstring around it."""
+
+
+class Shared(TypedDict, total=False):
+    """The keywords of every distribution, each with its type, that type in words, and its meaning."""
+
+    size: Annotated[
+        int | np.integer | Sequence[int] | np.ndarray | None,
+        "int or tuple of int",
+        "The shape of the node. Without it, the shape follows from the data, the parameters or the labels.",
+    ]
+    labels: Annotated[
+        Iterable[Any] | None,
+        "sequence",
+        "A label for each element of the first axis, or one such sequence for each axis.",
+    ]
+    observed: Annotated[
+        ArrayLike | Sequence[Any] | None,
+        "array_like",
+        "The data. NaN or masked entries are missing. A node without data is latent.",
+    ]
+    lower: Annotated[
+        Parameter | None,
+        "array_like or Expr",
+        "Truncate a univariate distribution below this bound, which is itself allowed.",
+    ]
+    upper: Annotated[
+        Parameter | None,
+        "array_like or Expr",
+        "Truncate a univariate distribution above this bound, which is itself allowed.",
+    ]
+    left_censored: Annotated[
+        ArrayLike | None,
+        "array_like of bool",
+        "Which data are known only to be at most the value given. For proper univariate distributions.",
+    ]
+    right_censored: Annotated[
+        ArrayLike | None,
+        "array_like of bool",
+        "Which data are known only to be at least the value given. For proper univariate distributions.",
+    ]
+
+
+SHARED = tuple(Shared.__annotations__)
+BOUNDS = ("lower", "upper")
+"""The shared keywords that become parameters of the family."""
+
+
+def constructor(declared: _Init) -> _Init:
+    """Make a node's `__init__` from a signature with no body.
+
+    Editors and type checkers read the signature as it is written, and `help` shows it with the shared keywords
+    spelt out. Python does not enforce it: every call goes to the node's `_declare`, which refuses a bad one with
+    a `ModelError` that gives the remedy, where Python would raise a bare `TypeError`.
+    """
+
+    @functools.wraps(declared)
+    def initialise(self: Any, /, name: str = "", *positional: Any, **keywords: Any) -> None:
+        given = {key: value for key, value in keywords.items() if value is not None}
+        self._declare(name, positional, given)
+
+    initialise.__signature__ = _spelt_out(declared)  # type: ignore[attr-defined]
+    return cast(_Init, initialise)
+
+
+def _spelt_out(declared: Callable[..., None]) -> inspect.Signature:
+    """The signature with each shared keyword by name. The types are left to the docstring, which is clearer."""
+    written = [
+        each.replace(annotation=each.empty) for each in inspect.signature(declared).parameters.values()
+    ]
+    *own, rest = written
+    shared = [inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None) for key in SHARED]
+    if rest.name == "shared":
+        return inspect.Signature([*own, *shared])
+    return inspect.Signature([*own, *shared, rest])
+
+
+def with_shared_keywords(docstring: str | None) -> str | None:
+    """`docstring` with an entry, in place of "{shared}", for each shared keyword that it does not describe."""
+    if docstring is None or _PLACEHOLDER not in docstring:
+        return docstring
+    text = inspect.cleandoc(docstring)
+    described = re.findall(r"^(\w+) : ", text, flags=re.MULTILINE)
+    entries = [_entry(key) for key in SHARED if key not in described]
+    return text.replace(_PLACEHOLDER, "\n".join(entries))
+
+
+def _entry(key: str) -> str:
+    kind, meaning = Shared.__annotations__[key].__metadata__
+    body = textwrap.indent(textwrap.fill(meaning, _WIDTH), "    ")
+    return f"{key} : {kind}, optional\n{body}"
