@@ -4,14 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from nodes.errors import ModelError
-
-if TYPE_CHECKING:
-    pass
 
 
 def whole_number(name: str, value: Any, least: int) -> int:

@@ -52,23 +52,26 @@ def check_parameter(keyword: str, value: Expr, allowed: Support) -> None:
         )
     bad = ~fixed & ((high <= allowed.lower) | (low >= allowed.upper))
     if bad.any():
-        suspects = [
-            p.value for p in subexpressions(value) if isinstance(p, Constant) and p.shape == bad.shape
-        ]
-        too_low = high[bad][0] <= allowed.lower
-        beyond = f"{first_offender(high, bad)} at most" if too_low else f"{first_offender(low, bad)} at least"
-        found = next(
-            (
-                f"in a constant in it, {first_offender(v, bad)}"
-                for v in suspects
-                if v.ndim and (v[bad] < 0).all()
-            ),
-            "",
-        )
         raise ModelError(
             f"{keyword} must be {allowed.description}, but can never be: "
-            f"{found or beyond}. Correct its sign or its constants."
+            f"{_why_never(value, bad, allowed)}. Correct its sign or its constants."
         )
+
+
+def _why_never(value: Expr, bad: np.ndarray, allowed: Support) -> str:
+    """Blame a constant that is negative at the `bad` elements, or else give the limit that they cannot pass."""
+    for part in subexpressions(value):
+        if (
+            isinstance(part, Constant)
+            and part.ndim
+            and part.shape == bad.shape
+            and (part.value[bad] < 0).all()
+        ):
+            return f"in a constant in it, {first_offender(part.value, bad)}"
+    low, high = (end[..., 0] for end in value.range)
+    if high[bad][0] <= allowed.lower:
+        return f"{first_offender(high, bad)} at most"
+    return f"{first_offender(low, bad)} at least"
 
 
 def _read_size(size: Any) -> Shape:
@@ -124,7 +127,8 @@ def _implied_shape(plates: dict[str, Shape], event: Shape, labels: Labels) -> Sh
         shape = (*np.broadcast_shapes(*plates.values()), *event)
     except ValueError:
         raise ModelError(f"its parameters do not broadcast: {found}. Give them matching shapes.") from None
-    if any(len(s) == 1 and s[0] > 1 and (s[0], 1) in plates.values() for s in plates.values()):
+    rows = [plate for plate in plates.values() if len(plate) == 1 and plate[0] > 1]
+    if any((*row, 1) in plates.values() for row in rows):
         raise ModelError(
             f"{found}, which would make a square plate. Flatten the column with .ravel(), or give size={shape}."
         )
@@ -135,7 +139,8 @@ def _implied_shape(plates: dict[str, Shape], event: Shape, labels: Labels) -> Sh
 def check_bounds(family: Family, params: Mapping[str, Expr]) -> tuple[np.ndarray, np.ndarray]:
     """The widest that the support can be, with the batch axis. An empty support is refused."""
     lower, upper = (as_expr(end) for end in family.bounds(**params))
-    low, high = lower.range[0], upper.range[1]
+    low = lower.range[0]
+    high = upper.range[1]
     empty = (np.ceil(low) > high if family.support.discrete else low >= high)[..., 0]
     if (unreached := empty & (low <= high)[..., 0] & family.support.discrete).any():
         raise ModelError(

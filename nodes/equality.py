@@ -22,7 +22,8 @@ _SETTINGS: dict[type, tuple[str, ...]] = {
 
 def same(first: Expr, second: Expr) -> bool:
     """Whether both apply the same operations to the same nodes and numbers, whatever they are named."""
-    pending, seen = [(first, second)], set()
+    pending = [(first, second)]
+    seen = set()
     while pending:
         a, b = map(unnamed, pending.pop())
         if a is b or (id(a), id(b)) in seen:

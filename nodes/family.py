@@ -117,7 +117,8 @@ class Family:
 
     def quartiles(self, /, **params: Array) -> tuple[Array, Array]:
         """The lower and upper quartile."""
-        quarter, rest = np.log([0.25]), np.log([0.75])
+        quarter = np.log([0.25])
+        rest = np.log([0.75])
         return self.quantile(quarter, rest, **params), self.quantile(rest, quarter, **params)
 
     def mean(self, /, *args: Any, **params: Any) -> Expr | None:

@@ -29,7 +29,8 @@ def log_of(rate: Expr, spare: frozenset[Variable] = frozenset()) -> Expr | None:
     """The log of a product of powers of exponentials, positive constants and positive `spare` variables, or None."""
     logs: dict[Expr, Expr] = {}
     for part in postorder([rate], _factors):
-        inner, exponent = unnamed(part), _argument_of("exp", part)
+        inner = unnamed(part)
+        exponent = _argument_of("exp", part)
         if exponent is not None:
             logs[part] = exponent
         elif rate.variables and _is_positive_factor(inner, spare):

@@ -151,8 +151,8 @@ class Node(Plate, Variable):
         if len(given) > 1:
             raise ModelError(f"{' and '.join(given)} say the same thing twice. Give exactly one of them.")
         if not given:
-            strays = [key for key in keywords if key not in self._usage().replace(",", " ").split()]
-            strays = [key for key in strays if key not in BOUNDS]
+            known = [*self._usage().replace(",", " ").split(), *BOUNDS]
+            strays = [key for key in keywords if key not in known]
             instead = f" (it has no parameter {strays[0]!r})" if strays else ""
             raise ModelError(
                 f"{' or '.join(options)} is missing{instead}. Give it by keyword: {self._usage()}."
@@ -183,7 +183,8 @@ class Node(Plate, Variable):
         self.params |= {side: self._read(keywords, side, self.family, side) for side in sides}
 
     def _usage(self) -> str:
-        names = getattr(getattr(type(self), "family", None), "parameters", ())
+        family = getattr(type(self), "family", None)
+        names = () if family is None else family.parameters
         listed = ", ".join(" or ".join([name, *self.alternatives.get(name, ())]) for name in names)
         return self.usage or listed or "none"
 
@@ -229,7 +230,8 @@ class Node(Plate, Variable):
         vars(clone).update(changes)
         clone.params = {name: substitute(value, done) for name, value in clone.params.items()}
         clone.declared = {name: substitute(value, done) for name, value in clone.declared.items()}
-        clone._range, clone._limits = None, declaration.check_bounds(clone.family, clone.params)
+        clone._range = None
+        clone._limits = declaration.check_bounds(clone.family, clone.params)
         return clone
 
     def log_density(self, x: Any) -> np.ndarray:
@@ -383,8 +385,10 @@ class Node(Plate, Variable):
         constants = {
             name: value.batched for name, value in self.params.items() if isinstance(value, Constant)
         }
-        for name in self.params.keys() - constants.keys():
-            raise ModelError(f"{self.title}: {name} depends on other nodes. Use Model.simulate, or a fit.")
+        if varying := [name for name in self.params if name not in constants]:
+            raise ModelError(
+                f"{self.title}: {varying[0]} depends on other nodes. Use Model.simulate, or a fit."
+            )
         return constants
 
 
@@ -406,7 +410,8 @@ class Replicate(Variable):
     def __init__(self, node: Node) -> None:
         node.require_proper()
         super().__init__(f"{node.name}.replicate()", node.shape, *node.range)
-        self.node, self.integer = node, node.integer
+        self.node = node
+        self.integer = node.integer
         self.serial = next(_REPLICATES)
         """Replicates are drawn in the order in which they were made, so that a seed fixes them."""
 
@@ -443,7 +448,8 @@ class Deterministic(Plate, Op):
         with declaration.blaming(f"Deterministic {name!r}"):
             value = as_expr(expression)
             Op.__init__(self, [value], value.shape)
-            self.labels, self.integer = fit_labels(read_labels(labels), value.shape), value.integer
+            self.labels = fit_labels(read_labels(labels), value.shape)
+            self.integer = value.integer
 
     def compute(self, xp: Backend, *values: Array) -> Array:
         return values[0]

@@ -13,6 +13,8 @@ from nodes.expressions.expr import Expr
 from nodes.numerics.backend import Shape
 
 Labels = tuple[tuple[Hashable, ...] | None, ...]
+_LABELS_SHOWN = 5
+"""Enough labels for a message to show their type and spelling."""
 
 
 class Plate(Expr):
@@ -52,7 +54,9 @@ class Plate(Expr):
         wanted = np.asarray(labels, dtype=object)
         for i, label in enumerate(wanted.flat):
             if label not in places:
-                known = ", ".join(map(repr, self.labels[0][:5])) + (", ..." if len(places) > 5 else "")
+                known = ", ".join(map(repr, self.labels[0][:_LABELS_SHOWN]))
+                if len(places) > _LABELS_SHOWN:
+                    known += ", ..."
                 raise ModelError(
                     f"{self.title} has no label {label!r} (element {i} of the look-up). Its labels are {known}. "
                     "Add the label, or drop that row."
@@ -63,7 +67,9 @@ class Plate(Expr):
         """The label, or else the index, at a flat position: None for a scalar, a tuple for several axes."""
         place = np.unravel_index(position, self.shape)
         parts = tuple(int(i) if axis is None else axis[i] for axis, i in zip(self.labels, place, strict=True))
-        return parts if len(parts) > 1 else parts[0] if parts else None
+        if not parts:
+            return None
+        return parts[0] if len(parts) == 1 else parts
 
     def element_name(self, position: int) -> str:
         """The element at a flat position, written as `theta[3]`."""
@@ -93,7 +99,8 @@ def read_labels(labels: Any) -> Labels:
     per_axis = isinstance(labels, list | tuple) and all(
         axis is None or (np.iterable(axis) and not isinstance(axis, str)) for axis in labels
     )
-    return tuple(None if axis is None else _axis_labels(axis) for axis in (labels if per_axis else [labels]))
+    axes = labels if per_axis else [labels]
+    return tuple(None if axis is None else _axis_labels(axis) for axis in axes)
 
 
 def _axis_labels(axis: Any) -> tuple[Hashable, ...]:

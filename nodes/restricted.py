@@ -55,14 +55,16 @@ class Truncated(Wrapper):
         low, high = self._ends(xp, params)
         at = self.base.log_tails(xp, x, **self.for_base(params))
         mass = log_mass_between(xp, low, high)
-        cdf, sf = log_mass_between(xp, low, at) - mass, log_mass_between(xp, at, high) - mass
+        cdf = log_mass_between(xp, low, at) - mass
+        sf = log_mass_between(xp, at, high) - mass
         return from_smaller(xp, xp.minimum(cdf, sf), cdf < sf)
 
     def quantile(self, log_cdf: Array, log_sf: Array, **params: Array) -> Array:
         level = tails_at((log_cdf, log_sf), *self._ends(NUMPY, params))
         lower, upper = self.bounds(**params)
         if self.step:
-            lower, upper = np.ceil(lower), np.floor(upper)
+            lower = np.ceil(lower)
+            upper = np.floor(upper)
         return np.clip(self.base.quantile(*level, **self.for_base(params)), lower, upper)
 
 
@@ -90,7 +92,8 @@ class Censored(Wrapper):
         return xp.where(side == 0, exact, xp.where(side < 0, at_most, at_least))
 
     def pivot(self, rng: np.random.Generator, x: Array, **params: Array) -> Tails:
-        side, inner = params["side"], self.for_base(params)
+        side = params["side"]
+        inner = self.for_base(params)
         low = self.base.log_tails(NUMPY, np.where(side < 0, -np.inf, x - self.step), **inner)
         high = self.base.log_tails(NUMPY, np.where(side > 0, np.inf, x), **inner)
         return tails_between(rng, low, high)

@@ -26,6 +26,8 @@ from nodes.signatures import Parameter, Shared, constructor
 
 _CERTAIN = 1e280
 """Stands in for infinite log odds, so that a count of 0 can multiply them."""
+_RARE = 1e-7
+"""Of too many trials to draw exactly, an outcome rarer than this is counted as Poisson, and any other as normal."""
 
 
 def _draw(rng: np.random.Generator, size: Shape, n: Array, rarer: Array, flipped: Array) -> Array:
@@ -38,7 +40,7 @@ def _draw(rng: np.random.Generator, size: Shape, n: Array, rarer: Array, flipped
     if not np.all(usual):
         mean = n * rarer
         normal = np.round(mean + np.sqrt(mean * (1 - rarer)) * rng.standard_normal(size))
-        approximate = np.where(rarer < 1e-7, poisson_draw(rng, size, mean), normal)
+        approximate = np.where(rarer < _RARE, poisson_draw(rng, size, mean), normal)
         count = np.where(usual, count, np.where(valid, approximate, np.nan))
     return np.where(flipped, n - count, count)
 
@@ -91,7 +93,8 @@ class LogitBinomialFamily(_Trials):
         return count_tails(xp, x, n, lambda k: logit_beta_tails(xp, xp.maximum(n - k, 1.0), k + 1, -logit))
 
     def quantile(self, log_cdf: Array, log_sf: Array, n: Array, logit: Array) -> Array:
-        mean, top = n * special.expit(logit), np.where(logit == -np.inf, 0.0, n)
+        mean = n * special.expit(logit)
+        top = np.where(logit == -np.inf, 0.0, n)
         return count_quantile(
             self.log_tails, (log_cdf, log_sf), mean, mean * special.expit(-logit), top, n, logit
         )
@@ -109,7 +112,8 @@ class LogitBinomialFamily(_Trials):
         return n * functions.expit(logit)
 
 
-_BY_P, _BY_LOGIT = BinomialFamily(), LogitBinomialFamily()
+_BY_P = BinomialFamily()
+_BY_LOGIT = LogitBinomialFamily()
 
 
 def _resolve(node: Node, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:

@@ -16,14 +16,15 @@ from nodes.numerics.support import UNIT, Support
 from nodes.signatures import Parameter, Shared, constructor
 
 _SLACK = 1e-6
-"""How far probabilities may sum from 1."""
+"""How far probabilities may sum from 1: enough for values that were stored in single precision."""
 
 
 def _pick(xp: Backend, table: Array, k: Array) -> Array:
     """Entry `k` along the category axis of `table`."""
     index = xp.clip(xp.nan_to_num(xp.atleast_1d(k)), 0, table.shape[-2] - 1).astype(int)[..., None, :]
     ndim = max(index.ndim, table.ndim)
-    table, index = table[(None,) * (ndim - table.ndim)], index[(None,) * (ndim - index.ndim)]
+    table = table[(None,) * (ndim - table.ndim)]
+    index = index[(None,) * (ndim - index.ndim)]
     return xp.take_along_axis(table, index, axis=-2)[..., 0, :]
 
 
@@ -46,10 +47,12 @@ class CategoricalFamily(Family):
         return xp.log(_pick(xp, p, x))
 
     def log_tails(self, xp: Backend, x: Array, p: Array) -> Tails:
-        at_most, at_least = xp.cumsum(p, axis=-2), from_here_on(p, xp)
+        at_most = xp.cumsum(p, axis=-2)
+        at_least = from_here_on(p, xp)
 
         def tails(k: Array) -> Tails:
-            cdf, sf = _pick(xp, at_most, k), _pick(xp, at_least, k + 1)
+            cdf = _pick(xp, at_most, k)
+            sf = _pick(xp, at_least, k + 1)
             return from_smaller(xp, xp.log(xp.minimum(cdf, sf) / (cdf + sf)) + 0 * k, cdf < sf)
 
         return count_tails(xp, x, self.support.upper, tails)

@@ -28,8 +28,10 @@ _SUPPORTS = {
     "integer": Support("a whole number", closed=True, discrete=True),
 }
 _RESERVED = frozenset({"x", "xp", "rng", "value", "side", "log_cdf", "log_sf"})
-_PROBES, _DRIFT = 6, 2e-3
-"""The normalising constant is compared at this many settings of the parents, to this relative error."""
+_PROBES = 6
+"""The normalising constant is compared at this many settings of the parents. Each costs an integral."""
+_DRIFT = 2e-3
+"""How far its log may move between them: well above the error of the quadrature."""
 
 
 class CustomFamily(Family):
@@ -39,7 +41,9 @@ class CustomFamily(Family):
     def __init__(
         self, function: Callable[..., Any], support: Support, names: Iterable[str], normalise: bool
     ) -> None:
-        self.function, self.support, self.normalise = function, support, normalise
+        self.function = function
+        self.support = support
+        self.normalise = normalise
         self.parameters = dict.fromkeys(names, EXTENDED)
         self.held: Shape = ()
         """The shape of any arrays that the function holds itself."""
@@ -154,8 +158,10 @@ class Custom(Node):
         support = _read_support(keywords.pop("support", "real"), bool(keywords.pop("discrete", False)))
         normalise = bool(keywords.pop("normalise", False))
         names = [name for name in keywords if name not in BOUNDS]
-        for name in _RESERVED.intersection(names):
-            raise ModelError(f"a parameter cannot be called {name!r}. Rename it, here and in log_density.")
+        if reserved := sorted(_RESERVED.intersection(names)):
+            raise ModelError(
+                f"a parameter cannot be called {reserved[0]!r}. Rename it, here and in log_density."
+            )
         family = CustomFamily(function, support, names, normalise)
         params = self.read_parameters(family, keywords)
         variables = sorted({v for value in params.values() for v in value.variables}, key=lambda v: v.name)
@@ -173,7 +179,9 @@ class Custom(Node):
             value.variables for value in self.params.values()
         ):
             bad = (self.log_density(values) == -np.inf) & ~np.isnan(values)
-            if (bad := bad if self.censoring is None else bad & (self.censoring == 0)).any():
+            if self.censoring is not None:
+                bad = bad & (self.censoring == 0)
+            if bad.any():
                 raise ModelError(
                     f"in {what}, {first_offender(values, bad)}, where log_density is not finite. Correct either."
                 )
@@ -184,17 +192,17 @@ def _read_support(given: Any, discrete: bool) -> Support:
         named = _SUPPORTS[given] if isinstance(given, str) else None
         if named is not None and (named.discrete or not discrete):
             return named
-        lower, upper = (
-            sign * np.inf if end is None else float(end)
-            for sign, end in zip((-1, 1), named.ends if named else given, strict=True)
-        )
+        first, last = named.ends if named else given
+        lower = -np.inf if first is None else float(first)
+        upper = np.inf if last is None else float(last)
     except (KeyError, TypeError, ValueError):
         raise ModelError(
             f"support must be one of {', '.join(map(repr, _SUPPORTS))} or a pair of numbers, but got {given!r}. "
             "For an end that depends on a node, return -inf beyond it."
         ) from None
     if discrete:
-        lower, upper = float(np.ceil(lower)) + (named is POSITIVE), float(np.floor(upper))
+        lower = 1.0 if named is POSITIVE else float(np.ceil(lower))
+        upper = float(np.floor(upper))
     if not lower < upper:
         raise ModelError(f"support must run from a lower to a higher number, but got {given!r}. Swap them.")
     if discrete:

@@ -16,7 +16,8 @@ from nodes.signatures import Parameter, Shared, constructor
 class GumbelFamily(Family):
     name = "Gumbel"
     parameters = {"loc": REAL, "scale": POSITIVE}
-    location, scale = "loc", "scale"
+    location = "loc"
+    scale = "scale"
     level = ("loc",)
     spread = ("scale",)
     predictors = {"loc": Predictor(log_concave=True)}

@@ -14,6 +14,9 @@ from nodes.numerics.log_tails import Tails, from_smaller
 from nodes.numerics.support import POSITIVE
 from nodes.signatures import Parameter, Shared, constructor
 
+_NEAR_MEDIAN = 0.7
+"""About the median, in units of sd. Below it the lower tail is the smaller, and is computed directly."""
+
 
 class HalfNormalFamily(Family):
     name = "HalfNormal"
@@ -29,11 +32,14 @@ class HalfNormalFamily(Family):
     def log_tails(self, xp: Backend, x: Array, sd: Array) -> Tails:
         z = xp.maximum(x, 0.0) / sd
         return from_smaller(
-            xp, xp.where(z < 0.7, xp.log(xp.erf(z * 0.5**0.5)), LOG_TWO + xp.log_ndtr(-z)), z < 0.7
+            xp,
+            xp.where(z < _NEAR_MEDIAN, xp.log(xp.erf(z * 0.5**0.5)), LOG_TWO + xp.log_ndtr(-z)),
+            z < _NEAR_MEDIAN,
         )
 
     def quantile(self, log_cdf: Array, log_sf: Array, sd: Array) -> Array:
-        low, high = 2**0.5 * special.erfinv(np.exp(log_cdf)), -special.ndtri_exp(log_sf - LOG_TWO)
+        low = 2**0.5 * special.erfinv(np.exp(log_cdf))
+        high = -special.ndtri_exp(log_sf - LOG_TWO)
         return inside(sd * np.where(log_cdf < log_sf, low, high), log_cdf, log_sf)
 
     def draw(self, rng: np.random.Generator, size: Shape, /, sd: Array) -> Array:

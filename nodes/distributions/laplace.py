@@ -16,7 +16,8 @@ from nodes.signatures import Parameter, Shared, constructor
 class LaplaceFamily(Family):
     name = "Laplace"
     parameters = {"loc": REAL, "scale": POSITIVE}
-    location, scale = "loc", "scale"
+    location = "loc"
+    scale = "scale"
     level = ("loc",)
     spread = ("scale",)
     predictors = {"loc": Predictor()}  # concave, but not smooth

@@ -20,7 +20,8 @@ class LogNormalFamily(Family):
     name = "LogNormal"
     support = POSITIVE
     parameters = {"mu": REAL, "sd": POSITIVE}
-    location, scale = "mu", "sd"
+    location = "mu"
+    scale = "sd"
     level = ("mu",)
     spread = ("sd",)
     predictors = {"mu": Predictor(log_concave=True)}

@@ -16,7 +16,8 @@ from nodes.signatures import Parameter, Shared, constructor
 class LogisticFamily(Family):
     name = "Logistic"
     parameters = {"loc": REAL, "scale": POSITIVE}
-    location, scale = "loc", "scale"
+    location = "loc"
+    scale = "scale"
     level = ("loc",)
     spread = ("scale",)
     predictors = {"loc": Predictor(log_concave=True)}

@@ -39,7 +39,8 @@ class NegativeBinomialFamily(Family):
         return count_tails(xp, x, np.inf, lambda k: logit_beta_tails(xp, dispersion, k + 1, logit))
 
     def quantile(self, log_cdf: Array, log_sf: Array, mean: Array, dispersion: Array) -> Array:
-        variance, top = mean + mean**2 / dispersion, np.where(mean == 0, 0.0, np.inf)
+        variance = mean + mean**2 / dispersion
+        top = np.where(mean == 0, 0.0, np.inf)
         return count_quantile(self.log_tails, (log_cdf, log_sf), mean, variance, top, mean, dispersion)
 
     def draw(self, rng: np.random.Generator, size: Shape, /, mean: Array, dispersion: Array) -> Array:

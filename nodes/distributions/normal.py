@@ -19,7 +19,8 @@ LOG_ROOT_TWO_PI = 0.5 * float(np.log(2 * np.pi))
 class NormalFamily(Family):
     name = "Normal"
     parameters = {"mean": REAL, "sd": POSITIVE}
-    location, scale = "mean", "sd"
+    location = "mean"
+    scale = "sd"
     level = ("mean",)
     spread = ("sd",)
     predictors = {"mean": Predictor(log_concave=True)}

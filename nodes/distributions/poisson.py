@@ -77,7 +77,8 @@ class LogPoissonFamily(Family):
         return count_tails(xp, x, np.inf, tails)
 
     def quantile(self, log_cdf: Array, log_sf: Array, log_rate: Array) -> Array:
-        rate, top = np.exp(log_rate), np.where(log_rate == -np.inf, 0.0, np.inf)
+        rate = np.exp(log_rate)
+        top = np.where(log_rate == -np.inf, 0.0, np.inf)
         return count_quantile(self.log_tails, (log_cdf, log_sf), rate, rate, top, log_rate)
 
     def draw(self, rng: np.random.Generator, size: Shape, /, log_rate: Array) -> Array:
@@ -87,7 +88,8 @@ class LogPoissonFamily(Family):
         return functions.exp(log_rate)
 
 
-_BY_RATE, _BY_LOG_RATE = PoissonFamily(), LogPoissonFamily()
+_BY_RATE = PoissonFamily()
+_BY_LOG_RATE = LogPoissonFamily()
 
 
 class Poisson(Node):

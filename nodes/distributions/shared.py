@@ -8,7 +8,8 @@ from nodes.numerics.backend import NUMPY, Array, Backend, Shape
 from nodes.numerics.log_tails import Tails, from_smaller, normal_score, reaches
 from nodes.numerics.special_functions import flattened, log1mexp
 
-TINY, HUGE = float(np.finfo(float).tiny), float(np.finfo(float).max)
+TINY = float(np.finfo(float).tiny)
+HUGE = float(np.finfo(float).max)
 BELOW_ONE = 1 - 2.0**-53
 LOG_TWO = float(np.log(2))
 LARGEST_EXACT_COUNT = 1e15
@@ -16,6 +17,11 @@ LARGEST_EXACT_COUNT = 1e15
 LOG_EDGE = 700.0
 """exp() of anything within this distance of zero neither overflows nor underflows."""
 _MAX_PROBES = 1200
+"""Bounds the search for a quantile: enough for growing steps to cross the range of floats, and then to bisect."""
+_SMALL_LOG_HAZARD = -40
+"""Below this, 1 - exp(-hazard) equals the hazard to every digit."""
+_LEAST_STRIDE = 2.0**-50
+"""A step of this share of a huge count still moves it to another float."""
 
 
 def positive(x: Array) -> Array:
@@ -41,12 +47,14 @@ def from_here_on(x: Array, xp: Backend = NUMPY) -> Array:
 def hazard_tails(xp: Backend, log_hazard: Array) -> Tails:
     """The log tails where the survival is exp(-exp(log_hazard))."""
     log_sf = -xp.exp(log_hazard)
-    return xp.where(log_hazard < -40, log_hazard, xp.log1mexp(log_sf)), log_sf
+    return xp.where(log_hazard < _SMALL_LOG_HAZARD, log_hazard, xp.log1mexp(log_sf)), log_sf
 
 
 def log_hazard_at(log_cdf: Array, log_sf: Array) -> Array:
     """The inverse of `hazard_tails`."""
-    return np.where(log_cdf < -40, log_cdf, np.log(-np.where(log_cdf < log_sf, log1mexp(log_cdf), log_sf)))
+    return np.where(
+        log_cdf < _SMALL_LOG_HAZARD, log_cdf, np.log(-np.where(log_cdf < log_sf, log1mexp(log_cdf), log_sf))
+    )
 
 
 def logit_beta_tails(xp: Backend, a: Array, b: Array, logit: Array) -> Tails:
@@ -54,14 +62,16 @@ def logit_beta_tails(xp: Backend, a: Array, b: Array, logit: Array) -> Tails:
     held = xp.clip(logit, -LOG_EDGE, LOG_EDGE)
     cdf, sf = xp.log_beta_tails(a, b, xp.expit(held), xp.expit(-held))
     # Beyond the edge, each tail is a pure power.
-    cdf, sf = cdf + a * xp.minimum(logit - held, 0.0), sf - b * xp.maximum(logit - held, 0.0)
+    cdf = cdf + a * xp.minimum(logit - held, 0.0)
+    sf = sf - b * xp.maximum(logit - held, 0.0)
     lower = xp.where(logit == held, cdf < sf, logit < held)
     return from_smaller(xp, xp.where(lower, cdf, sf), lower)
 
 
 def count_tails(xp: Backend, x: Array, top: Array, tails: Callable[[Array], Tails]) -> Tails:
     """The log tails of a count from 0 to `top` at any `x`, given `tails` for whole numbers below `top`."""
-    below, above = x < 0, x >= top
+    below = x < 0
+    above = x >= top
     cdf, sf = tails(xp.where(below | above, 0.0, xp.floor(x)))
     return (
         xp.where(below, -np.inf, xp.where(above, 0.0, cdf)),
@@ -75,19 +85,24 @@ def count_quantile(
     """The quantile of a count: bracket it by growing steps from a normal guess, then bisect."""
     guess = np.round(mean + np.sqrt(variance) * normal_score(*level))
     size, (cdf, sf, guess, top, *flat) = flattened(*level, guess, top, *params)
-    low, high = np.full(cdf.shape, -1.0), np.where(cdf == -np.inf, 0.0, top)
+    low = np.full(cdf.shape, -1.0)
+    high = np.where(cdf == -np.inf, 0.0, top)
     trial = np.clip(np.nan_to_num(guess), 0.0, top)
     invalid = np.any(np.isnan([cdf, sf, *flat]), axis=0)
-    at, step = np.flatnonzero((high > 0) & (sf > -np.inf) & ~invalid), 1.0
+    at = np.flatnonzero((high > 0) & (sf > -np.inf) & ~invalid)
+    step = 1.0
     for _ in range(_MAX_PROBES):
         if not at.size:
             break
         k = trial[at]
         enough = reaches(log_tails(NUMPY, k, *(p[at] for p in flat)), cdf[at], sf[at])
-        low[at], high[at] = a, b = np.where(enough, low[at], k), np.where(enough, k, high[at])
-        middle, stride = np.floor(a / 2 + b / 2), np.maximum(step, np.ceil(k * 2.0**-50))
+        a = low[at] = np.where(enough, low[at], k)
+        b = high[at] = np.where(enough, k, high[at])
+        middle = np.floor(a / 2 + b / 2)
+        stride = np.maximum(step, np.ceil(k * _LEAST_STRIDE))
         trial[at] = k = np.where(enough, np.maximum(k - stride, middle), np.minimum(k + stride, middle))
-        at, step = at[(k > a) & (k < b)], step * 4
+        at = at[(k > a) & (k < b)]
+        step = step * 4
     return np.where(invalid, np.nan, high).reshape(size)
 
 

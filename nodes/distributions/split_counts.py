@@ -32,15 +32,18 @@ class SplitPoissonFamily(Family):
     name = "split Poisson"
     support = COUNT
     parameters = {"rate": NON_NEGATIVE}
-    event_ndim, parameter_ndim = 1, {"rate": 1}
-    constrained, has_quantile = True, False
+    event_ndim = 1
+    parameter_ndim = {"rate": 1}
+    constrained = True
+    has_quantile = False
     separable = ("rate",)
     total: np.ndarray
     level = ("rate",)
     heavy_tailed = False
 
     def __init__(self, poisson: Family, total: np.ndarray) -> None:
-        self.poisson, self.total = poisson, total
+        self.poisson = poisson
+        self.total = total
 
     def event_shape(self, **shapes: Shape) -> Shape:
         return shapes["rate"][-1:]
@@ -62,7 +65,8 @@ class SplitPoissonFamily(Family):
         *plate, k, rows = rate.shape
         flat = rate.reshape(math.prod(plate), k, rows)
         totals = np.broadcast_to(totals, (*plate, rows)).reshape(-1, rows)
-        counts, gaps = np.zeros(flat.shape), np.isnan(self.total).ravel()
+        counts = np.zeros(flat.shape)
+        gaps = np.isnan(self.total).ravel()
         some = (totals > 0).any(axis=1) & ~gaps
         counts[some] = share_out(rng, totals[some], flat[some])
         counts[gaps] = self.poisson.draw(rng, counts[gaps].shape, rate=flat[gaps])
@@ -71,7 +75,8 @@ class SplitPoissonFamily(Family):
     def pivot(self, rng: np.random.Generator, x: Array, **params: Array) -> Tails:
         """Each count is binomial given the total and the earlier counts. The last place holds the total's π."""
         rate = params["rate"]
-        left, expected = from_here_on(x), from_here_on(rate)
+        left = from_here_on(x)
+        expected = from_here_on(rate)
         shares = BinomialFamily().pivot(rng, x, n=left, p=rate / np.where(expected > 0, expected, 1.0))
         totals = self.poisson.pivot(rng, left[..., 0, :], rate=expected[..., 0, :])
         for tail, of_total in zip(shares, totals, strict=True):

@@ -17,7 +17,8 @@ from nodes.signatures import Parameter, Shared, constructor
 class StudentTFamily(Family):
     name = "StudentT"
     parameters = {"df": POSITIVE, "loc": REAL, "scale": POSITIVE}
-    location, scale = "loc", "scale"
+    location = "loc"
+    scale = "scale"
     level = ("loc",)
     spread = ("scale", "df")
     predictors = {"loc": Predictor()}

@@ -26,7 +26,8 @@ class UniformFamily(Family):
         return xp.zeros_like(x) - xp.log(xp.where(upper > lower, upper - lower, np.inf))
 
     def log_tails(self, xp: Backend, x: Array, lower: Array, upper: Array) -> Tails:
-        below, above = x - lower, upper - x
+        below = x - lower
+        above = upper - x
         share = xp.maximum(xp.minimum(below, above), 0.0) / (upper - lower)
         return from_smaller(xp, xp.log(share), below < above)
 

@@ -155,7 +155,8 @@ class Expr:
     def __or__(self, other: Any) -> Expr:
         return ops.logical("maximum", self, other)
 
-    __rand__, __ror__ = __and__, __or__
+    __rand__ = __and__
+    __ror__ = __or__
 
     def __invert__(self) -> Expr:
         return ops.logical("subtract", 1.0, self)
@@ -243,7 +244,8 @@ class Variable(Expr):
     """A leaf whose value is supplied when the expression is evaluated."""
 
     def __init__(self, name: str, shape: Shape, low: Array = -np.inf, high: Array = np.inf) -> None:
-        self.name, self.shape = name, shape
+        self.name = name
+        self.shape = shape
         self._limits = low, high
 
     @property
@@ -276,7 +278,8 @@ class Op(Expr):
         self._link(tuple(args))
 
     def _link(self, args: tuple[Expr, ...]) -> None:
-        self.args, self._range = args, None
+        self.args = args
+        self._range = None
         self.variables = frozenset().union(*(arg.variables for arg in args))
         self.depth = 1 + max(arg.depth for arg in args)
 

@@ -14,7 +14,8 @@ from nodes.expressions.expr import Expr, as_expr
 
 
 def _dot(a: Any, b: Any) -> Expr:
-    a, b = as_expr(a), as_expr(b)
+    a = as_expr(a)
+    b = as_expr(b)
     return a @ b if a.ndim and b.ndim else a * b
 
 

@@ -13,6 +13,7 @@ from nodes.numerics.backend import Array, Backend
 
 Axis = int | Sequence[int] | None
 _LONGEST_CUMSUM = 3000
+"""Running sums are a product with a dense triangular matrix, which at this length takes 72 MB."""
 
 
 def exp(x: Any) -> Expr:
@@ -484,7 +485,8 @@ def apply(function: Callable[..., Any], *args: Any, elementwise: bool = False) -
         with np.errstate(all="ignore"):
             shape = np.asarray(function(*map(_typical_value, exprs)), dtype=float).shape
     except Exception as error:
-        name, titles = getattr(function, "__name__", "the function"), ", ".join(e.title for e in exprs)
+        name = getattr(function, "__name__", "the function")
+        titles = ", ".join(e.title for e in exprs)
         raise ModelError(
             f"apply: {name} failed on trial values of {titles} ({type(error).__name__}: {error}). It must take "
             f"arrays of shapes {[e.shape for e in exprs]} and return numbers."

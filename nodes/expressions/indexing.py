@@ -14,7 +14,8 @@ from nodes.expressions.expr import Constant, Expr, as_expr, to_floats
 
 def index(source: Expr, key: Any) -> Expr:
     """`source[key]`."""
-    parts = [_plain(source, part) for part in (key if isinstance(key, tuple) else (key,))]
+    keys = key if isinstance(key, tuple) else (key,)
+    parts = [_plain(source, part) for part in keys]
     widths = [_axes_used(part) for part in parts]
     if sum(widths) > source.ndim:
         raise ModelError(
@@ -26,7 +27,8 @@ def index(source: Expr, key: Any) -> Expr:
     for i, part in enumerate(parts):
         if isinstance(part, Expr):
             _check_latent(source, part, source.shape[axis])
-            latent[axis], parts[i] = part, ops.positions(part.shape)
+            latent[axis] = part
+            parts[i] = ops.positions(part.shape)
         elif isinstance(part, np.ndarray) and part.dtype != bool:
             parts[i] = _checked_positions(source, part, source.shape[axis])
         axis += source.ndim - sum(widths) if part is Ellipsis else widths[i]
@@ -93,7 +95,8 @@ def _checked_positions(source: Expr, values: np.ndarray, length: int) -> np.ndar
 
 
 def _check_latent(source: Expr, part: Expr, length: int) -> None:
-    low, high = part.range[0].min(), part.range[1].max()
+    low = part.range[0].min()
+    high = part.range[1].max()
     if not part.integer or low < 0 or high >= length:
         kind = "whole numbers" if part.integer else "real numbers"
         raise ModelError(
@@ -105,7 +108,8 @@ def _check_latent(source: Expr, part: Expr, length: int) -> None:
 def _select(source: Expr, key: tuple[Any, ...], latent: dict[int, Expr]) -> Expr:
     """Index a grid whose latent axes count the elements of their index; that lays the result out."""
     grid = tuple(latent[axis].size if axis in latent else n for axis, n in enumerate(source.shape))
-    position, choices = as_expr(0.0), np.zeros(1, dtype=int)
+    position = as_expr(0.0)
+    choices = np.zeros(1, dtype=int)
     for axis, steps in enumerate(np.indices(grid, sparse=True)):
         place = np.asarray(np.broadcast_to(steps, grid)[key])
         stride = math.prod(source.shape[axis + 1 :])
@@ -114,5 +118,6 @@ def _select(source: Expr, key: tuple[Any, ...], latent: dict[int, Expr]) -> Expr
             choices = choices[..., None] + stride * np.arange(source.shape[axis])
             choices = choices.reshape(*choices.shape[:-2], -1)
         else:
-            position, choices = position + place * stride, choices + stride * place[..., None]
+            position = position + place * stride
+            choices = choices + stride * place[..., None]
     return ops.Select(source, position, np.broadcast_to(choices, (*position.shape, choices.shape[-1])))

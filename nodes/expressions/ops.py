@@ -29,7 +29,8 @@ def _absolute_range(a: Range) -> Range:
 
 
 def _choice_range(condition: Range, a: Range, b: Range) -> Range:
-    fixed, first = condition[0] == condition[1], condition[0] != 0
+    fixed = condition[0] == condition[1]
+    first = condition[0] != 0
     low, high = (
         np.where(fixed, np.where(first, x, y), either(x, y))
         for either, x, y in zip((np.minimum, np.maximum), a, b, strict=True)
@@ -109,7 +110,8 @@ class Take(Op):
 
     def __init__(self, source: Expr, index: np.ndarray) -> None:
         super().__init__([source], index.shape)
-        self.index, self.integer = index, source.integer
+        self.index = index
+        self.integer = source.integer
         self.reshapes = index.size == source.size and bool((index.ravel() == np.arange(index.size)).all())
 
     def compute(self, xp: Backend, *values: Array) -> Array:
@@ -130,7 +132,8 @@ class Select(Op):
 
     def __init__(self, source: Expr, position: Expr, choices: np.ndarray) -> None:
         super().__init__([source, position], position.shape)
-        self.choices, self.integer = choices, source.integer
+        self.choices = choices
+        self.integer = source.integer
 
     def compute(self, xp: Backend, *values: Array) -> Array:
         source, position = (value.reshape(-1, value.shape[-1]) for value in values)
@@ -148,7 +151,8 @@ class Stack(Op):
     def __init__(self, parts: Sequence[Expr], axis: int) -> None:
         shape = parts[0].shape
         super().__init__(parts, (*shape[:axis], len(parts), *shape[axis:]))
-        self.axis, self.integer = axis, all(part.integer for part in parts)
+        self.axis = axis
+        self.integer = all(part.integer for part in parts)
 
     def compute(self, xp: Backend, *values: Array) -> Array:
         return xp.stack_rows(values, self.axis)
@@ -162,7 +166,9 @@ class Reduce(Op):
 
     def __init__(self, function: str, source: Expr, axes: tuple[int, ...]) -> None:
         super().__init__([source], tuple(n for i, n in enumerate(source.shape) if i not in axes))
-        self.function, self.axes, self.integer = function, axes, source.integer
+        self.function = function
+        self.axes = axes
+        self.integer = source.integer
 
     def compute(self, xp: Backend, *values: Array) -> Array:
         return getattr(values[0], self.function)(axis=self.axes)
@@ -214,7 +220,8 @@ class Call(Op):
         self, function: Callable[..., Array], args: Sequence[Expr], shape: Shape, pointwise: bool = False
     ) -> None:
         super().__init__(args, shape)
-        self.function, self.pointwise = function, pointwise
+        self.function = function
+        self.pointwise = pointwise
 
     def compute(self, xp: Backend, *values: Array) -> Array:
         result = self.function(xp, *values)
@@ -272,14 +279,16 @@ def logical(function: str, *operands: Any) -> Expr:
 
 def power(base: Any, exponent: Any) -> Expr:
     """`base ** exponent`."""
-    base, exponent = as_expr(base), as_expr(exponent)
+    base = as_expr(base)
+    exponent = as_expr(exponent)
     if not (isinstance(exponent, Constant) and exponent.shape == ()):
         if isinstance(base, Constant) and (base.value > 0).all():
             return elementwise("exp", exponent * np.log(base.value))
         return elementwise("power", base, exponent)
     number = float(exponent.value)
     if isinstance(base, Power) and (base.args[0].range[0] >= 0).all():
-        base, number = base.args[0], number * base.exponent
+        number = number * base.exponent
+        base = base.args[0]
     return base if number == 1 else Power(base, number).folded()
 
 
@@ -287,7 +296,8 @@ def take(source: Expr, index: Any) -> Expr:
     """The elements of `source` at the flat positions `index`, in the shape of `index`."""
     index = np.asarray(index)
     if isinstance(source, Take):
-        index, source = np.asarray(source.index.ravel()[index]), source.args[0]
+        index = np.asarray(source.index.ravel()[index])
+        source = source.args[0]
     if isinstance(source, Constant):
         return Constant(source.value.ravel()[index], source.name)
     result = Take(source, index)
@@ -335,7 +345,8 @@ def stack(parts: Any, axis: int = 0) -> Expr:
 
 def matmul(left: Any, right: Any) -> Expr:
     """`left @ right`. The right side is a vector or a matrix; the left may have more axes."""
-    a, b = as_expr(left), as_expr(right)
+    a = as_expr(left)
+    b = as_expr(right)
     if a.ndim < 1 or b.ndim not in (1, 2) or a.shape[-1] != b.shape[0]:
         raise ModelError(
             f"Cannot form the matrix product of {a.title} of shape {a.shape} and {b.title} of shape "

@@ -25,8 +25,12 @@ from nodes.signatures import Parameter, Shared, constructor
 CORRELATION = Support("strictly between -1 and 1", -1.0, 1.0)
 MOST_DENSE = 1500
 """No dense matrix is made for a graph with more areas than this."""
-_REACH, _DEGREE = 10.0, 127
+_REACH = 10.0
 """For a larger graph, log det Q is interpolated in artanh(rho) up to this size, where it has become straight."""
+_DEGREE = 127
+"""The degree of that Chebyshev interpolant. Each coefficient costs one sparse factorisation."""
+_INSET = 1e-12
+"""Keeps arccos away from ±1, where its derivative is infinite."""
 
 
 class CARFamily(GaussianField):
@@ -68,8 +72,9 @@ class CARFamily(GaussianField):
     def log_determinant(self, xp: Backend, rho: Array) -> Array:
         if self._dense:
             return xp.log1p(-rho[..., None, :] * self._spectrum[0]).sum(axis=-2) + np.log(self._degree).sum()
-        (coefficients, slopes), t = self._series, xp.arctanh(rho) / _REACH
-        held = xp.clip(t, -1 + 1e-12, 1 - 1e-12)
+        coefficients, slopes = self._series
+        t = xp.arctanh(rho) / _REACH
+        held = xp.clip(t, -1 + _INSET, 1 - _INSET)
         inside = xp.cos(xp.arccos(held)[..., None] * np.arange(_DEGREE + 1)) @ coefficients
         return inside + (t - held) * xp.where(t < 0, *slopes)
 
@@ -89,7 +94,8 @@ class CARFamily(GaussianField):
 
     def _by_rho(self, method: Callable[..., np.ndarray], x: np.ndarray, rho: np.ndarray) -> np.ndarray:
         fields = np.moveaxis(x, -2, -1)
-        rho, result = np.broadcast_to(rho, fields.shape[:-1]), np.full(fields.shape, np.nan)
+        rho = np.broadcast_to(rho, fields.shape[:-1])
+        result = np.full(fields.shape, np.nan)
         for value in np.unique(rho[np.abs(rho) < 1]):
             result[rho == value] = method(Cholesky(self._structure(value)), fields[rho == value].T).T
         return np.moveaxis(result, -1, -2)
@@ -157,7 +163,8 @@ class CAR(Field):
     ) -> None: ...
 
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
-        family, rho = CARFamily(keywords.pop("graph")), as_expr(keywords.get("rho", 0.0))
+        family = CARFamily(keywords.pop("graph"))
+        rho = as_expr(keywords.get("rho", 0.0))
         if isinstance(rho, Constant) and (rho.value == 1).any():
             raise ModelError(
                 f"rho must be {CORRELATION.description}, but it is 1, where the field is improper. Use ICAR."

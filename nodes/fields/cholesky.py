@@ -18,7 +18,8 @@ class Cholesky:
     """
 
     def __init__(self, precision: Any) -> None:
-        self._place, self._root = np.zeros(0, dtype=int), sparse.csr_array((0, 0))
+        self._place = np.zeros(0, dtype=int)
+        self._root = sparse.csr_array((0, 0))
         if precision.shape[0]:
             options = {"SymmetricMode": True}
             lu = sparse.linalg.splu(sparse.csc_array(precision), "MMD_AT_PLUS_A", 0.0, options=options)

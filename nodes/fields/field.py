@@ -46,7 +46,9 @@ class FieldFamily(Family):
     event_ndim = 1
 
     def __init__(self, areas: int, graph: Neighbourhood | None, sums: ZeroSums | None) -> None:
-        self.areas, self.graph, self.sums = areas, graph, sums
+        self.areas = areas
+        self.graph = graph
+        self.sums = sums
         self.constrained = sums is not None
         self.rank = areas if sums is None else len(sums.free)
 
@@ -128,7 +130,9 @@ class Field(Node):
                 "Make the field latent, and give the data to a child of it."
             )
         column = np.broadcast_to(values, np.broadcast_shapes(values.shape, self.shape))[..., None]
-        for *plate, group, _ in np.argwhere(~sums.holds(NUMPY, column)):
+        broken = ~sums.holds(NUMPY, column)
+        if broken.any():
+            *plate, group, _ = np.argwhere(broken)[0]
             total = times(NUMPY, sums.means, column)[(*plate, group, 0)] * sums.sizes[group]
             graph = self.family.graph
             where = "its last axis" if graph is None else f"the component of {graph.name(sums.last[group])}"

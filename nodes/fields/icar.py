@@ -44,7 +44,8 @@ class ICARFamily(GaussianField):
         return self._factor.log_determinant + float(np.log(self.sums.sizes).sum())
 
     def whiten(self, x: np.ndarray) -> np.ndarray:
-        free, last = self.sums.free, self.sums.last[self.sums.group[self.sums.free]]
+        free = self.sums.free
+        last = self.sums.last[self.sums.group[self.sums.free]]
         return self._factor.whiten(x[..., free, :] - x[..., last, :])
 
     def colour(self, z: np.ndarray) -> np.ndarray:

@@ -26,6 +26,15 @@ from nodes.signatures import BOUNDS, constructor
 
 _RESERVED = frozenset({"x", "xp", "rng", "noise", "value", "other", "weight", "log_cdf", "log_sf", "u"})
 _PROBES = np.array([[-1.3], [-0.21], [0.07], [0.4], [2.9]])
+"""Values at which a potential is tried: uneven and of both signs, so that no symmetry holds by accident."""
+_ASYMMETRY = 1e-9
+"""A relative difference between pair(a, b) and pair(b, a) up to this is rounding error."""
+_SHIFT = 7.5
+"""Added to both arguments, to see whether only their difference matters. It moves every probe past zero."""
+_SHIFT_RELATIVE = 1e-7
+"""The shift costs the smallest probes some digits, so the potential may change by this share."""
+_SHIFT_ABSOLUTE = 1e-12
+"""The same allowance where the potential is zero."""
 
 
 class MarkovFamily(FieldFamily):
@@ -44,15 +53,18 @@ class MarkovFamily(FieldFamily):
     ) -> None:
         """`states` is 0 for real values. `levels` says whether the potentials fix each component's level."""
         super().__init__(graph.size, graph, None if levels else ZeroSums(graph.component))
-        self.pair, self.site = potentials["pair"], potentials.get("site")
-        self.normaliser, self.states = potentials.get("log_normaliser"), states
+        self.pair = potentials["pair"]
+        self.site = potentials.get("site")
+        self.normaliser = potentials.get("log_normaliser")
+        self.states = states
         self.ordered = states <= 2
         self.parameters = dict.fromkeys(names, REAL)
         self.support = CategoricalFamily(states).support if states else REAL
         self._given = GivenNeighbours(self.pair, self.site, names)
 
     def log_kernel(self, xp: Backend, x: Array, **params: Array) -> Array:
-        edges, spread = self.graph.edges, {name: value[..., None, :] for name, value in params.items()}
+        edges = self.graph.edges
+        spread = {name: value[..., None, :] for name, value in params.items()}
         pairs = self.pair(xp, x[..., edges.row, :], x[..., edges.col, :], **spread)
         energy = (edges.data[:, None] * pairs).sum(axis=-2)
         if self.site is not None:
@@ -60,7 +72,8 @@ class MarkovFamily(FieldFamily):
         return -energy if self.normaliser is None else -energy - self.normaliser(xp, **params)
 
     def factors(self, x: Expr, **params: Expr) -> list[Factor]:
-        edges, spread = self.graph.edges, {name: per_area(value) for name, value in params.items()}
+        edges = self.graph.edges
+        spread = {name: per_area(value) for name, value in params.items()}
         own = {"other": x[..., edges.col], "weight": Constant(edges.data)}
         return [Factor(Link(self.pair, params), x[..., edges.row], own | spread)]
 
@@ -68,8 +81,10 @@ class MarkovFamily(FieldFamily):
         weights = self.graph.weights
         counts = np.diff(weights.indptr)
         used = np.arange(max(1, counts.max())) < counts[:, None]
-        others, weight = np.zeros(used.shape, dtype=int), np.zeros(used.shape)
-        others[used], weight[used] = weights.indices, weights.data
+        others = np.zeros(used.shape, dtype=int)
+        weight = np.zeros(used.shape)
+        others[used] = weights.indices
+        weight[used] = weights.data
         given = {"other": x[..., others], "weight": Constant(weight)}
         given |= {name: per_area(value) for name, value in params.items()}
         if not self.states:
@@ -162,7 +177,8 @@ class MarkovField(Field):
     ) -> None: ...
 
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
-        graph, states = keywords.pop("graph"), keywords.pop("states", None)
+        graph = keywords.pop("graph")
+        states = keywords.pop("states", None)
         if states is not None and not (isinstance(states, int | np.integer) and states >= 2):
             raise ModelError(f"states must be a whole number, 2 or more, but it is {states!r}.")
         self.one_of(keywords, "pair")
@@ -170,23 +186,28 @@ class MarkovField(Field):
             key: keywords.pop(key) for key in ("pair", "site", "log_normaliser") if key in keywords
         }
         names = [name for name in keywords if name not in BOUNDS]
-        for name in _RESERVED.intersection(names):
-            raise ModelError(f"a parameter cannot be called {name!r}. Rename it, here and in the functions.")
+        if reserved := sorted(_RESERVED.intersection(names)):
+            raise ModelError(
+                f"a parameter cannot be called {reserved[0]!r}. Rename it, here and in the functions."
+            )
         arity = {"pair": 2, "site": 1, "log_normaliser": 0}
         potentials = {key: Potential(key, function, arity[key], names) for key, function in functions.items()}
-        for name in set(names).difference(*(potential.params for potential in potentials.values())):
-            raise ModelError(f"no function takes the parameter {name!r}. Add it to pair or site, or drop it.")
+        taken = {name for potential in potentials.values() for name in potential.params}
+        if unused := [name for name in names if name not in taken]:
+            raise ModelError(
+                f"no function takes the parameter {unused[0]!r}. Add it to pair or site, or drop it."
+            )
         params = self.read_parameters(MarkovFamily(graph, potentials, names, 0, True), keywords)
         if "log_normaliser" not in potentials:
             params = {name: _fixed(name, value) for name, value in params.items()}
         by_differences = _check_pair(potentials["pair"], params, states)
         levels = bool(states) or "site" in potentials or not by_differences
-        if levels and not states and "site" not in potentials:
-            for area in np.flatnonzero(graph.degree == 0):
-                raise ModelError(
-                    f"{graph.name(area)} has no neighbours, so it has no distribution. Give site=."
-                )
-        return MarkovFamily(graph, potentials, names, states or 0, levels), params
+        isolated = np.flatnonzero(graph.degree == 0)
+        if levels and not states and "site" not in potentials and isolated.size:
+            raise ModelError(
+                f"{graph.name(isolated[0])} has no neighbours, so it has no distribution. Give site=."
+            )
+        return MarkovFamily(graph, potentials, names, int(states or 0), levels), params
 
 
 def _fixed(name: str, value: Expr) -> Expr:
@@ -207,15 +228,19 @@ def _check_pair(pair: Potential, params: dict[str, Expr], states: Any) -> bool:
     """Refuse an asymmetric potential, and tell whether it depends on differences alone."""
     trial = {name: _typical(value) for name, value in params.items()}
     a = np.arange(float(states))[:, None] if states else np.concatenate([_PROBES, 1e-3 * _PROBES])
-    forth, back, shifted = (pair(NUMPY, x, y, **trial) for x, y in ((a, a.T), (a.T, a), (a + 7.5, a.T + 7.5)))
+    forth = pair(NUMPY, a, a.T, **trial)
+    back = pair(NUMPY, a.T, a, **trial)
+    shifted = pair(NUMPY, a + _SHIFT, a.T + _SHIFT, **trial)
     if not (forth < np.inf).any() or np.ndim(forth) < 2:
         raise ModelError("pair gives no finite value that varies with its arguments. Check its parameters.")
-    for i, j in np.argwhere(~np.isclose(forth, back, rtol=1e-9, atol=0, equal_nan=True)):
+    asymmetric = ~np.isclose(forth, back, rtol=_ASYMMETRY, atol=0, equal_nan=True)
+    if asymmetric.any():
+        i, j = np.argwhere(asymmetric)[0]
         raise ModelError(
             f"pair must be symmetric, because edges have no direction, but it gives {forth[i, j]:g} for "
             f"({a[i, 0]:g}, {a[j, 0]:g}) and {back[i, j]:g} the other way round. Average the two."
         )
-    return bool(np.allclose(forth, shifted, rtol=1e-7, atol=1e-12, equal_nan=True))
+    return bool(np.allclose(forth, shifted, rtol=_SHIFT_RELATIVE, atol=_SHIFT_ABSOLUTE, equal_nan=True))
 
 
 def _typical(value: Expr) -> np.ndarray:

@@ -12,6 +12,9 @@ from scipy import sparse
 from nodes.errors import ModelError
 from nodes.expressions.expr import Expr, to_floats
 
+_ASYMMETRY = 1e-10
+"""A relative difference between the two weights of an edge up to this is rounding error."""
+
 
 class Neighbourhood:
     """Areas 0 to n - 1 with symmetric positive weights between neighbours. `labels` may name the areas."""
@@ -48,17 +51,24 @@ class Neighbourhood:
 
     def _check(self, weights: Any) -> None:
         entries = weights.tocoo()
-        for k in np.flatnonzero(~(np.isfinite(entries.data) & (entries.data >= 0))):
+        invalid = np.flatnonzero(~(np.isfinite(entries.data) & (entries.data >= 0)))
+        if invalid.size:
+            k = invalid[0]
             raise ModelError(
                 f"in graph, the weight between {self.name(entries.row[k])} and {self.name(entries.col[k])} is "
                 f"{entries.data[k]:g}. Give a positive weight for neighbours and 0 for all other pairs."
             )
-        for area in np.flatnonzero(weights.diagonal()):
+        looped = np.flatnonzero(weights.diagonal())
+        if looped.size:
+            area = looped[0]
             raise ModelError(
                 f"in graph, {self.name(area)} is its own neighbour, with weight {weights[area, area]:g}. "
                 "Remove the self-loop, or set the diagonal to 0."
             )
-        for i, j in zip(*(weights - weights.T > 1e-10 * weights).nonzero(), strict=True):
+        rows, columns = (weights - weights.T > _ASYMMETRY * weights).nonzero()
+        if rows.size:
+            i = rows[0]
+            j = columns[0]
             raise ModelError(
                 f"graph must be symmetric, but {self.name(i)} gives {self.name(j)} the weight {weights[i, j]:g} "
                 f"and gets {weights[j, i]:g} back. List each pair both ways, and do not standardise the rows."
@@ -66,7 +76,8 @@ class Neighbourhood:
 
     def differences(self) -> Any:
         """The matrix with a row √w (x_i - x_j) for each edge."""
-        edges, each = self.edges, sparse.eye_array(self.size, format="csr")
+        edges = self.edges
+        each = sparse.eye_array(self.size, format="csr")
         return sparse.csr_array((each[edges.row] - each[edges.col]).multiply(np.sqrt(edges.data)[:, None]))
 
 
@@ -82,7 +93,7 @@ def _from_networkx(graph: Any, order: Sequence[Hashable] | None) -> tuple[Any, l
         warnings.warn(
             f"The graph's nodes are in the order {', '.join(map(str, areas[:5]))}, ..., and the field's elements "
             f"follow that order. {remedy}",
-            stacklevel=5,
+            stacklevel=6,
         )
     weights = sparse.csr_array(nx.to_scipy_sparse_array(graph, nodelist=areas, dtype=float))
     return weights, None if areas == list(range(len(areas))) else areas

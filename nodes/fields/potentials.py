@@ -16,6 +16,9 @@ from nodes.numerics.log_tails import Tails
 from nodes.numerics.support import REAL
 from nodes.quadrature.normalised import Integrated
 
+_LEAST_WEIGHT = 1e-300
+"""Keeps an area with no neighbours from dividing zero by zero."""
+
 
 class Potential:
     """A function of `arity` values and of those of the parameters `names` that it asks for.
@@ -56,7 +59,8 @@ class Link(Family):
     runs_user_code = True
 
     def __init__(self, pair: Potential, names: Iterable[str]) -> None:
-        self.pair, self.parameters = pair, dict.fromkeys(["other", "weight", *names], REAL)
+        self.pair = pair
+        self.parameters = dict.fromkeys(["other", "weight", *names], REAL)
 
     def log_kernel(self, xp: Backend, x: Array, other: Array, weight: Array, **params: Array) -> Array:
         return -weight * self.pair(xp, x, other, **params)
@@ -73,7 +77,8 @@ class GivenNeighbours(Family):
     runs_user_code = True
 
     def __init__(self, pair: Potential, site: Potential | None, names: Iterable[str]) -> None:
-        self.pair, self.site = pair, site
+        self.pair = pair
+        self.site = site
         self.parameters = dict.fromkeys(["other", "weight", *names], REAL)
 
     def log_kernel(self, xp: Backend, x: Array, other: Array, weight: Array, **params: Array) -> Array:
@@ -88,7 +93,7 @@ class GivenNeighbours(Family):
         shape = np.broadcast_shapes(*shapes, *map(np.shape, points))
         whole = Integrated(lambda x: np.broadcast_to(self.log_kernel(NUMPY, x, **params), shape), REAL, shape)
         weight = params["weight"]
-        middle = (weight * params["other"]).sum(axis=-2) / np.maximum(weight.sum(axis=-2), 1e-300)
+        middle = (weight * params["other"]).sum(axis=-2) / np.maximum(weight.sum(axis=-2), _LEAST_WEIGHT)
         if (whole.log_f(middle) > -np.inf).all():
             whole.anchor = np.broadcast_to(middle, shape)
         return whole

@@ -9,8 +9,10 @@ from scipy import sparse
 
 from nodes.numerics.backend import NUMPY, Array, Backend
 
-_RELATIVE, _ABSOLUTE = 1e-3, 1e-4
-"""A group's mean may be this far from zero: enough for values saved with four digits, or four decimals."""
+_RELATIVE = 1e-3
+"""A group's mean may be this far from zero, relative to its values: enough for values saved with four digits."""
+_ABSOLUTE = 1e-4
+"""The allowance for values saved with four decimals."""
 
 
 def times(xp: Backend, matrix: Any, x: Array) -> Array:
@@ -27,7 +29,8 @@ class ZeroSums:
 
     def __init__(self, group: np.ndarray) -> None:
         n = len(group)
-        self.group, self.sizes = group, np.bincount(group)
+        self.group = group
+        self.sizes = np.bincount(group)
         self.last = n - 1 - np.unique(group[::-1], return_index=True)[1]
         self.free = np.setdiff1d(np.arange(n), self.last)
         self.means = sparse.csr_array((1 / self.sizes[group], (group, np.arange(n))))

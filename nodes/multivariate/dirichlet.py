@@ -18,6 +18,7 @@ from nodes.numerics.support import POSITIVE, Support
 from nodes.signatures import Parameter, Shared, constructor
 
 _SLACK = 1e-6
+"""How far the components may sum from 1: enough for values that were stored in single precision."""
 
 
 def after(x: Array) -> Array:
@@ -29,14 +30,16 @@ class DirichletFamily(Charted):
     name = "Dirichlet"
     support = Support("above 0 and below 1", 0.0, 1.0)
     parameters = {"concentration": POSITIVE}
-    event_ndim, parameter_ndim = 1, {"concentration": 1}
+    event_ndim = 1
+    parameter_ndim = {"concentration": 1}
     chart = "stick-breaking coordinates: each component's share of what the earlier ones leave"
     why_spent = "the last component is determined by the others, because they sum to 1"
     level = ("concentration",)
     spread = ("concentration",)
 
     def __init__(self, k: int) -> None:
-        self.k, self.spent = k, np.arange(k) == k - 1
+        self.k = k
+        self.spent = np.arange(k) == k - 1
 
     def event_shape(self, **shapes: Shape) -> Shape:
         return (self.k,)

@@ -120,8 +120,12 @@ def check_positive_definite(what: str, values: np.ndarray) -> None:
     if not bad.any():
         return
     place = tuple(int(i) for i in np.argwhere(bad)[0])
-    matrix, which = values[place], f"matrix {place[0] if len(place) == 1 else place}" if place else "it"
-    for i, j in np.argwhere(~_mirrors(NUMPY, matrix[..., None])[..., 0])[:1]:
+    matrix = values[place]
+    index = place[0] if len(place) == 1 else place
+    which = f"matrix {index}" if place else "it"
+    asymmetric = ~_mirrors(NUMPY, matrix[..., None])[..., 0]
+    if asymmetric.any():
+        i, j = np.argwhere(asymmetric)[0]
         raise ModelError(
             f"{what} must be symmetric and positive definite, but {which} has {matrix[i, j]:g} at element "
             f"({i}, {j}) and {matrix[j, i]:g} at ({j}, {i}). Give the full matrix, not a Cholesky factor."

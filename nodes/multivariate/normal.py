@@ -20,7 +20,8 @@ from nodes.signatures import Parameter, Shared, constructor
 class MvNormalFamily(Family):
     """`form` is "cov" or "precision": the name of the matrix parameter."""
 
-    name, location = "MvNormal", "mean"
+    name = "MvNormal"
+    location = "mean"
     event_ndim = 1
     has_quantile = False
     separable = ("value", "mean")
@@ -29,9 +30,12 @@ class MvNormalFamily(Family):
     heavy_tailed = False
 
     def __init__(self, k: int, form: str) -> None:
-        self.k, self.form, self.scale = k, form, form
+        self.k = k
+        self.form = form
+        self.scale = form
         self.spread = (form,)
-        self.parameters, self.parameter_ndim = {"mean": REAL, form: REAL}, {"mean": 1, form: 2}
+        self.parameters = {"mean": REAL, form: REAL}
+        self.parameter_ndim = {"mean": 1, form: 2}
 
     def event_shape(self, **shapes: Shape) -> Shape:
         return (self.k,)
@@ -76,7 +80,8 @@ class MvNormalFamily(Family):
         return NORMAL.log_tails(NUMPY, z, 0.0, 1.0)
 
     def local_prior(self, x: Expr, **params: Expr) -> tuple[Family, dict[str, Expr]]:
-        precision, along = self.matrix("precision", params), np.arange(self.k)
+        precision = self.matrix("precision", params)
+        along = np.arange(self.k)
         own = precision[..., along, along]
         pull = linalg.applied(precision * (1 - np.eye(self.k)), x - params["mean"])
         return NORMAL, {"mean": params["mean"] - pull / own, "sd": own**-0.5}
@@ -155,7 +160,8 @@ class MvNormal(Node):
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         form = self.one_of(keywords, "cov", "precision")
         params = self.read_parameters(MvNormalFamily(1, form), keywords)
-        k, mean = linalg.check_matrix(form, params[form]), params["mean"]
+        k = linalg.check_matrix(form, params[form])
+        mean = params["mean"]
         if mean.shape[-1:] not in ((), (1,), (k,)):
             raise ModelError(
                 f"{form} is {k} by {k} but mean has shape {mean.shape}. Put the components along the last axis."

@@ -55,9 +55,11 @@ class WishartFamily(Charted):
     The coordinates are log B_jj² on the diagonal and B_ij below it (Bartlett 1933).
     """
 
-    name, sign = "Wishart", 1
+    name = "Wishart"
+    sign = 1
     parameters = {"df": POSITIVE, "scale": REAL}
-    event_ndim, parameter_ndim = 2, {"scale": 2}
+    event_ndim = 2
+    parameter_ndim = {"scale": 2}
     chart = (
         "Bartlett coordinates: on the diagonal, the log of each entry's Schur complement given the earlier "
         "rows, over that of the scale; below it, the standard normal couplings"
@@ -67,8 +69,10 @@ class WishartFamily(Charted):
     spread = ("df", "scale")
 
     def __init__(self, k: int) -> None:
-        self.k, self.spent = k, ~np.tri(k, dtype=bool)
-        self._eye, self._below = linalg.eye(k), np.tri(k, k=-1)[..., None]
+        self.k = k
+        self.spent = ~np.tri(k, dtype=bool)
+        self._eye = linalg.eye(k)
+        self._below = np.tri(k, k=-1)[..., None]
         self._lost = np.diag(np.arange(k)[:: self.sign])
         """The degrees of freedom that each diagonal coordinate lacks."""
 
@@ -145,7 +149,8 @@ class WishartFamily(Charted):
 class InverseWishartFamily(WishartFamily):
     """As `WishartFamily`, but the coordinates below the diagonal are those of -B⁻¹."""
 
-    name, sign = "InverseWishart", -1
+    name = "InverseWishart"
+    sign = -1
 
 
 class _Matrix(Node):
@@ -154,7 +159,8 @@ class _Matrix(Node):
 
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         params = self.read_parameters(self._kind(1), keywords)
-        k, df = linalg.check_matrix("scale", params["scale"]), params["df"]
+        k = linalg.check_matrix("scale", params["scale"])
+        df = params["df"]
         most = df.range[1][..., 0]
         if (bad := most <= k - 1).any():
             raise ModelError(

@@ -9,6 +9,8 @@ from nodes.numerics.backend import NUMPY, Array, Backend, Shape
 
 Tails = tuple[Array, Array]
 """Log CDF and log survival. Both are carried, because 1 - p loses whichever tail matters."""
+_ROUNDING = 1e-13
+"""The relative error allowed in a log tail, so that the quantile of a count's own CDF is that count."""
 
 
 def uniform_tails(rng: np.random.Generator, shape: Shape) -> Tails:
@@ -39,7 +41,8 @@ def tails_between(rng: np.random.Generator, low: Tails, high: Tails) -> Tails:
 def log_mass_between(xp: Backend, low: Tails, high: Tails) -> Array:
     """The log of `high` minus `low`, taken in whichever tail keeps its digits."""
     left = high[0] < low[1]
-    larger, smaller = xp.where(left, high[0], low[1]), xp.where(left, low[0], high[1])
+    larger = xp.where(left, high[0], low[1])
+    smaller = xp.where(left, low[0], high[1])
     return xp.where(larger == -np.inf, -np.inf, larger + xp.log1mexp(smaller - larger))
 
 
@@ -51,4 +54,4 @@ def normal_score(log_cdf: Array, log_sf: Array) -> Array:
 
 def reaches(at: Tails, log_cdf: Array, log_sf: Array) -> Array:
     """Whether the CDF `at` reaches a level, allowing for rounding in both."""
-    return np.where(log_cdf < log_sf, at[0] >= log_cdf * (1 + 1e-13), at[1] <= log_sf * (1 - 1e-13))
+    return np.where(log_cdf < log_sf, at[0] >= log_cdf * (1 + _ROUNDING), at[1] <= log_sf * (1 - _ROUNDING))

@@ -14,9 +14,31 @@ _Pair = tuple[np.ndarray, np.ndarray]
 _SAFE_COMPLEMENT = 0.999
 """Up to this probability, 1 - p keeps twelve digits."""
 _UNDERFLOW = 1e-200
-_LARGE_SHAPE, _LARGE_SHAPE_TAIL = 1e5, 1e-5
+"""A smaller tail is computed on the log scale, well before it would underflow."""
+_LARGE_SHAPE = 1e5
 """Past this shape, SciPy's incomplete gamma series is cut short beyond 4.5 standard deviations."""
-_MAX_TERMS, _MAX_STEPS = 300, 100
+_LARGE_SHAPE_TAIL = 1e-5
+"""A tail just inside those 4.5 standard deviations."""
+_MAX_TERMS = 300
+"""Bounds a continued fraction. They are used only in far tails, where they converge fast."""
+_MAX_STEPS = 100
+"""Bounds Newton's method, which converges on these concave functions."""
+_LAST_DIGITS = 1e-15
+"""A continued fraction has converged when a term changes it by only a few units in the last place."""
+_STIRLING_SHAPE = 1e3
+"""Past this shape, two terms of Stirling's series are exact to rounding."""
+_GAMMA_LAST_STEP = 1e-10
+"""Newton's method doubles its digits, so after a relative step this small only rounding is left."""
+_BETA_LAST_STEP = 1e-9
+"""The same for a step in the logit."""
+_SMALL_X = 1e-3
+"""Below this, 1 - x has lost three digits of x."""
+_BETA_REACH = -30.0
+"""The log tail down to which SciPy's inverse of the beta CDF is trusted."""
+_NEAR_ONE = 5
+"""Past this logit a quantile is found from its complement, which keeps more digits."""
+_PURE_POWER = 600
+"""Past this logit, short of where expit underflows, a tail is a pure power to every digit."""
 
 
 def log1mexp(log_p: ArrayLike) -> np.ndarray:
@@ -34,29 +56,34 @@ def flattened(*arrays: ArrayLike) -> tuple[tuple[int, ...], list[np.ndarray]]:
 
 def _continued_fraction(first: np.ndarray, term: Callable[[int], _Pair]) -> np.ndarray:
     """first + a1 / (b1 + a2 / (b2 + ...)) by Lentz's method, where `term(m)` is (am, bm)."""
-    value, c, d = first, first, np.zeros_like(first)
+    value = first
+    c = first
+    d = np.zeros_like(first)
     for m in range(1, _MAX_TERMS):
         a, b = term(m)
-        c, d = b + a / c, 1 / (b + a * d)
+        c = b + a / c
+        d = 1 / (b + a * d)
         value = value * (change := c * d)
-        if not (np.abs(change - 1) > 1e-15).any():
+        if not (np.abs(change - 1) > _LAST_DIGITS).any():
             break
     return value
 
 
 def _both_tails(p: np.ndarray, complement: Callable[[np.ndarray], np.ndarray]) -> _Pair:
     """log p and log(1 - p). `complement` gives 1 - p at the places where subtraction would not do."""
-    log_p, log_q = np.log(p), np.log1p(-p)
+    log_p = np.log(p)
+    log_q = np.log1p(-p)
     if (high := np.flatnonzero(p > _SAFE_COMPLEMENT)).size:
         q = complement(high)
-        log_p[high], log_q[high] = np.log1p(-q), np.log(q)
+        log_p[high] = np.log1p(-q)
+        log_q[high] = np.log(q)
     return log_p, log_q
 
 
 def _log_gamma_front(a: np.ndarray, x: np.ndarray, log_x: np.ndarray) -> np.ndarray:
     """log(x^a exp(-x) / Gamma(a)), by Stirling's series where its terms would cancel."""
     direct = a * log_x - x - special.gammaln(a)
-    large = np.logical_and(a > 1e3, x > a / 2)
+    large = np.logical_and(a > _STIRLING_SHAPE, x > a / 2)
     if not large.any():
         return direct
     stirling = (
@@ -103,7 +130,7 @@ def _far_gamma_quantile(a: np.ndarray, level: np.ndarray, upper: bool) -> np.nda
         tail, slope = _far_gamma(a, np.exp(log_x), log_x, upper)
         step = (tail - level) / slope
         log_x = log_x + step if upper else log_x - step
-        if not (np.abs(step) > 1e-10 * np.maximum(1.0, -log_x)).any():
+        if not (np.abs(step) > _GAMMA_LAST_STEP * np.maximum(1.0, -log_x)).any():
             break
     return np.exp(log_x)
 
@@ -112,7 +139,8 @@ def _far_gamma_quantile(a: np.ndarray, level: np.ndarray, upper: bool) -> np.nda
 def gamma_quantile(shape: ArrayLike, log_cdf: ArrayLike, log_sf: ArrayLike) -> np.ndarray:
     """The quantile of Gamma(shape, 1), from whichever log tail is smaller."""
     size, (a, cdf, sf) = flattened(shape, log_cdf, log_sf)
-    x, level = np.full(a.shape, np.nan), np.minimum(cdf, sf)
+    x = np.full(a.shape, np.nan)
+    level = np.minimum(cdf, sf)
     far = (level < _gamma_reach(a)) & (level > -np.inf)
     for side, inverse, upper in (
         (cdf < sf, special.gammaincinv, False),
@@ -127,7 +155,8 @@ def gamma_quantile(shape: ArrayLike, log_cdf: ArrayLike, log_sf: ArrayLike) -> n
 
 def _log_beta_front(a: np.ndarray, b: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """log(x^a y^b / B(a, b)), where y is 1 - x."""
-    log_x, log_y = np.where(x < y, np.log(x), np.log1p(-y)), np.where(x < y, np.log1p(-x), np.log(y))
+    log_x = np.where(x < y, np.log(x), np.log1p(-y))
+    log_y = np.where(x < y, np.log1p(-x), np.log(y))
     return a * log_x + b * log_y - special.betaln(a, b)
 
 
@@ -147,7 +176,8 @@ def _far_beta(a: np.ndarray, b: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.
 
 def _beta_survival(a: np.ndarray, b: np.ndarray, x: np.ndarray) -> np.ndarray:
     """`betaincc`, which is ten times slower than `betainc` and needed only where 1 - x loses digits."""
-    survival, small = special.betainc(b, a, 1 - x), x < 1e-3
+    survival = special.betainc(b, a, 1 - x)
+    small = x < _SMALL_X
     survival[small] = special.betaincc(a[small], b[small], x[small])
     return survival
 
@@ -168,7 +198,8 @@ def log_beta_tails(a: ArrayLike, b: ArrayLike, x: ArrayLike, one_minus_x: ArrayL
     if (at := np.flatnonzero(away < np.log(_UNDERFLOW))).size:
         away[at] = _far_beta(q[at], p[at], 1 - z[at], z[at])
         near[at] = -np.exp(away[at])
-    near, away = near.reshape(size), away.reshape(size)
+    near = near.reshape(size)
+    away = away.reshape(size)
     return np.where(flip, away, near), np.where(flip, near, away)
 
 
@@ -177,17 +208,20 @@ def beta_logit_quantile(a: ArrayLike, b: ArrayLike, log_cdf: ArrayLike, log_sf: 
     """The logit of the quantile of Beta(a, b), which keeps its digits near both 0 and 1."""
     flip = np.greater(log_cdf, log_sf)
     size, (p, q, level) = flattened(np.where(flip, b, a), np.where(flip, a, b), np.minimum(log_cdf, log_sf))
-    trusted = np.exp(np.maximum(level, -30.0))
+    trusted = np.exp(np.maximum(level, _BETA_REACH))
     logit = special.logit(special.betaincinv(p, q, trusted))
-    if (at := logit > 5).any():
+    if (at := logit > _NEAR_ONE).any():
         logit[at] = -special.logit(special.betainccinv(q[at], p[at], trusted[at]))
     # Close to either end the tail is a pure power, and those powers bound the quantile.
     log_beta = special.betaln(p, q)
-    lowest, highest = (level + np.log(p) + log_beta) / p, -(log1mexp(level) + np.log(q) + log_beta) / q
+    lowest = (level + np.log(p) + log_beta) / p
+    highest = -(log1mexp(level) + np.log(q) + log_beta) / q
     logit = np.where(
-        lowest < -600, lowest, np.where(highest > 600, np.where(logit < 600, logit, highest), logit)
+        lowest < -_PURE_POWER,
+        lowest,
+        np.where(highest > _PURE_POWER, np.where(logit < _PURE_POWER, logit, highest), logit),
     )
-    if (at := (lowest >= -600) & ((level < -30) | np.isnan(logit))).any():
+    if (at := (lowest >= -_PURE_POWER) & ((level < _BETA_REACH) | np.isnan(logit))).any():
         logit[at] = _far_beta_logit(p[at], q[at], level[at], logit[at], lowest[at])
     return np.where(flip, -logit.reshape(size), logit.reshape(size))
 
@@ -196,12 +230,13 @@ def _far_beta_logit(
     a: np.ndarray, b: np.ndarray, level: np.ndarray, start: np.ndarray, lowest: np.ndarray
 ) -> np.ndarray:
     """Newton's method in the logit, where the log CDF is concave."""
-    logit, at = np.fmax(start, lowest), np.arange(len(start))
+    logit = np.fmax(start, lowest)
+    at = np.arange(len(start))
     for _ in range(_MAX_STEPS):
         point = a[at], b[at], special.expit(logit[at]), special.expit(-logit[at])
         tail = log_beta_tails(*point)[0]
         step = (level[at] - tail) * np.exp(tail - _log_beta_front(*point))
         logit[at] = np.fmax(logit[at] + step, lowest[at])
-        if not (at := at[np.abs(step) > 1e-9]).size:
+        if not (at := at[np.abs(step) > _BETA_LAST_STEP]).size:
             break
     return logit

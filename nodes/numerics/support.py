@@ -49,8 +49,10 @@ class Unconstrained:
     ) -> None:
         below = np.isfinite(lower) if below is None else np.asarray(below)
         above = np.isfinite(upper) if above is None else np.asarray(above)
-        self.xp, self._ends = xp, (lower, upper)
-        self.lower, self.upper = xp.where(below, lower, 0.0), xp.where(above, upper, 0.0)
+        self.xp = xp
+        self._ends = (lower, upper)
+        self.lower = xp.where(below, lower, 0.0)
+        self.upper = xp.where(above, upper, 0.0)
         self._kinds = below + 2 * above
         self._present = [kind for kind in range(4) if (self._kinds == kind).any()]
 

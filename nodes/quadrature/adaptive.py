@@ -11,8 +11,34 @@ from nodes.quadrature.integral import PROBABILITIES, Array, Density, Integral, L
 from nodes.quadrature.line import Line, climb
 from nodes.quadrature.trapezoid import Trapezoid, about, away
 
-_TOLERANCE = 2e-5  # On probabilities.
-_TAIL_TOLERANCE = 1e-3  # On a small tail, relative to itself.
+_TOLERANCE = 2e-5
+"""The error allowed in a probability: far below the Monte Carlo error of anything that averages them."""
+_TAIL_TOLERANCE = 1e-3
+"""The error allowed in a small tail, relative to itself: three digits."""
+_LEAST_REMAINDER = 0.003
+"""The mode's side is found by subtraction, so a smaller share of the mass would be mostly error."""
+_TAIL_DOUBT = 0.005
+"""The share of a tail that may be in doubt because it was extrapolated."""
+_EXTREME_SHARE = 1e-15
+"""Probabilities are kept this far from 0 and 1, whose quantiles may be infinite."""
+_CLIMB_STEPS = 100
+"""Bounds the search for the peak."""
+_CLIMB_GAIN = 0.05
+"""The search ends within this many log units of the peak, which only centres the grid."""
+_RECENTRINGS = 4
+"""Bounds how often the origin moves to a distant peak. Each move gains about eight digits."""
+_UNRESOLVED = 1e-10
+"""A peak narrower than this share of its distance from the origin has too few digits left."""
+_REBRACKET = 1e-8
+"""Such a peak is sought again within this share of that distance, which safely holds it."""
+_EDGE_WIDTH = 0.7
+"""The widest grid beside an edge, where the change of variable itself bends on a scale of about one."""
+_INSET = 1e-300
+"""Moves a point off a bound at zero, further than the subnormal numbers."""
+_LEAST_RELATIVE_STEP = 1e-13
+"""The first step from x spans some hundreds of floats at least."""
+_LEAST_STEP = 1e-30
+"""The same floor near zero, from which the growing strides still reach ordinary scales."""
 
 
 def integrate(
@@ -74,9 +100,12 @@ def integrate(
     with np.errstate(all="ignore"):
         shares = np.broadcast_to(np.array(PROBABILITIES)[:, None], (len(PROBABILITIES), f.x.size))
         whole = _normalise(f, width, shares, halvings=2)
-        line, total, usable = whole.line, whole.log_total, whole.usable
+        line = whole.line
+        total = whole.log_total
+        usable = whole.usable
 
-        from_x, offset = Line(f, whole.x, *line.ends), line.to_u(whole.x) - whole.centre
+        from_x = Line(f, whole.x, *line.ends)
+        offset = line.to_u(whole.x) - whole.centre
         fall = np.maximum(whole.height - from_x(np.zeros_like(total), usable), 0)
         up = offset >= 0
         length = (whole.width + np.abs(offset)) / (1 + 2 * fall)
@@ -84,10 +113,11 @@ def integrate(
         stable = rule.refine(np.clip(_TOLERANCE * np.exp(total - rule.log_sum), _TOLERANCE, _TAIL_TOLERANCE))
         tail = np.minimum(rule.log_sum - total, 0.0)
         rest = log1mexp(tail)
-        stable &= whole.stable & (rest > np.log(0.003))
-        stable &= np.where(up, line.log_doubt(1), line.log_doubt(0)) < rule.log_sum + np.log(0.005)
+        stable &= whole.stable & (rest > np.log(_LEAST_REMAINDER))
+        stable &= np.where(up, line.log_doubt(1), line.log_doubt(0)) < rule.log_sum + np.log(_TAIL_DOUBT)
 
-        log_cdf, log_sf = np.where(up, rest, tail), np.where(up, tail, rest)
+        log_cdf = np.where(up, rest, tail)
+        log_sf = np.where(up, tail, rest)
         log_cdf = np.where(f.x == f.lower, -np.inf, np.where(f.x == f.upper, 0.0, log_cdf))
         log_sf = np.where(f.x == f.upper, -np.inf, np.where(f.x == f.lower, 0.0, log_sf))
     return Integral(
@@ -151,7 +181,9 @@ def draw(
     if not np.all((u >= 0) & (u <= 1)):
         raise ValueError("u must hold probabilities between 0 and 1")
     leading = u.shape[: max(u.ndim - len(f.shape), 0)]
-    shares = np.broadcast_to(np.clip(u, 1e-15, 1 - 1e-15), leading + f.shape).reshape(*leading, f.x.size)
+    shares = np.broadcast_to(np.clip(u, _EXTREME_SHARE, 1 - _EXTREME_SHARE), leading + f.shape).reshape(
+        *leading, f.x.size
+    )
     with np.errstate(all="ignore"):
         whole = _normalise(f, width, shares, halvings=3)
     return f.shaped(whole.quantiles, whole.stable)
@@ -174,27 +206,28 @@ def _find_peak(line: Line, usable: Mask) -> tuple[Line, Array, Array, Array]:
     """The peak's place, height and width. The origin moves to a peak too distant to resolve from x."""
     a, c = (line.to_u(end.bracket) for end in line.ends)
     start = np.where((a < 0) & (c > 0), 0.0, (a + c) / 2)
-    centre, height, width = climb(line, a, start, c, usable, steps=100, gain=0.05)
-    for _ in range(4):
-        far = usable & (width < 1e-10 * np.abs(centre))
+    centre, height, width = climb(line, a, start, c, usable, steps=_CLIMB_STEPS, gain=_CLIMB_GAIN)
+    for _ in range(_RECENTRINGS):
+        far = usable & (width < _UNRESOLVED * np.abs(centre))
         if not far.any():
             break
-        a, b, c = (line.to_t(centre + k * 1e-8 * np.abs(centre)) for k in (-1, 0, 1))
+        a, b, c = (line.to_t(centre + k * _REBRACKET * np.abs(centre)) for k in (-1, 0, 1))
         line = Line(line.f, np.where(far, b, line.x), *line.ends)
-        again = climb(line, line.to_u(a), line.to_u(b), line.to_u(c), far, steps=100, gain=0.05)
+        again = climb(
+            line, line.to_u(a), line.to_u(b), line.to_u(c), far, steps=_CLIMB_STEPS, gain=_CLIMB_GAIN
+        )
         centre, height, width = np.where(far, again, (centre, height, width))
-    # Beside an edge, the change of variable itself bends on a scale of about one.
-    return line, centre, height, np.where(line.free, width, np.minimum(width, 0.7))
+    return line, centre, height, np.where(line.free, width, np.minimum(width, _EDGE_WIDTH))
 
 
 def _normalise(f: Density, hint: ArrayLike | None, shares: Array, halvings: int) -> _Whole:
-    x = np.where(f.x == f.lower, np.maximum(np.nextafter(f.x, np.inf), f.x + 1e-300), f.x)
-    x = np.where(f.x == f.upper, np.minimum(np.nextafter(f.x, -np.inf), f.x - 1e-300), x)
+    x = np.where(f.x == f.lower, np.maximum(np.nextafter(f.x, np.inf), f.x + _INSET), f.x)
+    x = np.where(f.x == f.upper, np.minimum(np.nextafter(f.x, -np.inf), f.x - _INSET), x)
     at_x = f(x, np.isfinite(x))
     usable = np.isfinite(at_x)
     step = f.flat(np.nan if hint is None else hint)
     step = np.where(np.isfinite(step) & (step > 0), step, np.where(x == 0, 1.0, np.abs(x) / 4))
-    step = np.maximum(step, np.maximum(1e-13 * np.abs(x), 1e-30))
+    step = np.maximum(step, np.maximum(_LEAST_RELATIVE_STEP * np.abs(x), _LEAST_STEP))
     below, above = (find_end(f, x, at_x, side, step, usable) for side in (-1, 1))
     usable = usable & ~below.diverges & ~above.diverges
 

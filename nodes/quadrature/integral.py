@@ -70,8 +70,12 @@ class Density:
         lower: ArrayLike,
         upper: ArrayLike,
     ) -> None:
-        self.log_f, self.log_jacobian, self.shape = log_f, log_jacobian, np.shape(x)
-        self.x, self.lower, self.upper = self.flat(x), self.flat(lower), self.flat(upper)
+        self.log_f = log_f
+        self.log_jacobian = log_jacobian
+        self.shape = np.shape(x)
+        self.x = self.flat(x)
+        self.lower = self.flat(lower)
+        self.upper = self.flat(upper)
         if not np.all(self.lower < self.upper):
             raise ValueError("lower must be below upper")
         if np.any((self.x < self.lower) | (self.x > self.upper)):

@@ -8,6 +8,14 @@ from nodes.quadrature.ends import End
 from nodes.quadrature.integral import Array, Density, Mask
 
 Curve = Callable[[Array, Mask], Array]
+_LARGEST_FALL = 1e300
+"""Stands in for the fall to a point of no density, so that the parabola stays finite."""
+_LEAST_MOVE = 0.02
+"""A trial point moves at least this share of the way to the end of the bracket, so that it tells something new."""
+_MOST_MOVE = 0.7
+"""And at most this share, so that the bracket shrinks whichever point is higher."""
+_WIDEST = 30
+"""The width of a peak in lengths of its bracket, where the curvature is too slight to give one."""
 
 
 class Line:
@@ -17,12 +25,17 @@ class Line:
     """
 
     def __init__(self, f: Density, x: Array, below: End, above: End) -> None:
-        self.f, self.x, self.ends = f, x, (below, above)
-        self.a, self.b = below.edge, above.edge
-        self.has_a, self.has_b = np.isfinite(self.a), np.isfinite(self.b)
+        self.f = f
+        self.x = x
+        self.ends = (below, above)
+        self.a = below.edge
+        self.b = above.edge
+        self.has_a = np.isfinite(self.a)
+        self.has_b = np.isfinite(self.b)
         self.free = ~self.has_a & ~self.has_b
         self.all_free = bool(self.free.all())
-        self.room_a, self.room_b = x - self.a, self.b - x
+        self.room_a = x - self.a
+        self.room_b = self.b - x
         self.log_span = np.where(self.has_a & self.has_b, np.log(self.b - self.a), 0.0)
         self.limits = [self.to_u(end.limit) for end in self.ends]
         self.at_limits = [end.value + self.log_slope(end.limit) for end in self.ends]
@@ -40,10 +53,12 @@ class Line:
         if self.all_free:
             return self.x + u
         up = u > 0
-        ahead, behind = np.where(up, self.room_b, self.room_a), np.where(up, self.room_a, self.room_b)
+        ahead = np.where(up, self.room_b, self.room_a)
+        behind = np.where(up, self.room_a, self.room_b)
         shrink = np.exp(-np.abs(u))
         scale = 1 / (1 / ahead + shrink / behind)
-        shift, gap = -np.expm1(-np.abs(u)) * scale, shrink * scale * (1 + ahead / behind)
+        shift = -np.expm1(-np.abs(u)) * scale
+        gap = shrink * scale * (1 + ahead / behind)
         t = np.where(gap < shift, np.where(up, self.b - gap, self.a + gap), self.x + np.copysign(shift, u))
         return np.where(self.free, self.x + u, t)
 
@@ -51,7 +66,8 @@ class Line:
         """log dt/du."""
         if self.all_free:
             return np.zeros_like(t)
-        below, above = np.where(self.has_a, t - self.a, 1.0), np.where(self.has_b, self.b - t, 1.0)
+        below = np.where(self.has_a, t - self.a, 1.0)
+        above = np.where(self.has_b, self.b - t, 1.0)
         return np.log(below) + np.log(above) - self.log_span
 
     def __call__(self, u: Array, active: Mask) -> Array:
@@ -78,10 +94,14 @@ def climb(
 
     It ends when the bracket lies within the peak and a parabola promises less than `gain`.
     """
-    ga, gb, gc = g(a, active), g(b, active), g(c, active)
+    ga = g(a, active)
+    gb = g(b, active)
+    gc = g(c, active)
     for k in range(steps + 1):
-        left, right = b - a, c - b
-        fall_a, fall_c = np.clip(gb - ga, 0, 1e300), np.clip(gb - gc, 0, 1e300)
+        left = b - a
+        right = c - b
+        fall_a = np.clip(gb - ga, 0, _LARGEST_FALL)
+        fall_c = np.clip(gb - gc, 0, _LARGEST_FALL)
         curvature = 2 * (fall_a / left + fall_c / right) / (c - a)
         sd = curvature**-0.5
         vertex = fall_a / left / curvature - left / 2
@@ -95,12 +115,17 @@ def climb(
             up = np.where(centred, up, right > left)
             size = np.where(centred, size, np.minimum(np.sqrt(left * right), 0.4 * np.maximum(left, right)))
         room = np.where(up, right, left)
-        u = b + np.where(up, 1, -1) * np.fmin(np.fmax(size, 0.02 * room), 0.7 * room)
+        u = b + np.where(up, 1, -1) * np.fmin(np.fmax(size, _LEAST_MOVE * room), _MOST_MOVE * room)
         gu = g(u, active)
         better = active & (gu > gb)
-        end, g_end = np.where(better, b, u), np.where(better, gb, gu)
-        move_a, move_c = active & (up == better), active & (up != better)
-        a, ga = np.where(move_a, end, a), np.where(move_a, g_end, ga)
-        c, gc = np.where(move_c, end, c), np.where(move_c, g_end, gc)
-        b, gb = np.where(better, u, b), np.where(better, gu, gb)
-    return b, gb, np.fmin(sd, 30 * (c - a))
+        end = np.where(better, b, u)
+        g_end = np.where(better, gb, gu)
+        move_a = active & (up == better)
+        move_c = active & (up != better)
+        a = np.where(move_a, end, a)
+        ga = np.where(move_a, g_end, ga)
+        c = np.where(move_c, end, c)
+        gc = np.where(move_c, g_end, gc)
+        b = np.where(better, u, b)
+        gb = np.where(better, gu, gb)
+    return b, gb, np.fmin(sd, _WIDEST * (c - a))

@@ -13,31 +13,47 @@ from nodes.quadrature.integral import Integral
 from nodes.quadrature.sums import sum_outwards
 
 _STEPS = np.concatenate([[0.0], *([step, -step] for step in 2.0 ** np.arange(-2, 31))])
+_WIDEST_FREE = 64
+"""Unconstrained candidates stop here. Plain offsets from the ends cover the larger scales."""
+_LARGEST_CANDIDATE = 1e15
+"""Soon after this, floats no longer tell whole numbers apart."""
+_FIRST_GUESS_TAIL = 1e-6
+"""Newton's method starts no further out than this, since `invert` is rough in the far tails."""
+_NEWTON_STEPS = 40
+"""Bounds Newton's method. What has not settled by then is NaN."""
+_SETTLED = 5e-3
+"""The error allowed in the log tail before the last step: a few times that of the quadrature."""
+_PROBES = 60
+"""Bounds the search for the quantile of a count. Steps that double pass the largest candidate within it."""
 
 
 class Numerical:
     """`log_f` maps values that broadcast against `shape` to log densities, minus infinity where there is none."""
 
     def __init__(self, log_f: Callable[[Array], Array], support: Support, shape: Shape) -> None:
-        self.log_f, self.support, self.shape = log_f, support, shape
+        self.log_f = log_f
+        self.support = support
+        self.shape = shape
         self.lower, self.upper = support.ends
 
     def candidates(self) -> np.ndarray:
         """Points across the support, on many scales."""
         values = Unconstrained(self.lower, self.upper).from_free(_STEPS)[0]
         plain = np.concatenate([_STEPS, self.lower + np.abs(_STEPS), self.upper - np.abs(_STEPS)])
-        values = np.concatenate([values[np.abs(_STEPS) < 64], plain])
+        values = np.concatenate([values[np.abs(_STEPS) < _WIDEST_FREE], plain])
         values = np.round(values) if self.support.discrete else values
-        return np.unique(values[self.support.contains(NUMPY, values) & (np.abs(values) < 1e15)])
+        return np.unique(values[self.support.contains(NUMPY, values) & (np.abs(values) < _LARGEST_CANDIDATE)])
 
     @cached_property
     def anchor(self) -> np.ndarray:
         """A point of high density for each entry."""
         points = self.candidates()
-        best, height = np.full(self.shape, points[len(points) // 2]), np.full(self.shape, -np.inf)
+        best = np.full(self.shape, points[len(points) // 2])
+        height = np.full(self.shape, -np.inf)
         for point in points:
             found = self.log_f(np.full([1] * len(self.shape), point))
-            best, height = np.where(found > height, point, best), np.maximum(found, height)
+            best = np.where(found > height, point, best)
+            height = np.maximum(found, height)
         return best
 
 
@@ -72,18 +88,24 @@ class Integrated(Numerical):
 
     def quantile(self, log_cdf: Array, log_sf: Array) -> np.ndarray:
         """Newton's method on the smaller log tail, in unconstrained coordinates."""
-        level, left = np.minimum(log_cdf, log_sf), log_cdf < log_sf
-        x = self.invert(np.clip(np.exp(np.nan_to_num(log_cdf)), 1e-6, 1 - 1e-6))
-        pending, line = np.isfinite(x + level), Unconstrained(self.lower, self.upper)
-        x, settled, damping = np.where(pending, x, self.anchor), np.zeros(self.shape, dtype=bool), np.ones(())
-        for _ in range(40):
+        level = np.minimum(log_cdf, log_sf)
+        left = log_cdf < log_sf
+        x = self.invert(np.clip(np.exp(np.nan_to_num(log_cdf)), _FIRST_GUESS_TAIL, 1 - _FIRST_GUESS_TAIL))
+        pending = np.isfinite(x + level)
+        line = Unconstrained(self.lower, self.upper)
+        x = np.where(pending, x, self.anchor)
+        settled = np.zeros(self.shape, dtype=bool)
+        damping = np.ones(())
+        for _ in range(_NEWTON_STEPS):
             found = self._at(x)
-            tail, u = np.where(left, found.log_cdf, found.log_sf), line.to_free(x)
+            tail = np.where(left, found.log_cdf, found.log_sf)
+            u = line.to_free(x)
             slope = np.exp(self.log_f(x) + line.from_free(u)[1] - found.log_total - tail)
             moved = line.from_free(u + damping * np.where(left, 1, -1) * (level - tail) / slope)[0]
             allowed = pending & (self.log_f(moved) > -np.inf)
-            x, damping = np.where(allowed, moved, x), np.where(allowed, 1.0, damping / 4)
-            settled |= pending & (np.abs(level - tail) < 5e-3)
+            x = np.where(allowed, moved, x)
+            damping = np.where(allowed, 1.0, damping / 4)
+            settled |= pending & (np.abs(level - tail) < _SETTLED)
             pending = pending & ~settled & np.isfinite(tail)
             if not pending.any():
                 break
@@ -108,7 +130,8 @@ class Summed(Numerical):
         return np.where(total > -np.inf, total, np.nan)
 
     def log_tails(self, x: Array) -> Tails:
-        below, above = (x < self.lower) | (x == -np.inf), x >= self.upper
+        below = (x < self.lower) | (x == -np.inf)
+        above = x >= self.upper
         cdf, sf = self._sides(np.where(below | above | np.isnan(x), self.anchor, np.floor(x)))
         smaller = np.where(below | above, -np.inf, np.minimum(cdf, sf) - np.logaddexp(cdf, sf))
         return from_smaller(NUMPY, np.where(np.isnan(x), np.nan, smaller), below | (~above & (cdf < sf)))
@@ -120,13 +143,16 @@ class Summed(Numerical):
         """Bracket by growing steps from the anchor, then bisect."""
         level = np.minimum(log_cdf, log_sf)
         shape = np.broadcast_shapes(self.shape, np.shape(level))
-        low, high = np.full(shape, self.lower - 1), np.full(shape, self.upper)
+        low = np.full(shape, self.lower - 1)
+        high = np.full(shape, self.upper)
         usable = np.isfinite(self.log_total + level)
         trial = np.broadcast_to(self.anchor, shape)
-        for step in 2.0 ** np.arange(60):
+        for step in 2.0 ** np.arange(_PROBES):
             enough = reaches(self.log_tails(trial), log_cdf, log_sf)
-            low, high = np.where(enough, low, trial), np.where(enough, trial, high)
-            pending, middle = usable & (high - low > 1), np.floor(low / 2 + high / 2)
+            low = np.where(enough, low, trial)
+            high = np.where(enough, trial, high)
+            pending = usable & (high - low > 1)
+            middle = np.floor(low / 2 + high / 2)
             if not pending.any():
                 break
             onward = np.where(enough, np.maximum(trial - step, middle), np.minimum(trial + step, middle))

@@ -9,6 +9,11 @@ from scipy.special import chdtri
 from nodes.quadrature.integral import PROBABILITIES, Array, Density, Integral, LogDensity, Mask
 
 _EXPANSIONS = 40
+"""An end that is still moving after this many rounds is taken to be open."""
+_SHORT_STRIDES = 10
+"""After this many rounds an end moves by the whole length, so that a distant bulk is reached."""
+_AGREEMENT = 0.01
+"""How nearly every second node must give the same log total: about the mass that the defaults drop."""
 
 
 def integrate_as_published(
@@ -77,7 +82,8 @@ def integrate_as_published(
     f = Density(log_f, log_jacobian, x, lower, upper)
     if points < 3 or intervals < 2 or not 0 < quantile < 1:
         raise ValueError("need points >= 3, intervals >= 2 and 0 < quantile < 1")
-    a, b = np.maximum(f.flat(start[0]), f.lower), np.minimum(f.flat(start[1]), f.upper)
+    a = np.maximum(f.flat(start[0]), f.lower)
+    b = np.minimum(f.flat(start[1]), f.upper)
     if not np.all((a < b) & np.isfinite(b - a)):
         raise ValueError("start must be a finite interval (a0, b0), a0 < b0, that overlaps the domain")
     with np.errstate(all="ignore"):
@@ -96,7 +102,8 @@ def integrate_as_published(
         total = np.logaddexp(below, above)
         usable &= np.isfinite(total)
 
-        shares, passed = np.array(PROBABILITIES)[:, None], np.zeros(a.shape)
+        shares = np.array(PROBABILITIES)[:, None]
+        passed = np.zeros(a.shape)
         quantiles = np.tile(a, (len(shares), 1))
         for k, (_, value) in enumerate(_grid(f, a, b, intervals, usable)):
             if k:
@@ -110,7 +117,7 @@ def integrate_as_published(
             log_total=f.shaped(total, usable),
             open_below=open_below.reshape(f.shape),
             open_above=open_above.reshape(f.shape),
-            stable=(usable & (np.abs(coarse - total) < 0.01)).reshape(f.shape),
+            stable=(usable & (np.abs(coarse - total) < _AGREEMENT)).reshape(f.shape),
             quantiles=f.shaped(quantiles, usable),
         )
 
@@ -139,7 +146,7 @@ def _expand(f: Density, a: Array, b: Array, points: int, drop: float) -> tuple[A
                 first = value
         low = active & (first > top - drop) & (a > f.lower)
         high = active & (value > top - drop) & (b < f.upper)
-        stride = (b - a) / (points - 1 if k < 10 else 1)
+        stride = (b - a) / (points - 1 if k < _SHORT_STRIDES else 1)
         a = np.where(low, np.maximum(a - stride, f.lower), a)
         b = np.where(high, np.minimum(b + stride, f.upper), b)
     return a, b, low, high
