@@ -15,13 +15,15 @@ from pathlib import Path
 from typing import Any
 
 import critique
-import graphmod
 from critique.demos import models, spatial
 from graphmod import Model, Posterior
+from graphmod.importers import front_end_for
 from nodes import ModelError
 
 DEMOS = models.DEMOS | spatial.DEMOS
-CLEAN, FOUND, FAILED = 0, 1, 2
+CLEAN = 0
+FOUND = 1
+FAILED = 2
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)$", re.IGNORECASE)
 
 
@@ -100,7 +102,8 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _demo(options: argparse.Namespace) -> int:
-    build, folder = DEMOS[options.name], options.out or Path("out", options.name)
+    build = DEMOS[options.name]
+    folder = options.out or Path("out", options.name)
     folder.mkdir(parents=True, exist_ok=True)
     print(inspect.getdoc(build), end="\n\n")
     post = build().sample(seed=options.seed)
@@ -141,7 +144,7 @@ def _audit(options: argparse.Namespace) -> int:
 
 
 def _read_model(path: Path) -> Any:
-    """The file's `model`: ours, or PyMC's. The file may import its neighbours."""
+    """The file's `model`: ours, or one that a front end translates. The file may import its neighbours."""
     if not path.is_file():
         raise ModelError(f"There is no file {path}. Give a Python file that defines `model`.")
     sys.path.insert(0, str(path.resolve().parent))
@@ -149,20 +152,19 @@ def _read_model(path: Path) -> Any:
         model = runpy.run_path(str(path), run_name="critique_model").get("model")
     finally:
         sys.path.remove(str(path.resolve().parent))
-    if not isinstance(model, Model) and not type(model).__module__.startswith(("pymc", "bambi")):
+    if not isinstance(model, Model) and front_end_for(model) is None:
         found = "no `model`" if model is None else f"`model` as a {type(model).__name__}"
         raise ModelError(f"{path} defines {found}. End it with a line such as: model = graphmod.Model(y)")
     return model
 
 
 def _fit(model: Any, options: argparse.Namespace) -> Posterior:
-    if not isinstance(model, Model):
-        return (
-            graphmod.from_pymc(model, options.draws)
-            if options.draws
-            else graphmod.from_pymc(model, seed=options.seed)
-        )
-    return Posterior(model, options.draws) if options.draws else model.sample(seed=options.seed)
+    front_end = front_end_for(model)
+    if front_end is None:
+        return Posterior(model, options.draws) if options.draws else model.sample(seed=options.seed)
+    if options.draws:
+        return front_end.fit(model, options.draws)
+    return front_end.fit(model, seed=options.seed)
 
 
 def _write_plots(post: Posterior, folder: Path, seed: int) -> None:
@@ -171,7 +173,8 @@ def _write_plots(post: Posterior, folder: Path, seed: int) -> None:
     post.model.plot().savefig(folder / "graph.png")
     names = [node.name for node in post.model.stochastic if node.observed is None]
     for name in names:
-        result, path = critique.local(post, name, seed=seed), folder / f"{file_stem(name, taken)}.png"
+        result = critique.local(post, name, seed=seed)
+        path = folder / f"{file_stem(name, taken)}.png"
         result.plot().savefig(path)
         counts = result.table.pattern.value_counts()
         patterns = ", ".join(
@@ -184,7 +187,8 @@ def _write_plots(post: Posterior, folder: Path, seed: int) -> None:
 def file_stem(name: str, taken: set[str]) -> str:
     """A name that is safe on any file system and, whatever its case, not yet in `taken`, which it joins."""
     plain = re.sub(r"[^\w-]", "_", name)[:50].lstrip("-") or "node"
-    stem, number = plain, 1
+    stem = plain
+    number = 1
     while stem.casefold() in taken or _RESERVED.match(stem):
         number += 1
         stem = f"{plain}-{number}"

@@ -1,13 +1,9 @@
-"""Element-wise and matrix functions, which undo PyMC's reparameterisations as they are built.
+"""Element-wise and matrix functions, which undo another language's reparameterisations as they are built.
 
 Conjugacy and link analysis read the form of an expression, so a rate must not stay the reciprocal of a scale.
 """
 
 from __future__ import annotations
-
-import operator
-from collections.abc import Callable
-from functools import partial, reduce
 
 import numpy as np
 
@@ -35,7 +31,7 @@ def _other(pair: tuple[Expr, ...], known: Expr) -> Expr | None:
     return next((pair[1 - i] for i, each in enumerate(pair) if same(each, known)), None)
 
 
-def _positive(expr: Expr) -> bool:
+def is_positive(expr: Expr) -> bool:
     """Whether no element can be zero or less."""
     positive: dict[Expr, bool] = {}
     for each in subexpressions(expr):
@@ -57,21 +53,24 @@ def reciprocal(x: Expr) -> Expr:
     elif isinstance(x, ops.Power) and x.exponent == -1:
         return x.args[0]
     elif (rest := _other(_operands(x, "add"), Constant(1.0))) is not None and _operands(rest, "exp"):
-        return nd.expit(_negative(rest.args[0]))
+        return nd.expit(negative(rest.args[0]))
     return x**-1
 
 
-def _negative(x: Expr) -> Expr:
+def negative(x: Expr) -> Expr:
+    """-x. Two signs cancel."""
     inner = _other(_operands(x, "multiply"), Constant(-1.0))
     return -x if inner is None else inner
 
 
-def _exp(x: Expr) -> Expr:
+def exp(x: Expr) -> Expr:
+    """exp(x), which undoes a logarithm."""
     logged = _operands(x, "log")
     return logged[0] if logged and logged[0].range[0].min() >= 0 else nd.exp(x)
 
 
-def _switch(condition: Expr, if_true: Expr, if_false: Expr) -> Expr:
+def switch(condition: Expr, if_true: Expr, if_false: Expr) -> Expr:
+    """`where`, less a choice that the data decide or that only guards against rounding."""
     tested = _operands(condition, "equal")
     if tested and tested[0] is if_false and abs(_number(tested[1]) - _number(if_true)) < _ROUNDING:
         return if_false
@@ -86,70 +85,17 @@ def truth(x: Expr) -> Expr:
     return x if binary else 1 - ops.elementwise("equal", x, 0.0)
 
 
-def _chain(function: Callable[[Expr, Expr], Expr]) -> Callable[..., Expr]:
-    return lambda *args: reduce(function, args)
-
-
-_maximum, _minimum = (_chain(partial(ops.elementwise, name)) for name in ("maximum", "minimum"))
-
-SCALAR: dict[str, Callable[..., Expr]] = {
-    "Add": _chain(operator.add),
-    "Mul": _chain(operator.mul),
-    "Sub": operator.sub,
-    "Neg": _negative,
-    "TrueDiv": lambda a, b: a * reciprocal(b),
-    "Reciprocal": reciprocal,
-    "Pow": ops.power,
-    "Sqr": lambda x: x**2,
-    "Sqrt": nd.sqrt,
-    "Exp": _exp,
-    "Exp2": lambda x: 2.0**x,
-    "Log2": lambda x: nd.log(x) / np.log(2),
-    "Log10": lambda x: nd.log(x) / np.log(10),
-    "Log1mexp": lambda x: nd.log(-ops.elementwise("expm1", x)),
-    "Sigmoid": nd.expit,
-    "Erf": lambda x: 2 * ops.elementwise("ndtr", x * 2**0.5) - 1,
-    "Erfc": lambda x: 2 * ops.elementwise("ndtr", x * -(2**0.5)),
-    "Abs": lambda x: x if x.range[0].min() >= 0 else abs(x),
-    "Sign": lambda x: Constant(1.0) if _positive(x) else (x > 0) - (x < 0),
-    "Identity": lambda x: x,
-    "Second": lambda _, x: x,
-    "Switch": _switch,
-    "Clip": lambda x, low, high: _minimum(_maximum(x, low), high),
-    **dict.fromkeys(("Maximum", "ScalarMaximum"), _maximum),
-    **dict.fromkeys(("Minimum", "ScalarMinimum"), _minimum),
-    "LT": operator.lt,
-    "LE": operator.le,
-    "GT": operator.gt,
-    "GE": operator.ge,
-    "EQ": partial(ops.elementwise, "equal"),
-    "NEQ": lambda a, b: 1 - ops.elementwise("equal", a, b),
-    **{
-        name: partial(ops.elementwise, name.lower())
-        for name in ("Log", "Log1p", "Expm1", "Softplus", "Tanh", "Sin", "Cos")
-    },
-}
-"""By the class name of PyTensor's scalar operation."""
-
-LOGICAL: dict[str, Callable[..., Expr]] = {
-    "AND": _minimum,
-    "OR": _maximum,
-    "XOR": SCALAR["NEQ"],
-    "Invert": lambda x: 1 - x,
-}
-"""For booleans only: on integers these work bit by bit."""
-
-
 def negative_binomial_mean(n: Expr, p: Expr) -> Expr:
-    """The mean n (1 - p) / p, or the `mu` from which PyMC computed p = n / (mu + n)."""
+    """The mean n (1 - p) / p, or the `mu` from which p = n / (mu + n) was computed."""
     inverse = p if _number(n) == 1 else _other(_operands(p, "multiply"), n)
     if isinstance(inverse, ops.Power) and inverse.exponent == -1:
         mean = _other(_operands(inverse.args[0], "add"), n)
         if mean is not None:
             return mean
-    for odds in _operands(p, "expit"):
-        logs = _operands(odds, "subtract")
-        return _exp(logs[1]) if logs and same(logs[0], nd.log(n)) else n * _exp(_negative(odds))
+    if _operands(p, "expit"):
+        (log_odds,) = p.args
+        logs = _operands(log_odds, "subtract")
+        return exp(logs[1]) if logs and same(logs[0], nd.log(n)) else n * exp(negative(log_odds))
     return n * (1 - p) / p
 
 

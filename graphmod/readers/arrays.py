@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from graphmod.readers.request import Draws, Request, as_floats, wanted_shape
+from graphmod.readers.request import NamedDraws, WantedNodes, as_floats, wanted_shape
 from nodes.errors import ModelError
 from nodes.numerics.backend import Shape
 from nodes.plate import Plate
@@ -14,7 +14,7 @@ from nodes.plate import Plate
 _MANY_CHAINS = 50
 
 
-def read_arrays(source: Mapping[str, Any], request: Request) -> Draws:
+def read_arrays(source: Mapping[str, Any], request: WantedNodes) -> NamedDraws:
     """Arrays of shape (chain, draw, *size), or (draw, *size) for one chain."""
     nodes = request.present(source)
     if not nodes:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from graphmod.readers.request import Draws
+from graphmod.readers.request import NamedDraws
 from nodes.errors import ModelError
 
 
@@ -34,7 +34,7 @@ def arrange(count: int, chain: Any, draw: Any, place: Callable[[int], str]) -> n
     return order.reshape(len(names), -1)
 
 
-def join(parts: Sequence[Draws], names: Sequence[str]) -> Draws:
+def join(parts: Sequence[NamedDraws], names: Sequence[str]) -> NamedDraws:
     """The chains of several sources, in the order given."""
     for part, name in zip(parts, names, strict=True):
         if odd := sorted(part.keys() ^ parts[0].keys()):

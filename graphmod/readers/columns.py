@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from graphmod.readers.elements import Reading, choose, readings
 from graphmod.readers.labels import places, spelling
-from graphmod.readers.request import Request
+from graphmod.readers.request import WantedNodes
 from nodes.errors import ModelError
 from nodes.plate import Plate
 
@@ -43,7 +43,7 @@ class Layout:
         return sorted(column for _, columns, _ in self.nodes for column in columns)
 
 
-def claim(header: Sequence[str], request: Request) -> dict[str, list[Column]]:
+def claim(header: Sequence[str], request: WantedNodes) -> dict[str, list[Column]]:
     """The columns that name each node. The longest name wins, so `tau.c` is not an element of `tau`."""
     nodes = {spelling(node.name): node for node in request.nodes}
     longest = max(map(len, nodes), default=0)
@@ -72,7 +72,7 @@ def claim(header: Sequence[str], request: Request) -> dict[str, list[Column]]:
     return claimed
 
 
-def locate(header: Sequence[str], request: Request, stan: bool = False) -> Layout:
+def locate(header: Sequence[str], request: WantedNodes, stan: bool = False) -> Layout:
     """The layout of a table. With `stan`, indices are known to be positions that count from 1."""
     claimed = claim(header, request)
     taken = {column.place for columns in claimed.values() for column in columns}

@@ -9,13 +9,13 @@ from graphmod.readers.chains import arrange
 from graphmod.readers.columns import locate
 from graphmod.readers.decoding import read_lines
 from graphmod.readers.numerals import parse
-from graphmod.readers.request import Draws, Request
+from graphmod.readers.request import NamedDraws, WantedNodes
 from graphmod.readers.sheet import Sheet, read_sheet
 from graphmod.readers.tables import gather
 from nodes.errors import ModelError
 
 
-def read_csv(data: bytes, request: Request) -> Draws:
+def read_csv(data: bytes, request: WantedNodes) -> NamedDraws:
     """Draws from the contents of a file."""
     words = [node.name for node in request.nodes]
     words += [str(label) for node in request.nodes for axis in node.labels for label in axis or ()]

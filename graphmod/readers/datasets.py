@@ -10,14 +10,14 @@ import numpy as np
 
 from graphmod.readers.chains import arrange
 from graphmod.readers.labels import places, spelling
-from graphmod.readers.request import Draws, Request, as_floats, listing
+from graphmod.readers.request import NamedDraws, WantedNodes, as_floats, listing
 from nodes.errors import ModelError
 from nodes.plate import Plate
 
 _GENERATED = re.compile(r".*_dim_(\d+)")
 
 
-def read_dataset(source: Any, request: Request) -> Draws:
+def read_dataset(source: Any, request: WantedNodes) -> NamedDraws:
     """Draws from a Dataset, or from the posterior group of a tree of them."""
     dataset = _posterior(source)
     nodes = request.present(dataset.data_vars)

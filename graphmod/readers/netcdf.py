@@ -5,14 +5,14 @@ from __future__ import annotations
 from pathlib import Path
 
 from graphmod.readers.datasets import read_dataset
-from graphmod.readers.request import Draws, Request
+from graphmod.readers.request import NamedDraws, WantedNodes
 from nodes.errors import ModelError
 
 HDF5 = b"\x89HDF"
 CLASSIC = (b"CDF\x01", b"CDF\x02")
 
 
-def read_netcdf(path: Path, request: Request, classic: bool) -> Draws:
+def read_netcdf(path: Path, request: WantedNodes, classic: bool) -> NamedDraws:
     """Draws from the posterior group, or else the root. Only the nodes asked for are loaded."""
     import xarray as xr
 

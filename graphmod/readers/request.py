@@ -12,11 +12,12 @@ import numpy as np
 from nodes.errors import ModelError
 from nodes.plate import Plate
 
-Draws = dict[str, np.ndarray]
+NamedDraws = dict[str, np.ndarray]
+"""Arrays `(chain, draw, *shape)` by the name of their node."""
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class WantedNodes:
     """Nodes that a source must hold in full, and nodes that it may hold in part or not at all."""
 
     required: Sequence[Plate]

@@ -8,7 +8,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from graphmod.readers.columns import claim
-from graphmod.readers.request import Request
+from graphmod.readers.request import WantedNodes
 from nodes.errors import ModelError
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
@@ -42,7 +42,7 @@ class Sheet:
         return f"line {self.numbers[row]}"
 
 
-def read_sheet(lines: list[str], request: Request) -> Sheet:
+def read_sheet(lines: list[str], request: WantedNodes) -> Sheet:
     """The table in `lines`, without titles, comments and blank rows. A row of the wrong width is refused."""
     separators: tuple[str, ...] = _SEPARATORS
     content: dict[int, str] = {}
@@ -88,7 +88,7 @@ def _split_header(line: str, separator: str) -> list[str]:
 
 
 def _find_header(
-    content: dict[int, str], comments: dict[int, str], separators: tuple[str, ...], request: Request
+    content: dict[int, str], comments: dict[int, str], separators: tuple[str, ...], request: WantedNodes
 ) -> tuple[int, str, list[str]]:
     """The line and separator that name most nodes, with numbers below. Titles may mention nodes too."""
     numbers = list(content)[:_SEARCHED]

@@ -15,7 +15,7 @@ from graphmod.readers.chains import join
 from graphmod.readers.columns import CHAIN_NAMES, claim
 from graphmod.readers.csv_files import read_csv
 from graphmod.readers.datasets import read_dataset
-from graphmod.readers.request import Draws, Request
+from graphmod.readers.request import NamedDraws, WantedNodes
 from graphmod.readers.tables import read_frame
 from nodes.errors import ModelError
 from nodes.plate import Plate
@@ -33,7 +33,7 @@ def read_draws(
     has it, with NaN for its absent elements. All else is ignored. Whatever is missing, malformed or
     ambiguous raises `ModelError`.
     """
-    request = Request(tuple(required), tuple(optional))
+    request = WantedNodes(tuple(required), tuple(optional))
     if not isinstance(source, list | tuple):
         return _read(source, request)
     if not source:
@@ -50,7 +50,7 @@ def read_draws(
     return join([_read(part, request) for part in source], names)
 
 
-def _read(source: Any, request: Request) -> Draws:
+def _read(source: Any, request: WantedNodes) -> NamedDraws:
     if isinstance(source, str | os.PathLike):
         try:
             return _read_file(Path(os.path.expanduser(source)), request)
@@ -74,7 +74,7 @@ def _is(value: object, package: str, *names: str) -> bool:
     return any(kind.__name__ in names and kind.__module__.startswith(package) for kind in type(value).__mro__)
 
 
-def _read_file(path: Path, request: Request) -> Draws:
+def _read_file(path: Path, request: WantedNodes) -> NamedDraws:
     try:
         with path.open("rb") as file:
             start = file.read(4)
@@ -87,7 +87,7 @@ def _read_file(path: Path, request: Request) -> Draws:
     return read_csv(data, request)
 
 
-def _read_mapping(source: Mapping[Any, Any], request: Request) -> Draws:
+def _read_mapping(source: Mapping[Any, Any], request: WantedNodes) -> NamedDraws:
     """A dict may also hold ArviZ's groups, labelled arrays, or the columns of a table."""
     if isinstance(source.get("posterior"), Mapping):
         return _read(source["posterior"], request)
@@ -105,6 +105,6 @@ def _read_mapping(source: Mapping[Any, Any], request: Request) -> Draws:
     arrays = dict(source)
     for node in request.nodes:
         if _is(wanted.get(node.name), "xarray", "DataArray"):
-            alone = Request([node], []) if request.requires(node) else Request([], [node])
+            alone = WantedNodes([node], []) if request.requires(node) else WantedNodes([], [node])
             arrays |= read_dataset(wanted[node.name].rename(node.name), alone)
     return read_arrays(arrays, request)

@@ -9,11 +9,11 @@ import numpy as np
 
 from graphmod.readers.chains import arrange
 from graphmod.readers.columns import CHAIN_NAMES, DRAW_NAMES, Layout, locate
-from graphmod.readers.request import Draws, Request
+from graphmod.readers.request import NamedDraws, WantedNodes
 from nodes.errors import ModelError
 
 
-def read_frame(frame: Any, request: Request) -> Draws:
+def read_frame(frame: Any, request: WantedNodes) -> NamedDraws:
     """Draws from a pandas DataFrame. Chain and draw may be columns or levels of the index."""
     header = [str(name) for name in frame.columns]
     index = frame.index
@@ -51,10 +51,10 @@ def gather(
     header: Sequence[str],
     values: np.ndarray,
     rows: np.ndarray,
-    request: Request,
+    request: WantedNodes,
     place: Callable[[int], str],
     cell: Callable[[int, int], str],
-) -> Draws:
+) -> NamedDraws:
     """Each node's array, from the `values` of `layout.columns` and the `rows` of each chain.
 
     For messages, `place` names a row and `cell` gives an entry as the source has it.

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
+from graphmod.analysis.state import State
 from graphmod.kernels.base import Kernel
 from graphmod.runtime import threads
+from graphmod.structure.joint import Joint
 from nodes.node import Node
-
-if TYPE_CHECKING:
-    from graphmod.sampling.gibbs import Gibbs
 
 _WORTHWHILE = 0.2
 """An auxiliary kernel is not needed in every sweep if it makes less than this share of the squared movement."""
@@ -21,7 +20,20 @@ _MOBILE = 0.35
 """Nor if, without it, one minus the lag-one autocorrelation would still be above this."""
 
 
-def warm_up(samplers: Sequence[Gibbs], sweeps: int, tick: Callable[[], object]) -> None:
+class Sampler(Protocol):
+    """What the warm-up reads and changes in a `Gibbs`."""
+
+    joint: Joint
+    rng: np.random.Generator
+    state: State
+    kernels: list[Kernel]
+    rare: list[bool]
+    same_target: bool
+
+    def due(self) -> list[Kernel]: ...
+
+
+def warm_up(samplers: Sequence[Sampler], sweeps: int, tick: Callable[[], object]) -> None:
     """Run and adapt samplers of one model side by side. What is decided from the chains is decided from them all."""
     measured = range(sweeps // 4, sweeps // 4 + min(40, sweeps // 4))
     watches = [_Watch(sampler, sweeps, measured) for sampler in samplers]
@@ -40,7 +52,7 @@ def warm_up(samplers: Sequence[Gibbs], sweeps: int, tick: Callable[[], object]) 
 class _Watch:
     """What one sampler did in the `measured` sweeps: each kernel's squared jumps, and where the chains went."""
 
-    def __init__(self, sampler: Gibbs, sweeps: int, measured: range) -> None:
+    def __init__(self, sampler: Sampler, sweeps: int, measured: range) -> None:
         self.sampler, self.sweeps, self.measured = sampler, sweeps, measured
         self._jumps: dict[tuple[Kernel | None, Node], np.ndarray] = {}
         """By auxiliary kernel, or under None for all the others."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from graphmod.importers.pymc import draws as fits
 from graphmod.importers.pymc.translation import Translation
+from graphmod.readers.request import NamedDraws
 from nodes import ModelError
 
 _OFFSET = "_offset"
@@ -50,7 +51,7 @@ def notes(model: Any) -> list[str]:
     ]
 
 
-def read(model: Any, translation: Translation, idata: Any) -> fits.Draws:
+def read(model: Any, translation: Translation, idata: Any) -> NamedDraws:
     """The draws with the intercepts moved back, and with the standardised effects that Bambi dropped."""
     offsets: list[Any] = [node for node in translation.model.unknown if node.name.endswith(_OFFSET)]
     draws = fits.read(translation, idata, offsets)

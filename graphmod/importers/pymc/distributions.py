@@ -3,48 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-import nodes as nd
 from graphmod.importers import simplify
+from graphmod.importers.declaration import Declaration
 from graphmod.importers.pymc.tensors import fixed
 from graphmod.importers.rearrange import compact
 from nodes import ModelError
-from nodes.errors import first_offender
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr
 
 _MOST_CATEGORIES = 10_000
+"""A Categorical holds a probability for each value, so a wider range would be slow and large."""
 _SOFTEST_SUM = 0.01
 """An ICAR's mean may have this sd, as a share of its sigma, and still count as fixed at zero."""
-
-
-@dataclass(frozen=True)
-class Declaration:
-    """What to declare. The `node_class` is a name in `nodes`."""
-
-    node_class: str
-    keywords: dict[str, Any] = field(default_factory=dict)
-    normalised: bool = True
-    """Whether PyMC's log density has the same constant as ours."""
-    censored_at: tuple[Expr, Expr] | None = None
-
-    def within(self, lower: Expr, upper: Expr) -> Declaration:
-        """The same, truncated. An infinite bound is no bound."""
-        keywords = dict(self.keywords)
-        for side, bound, tighter, none in (
-            ("lower", lower, "maximum", -np.inf),
-            ("upper", upper, "minimum", np.inf),
-        ):
-            if not (isinstance(bound, Constant) and (bound.value == none).all()):
-                keywords[side] = (
-                    ops.elementwise(tighter, keywords[side], bound) if side in keywords else bound
-                )
-        return replace(self, keywords=keywords)
 
 
 Rule = Callable[..., Declaration]
@@ -197,25 +172,3 @@ def rule_for(op: Any) -> Rule:
     raise ModelError(
         f"its distribution, {kind}, has no translation. {remedy}, or declare the model with nodes and use nodes.Custom."
     )
-
-
-def declared(name: str, declaration: Declaration, **shared: Any) -> nd.Node:
-    """The node itself."""
-    keywords = dict(declaration.keywords)
-    if declaration.censored_at is not None:
-        keywords |= _censoring(shared.get("observed"), *declaration.censored_at)
-    return getattr(nd, declaration.node_class)(name, **keywords, **shared)
-
-
-def _censoring(observed: np.ndarray | None, lower: Expr, upper: Expr) -> dict[str, np.ndarray]:
-    if observed is None or np.isnan(observed).any():
-        raise ModelError(
-            "only data can be censored, but some of its values are unknown. Drop the missing values, or "
-            "declare the uncensored variable and clip it in a Deterministic."
-        )
-    low, high = (fixed(end, "a censoring limit") for end in (lower, upper))
-    if (bad := (observed < low) | (observed > high)).any():
-        raise ModelError(
-            f"in observed, {first_offender(observed, bad)}, beyond its censoring limit. Record the limit itself."
-        )
-    return {"left_censored": observed == low, "right_censored": observed == high}

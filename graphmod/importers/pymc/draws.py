@@ -8,16 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from graphmod.importers.pymc.translation import Source, Translation
+from graphmod.analysis.state import State
+from graphmod.importers.pymc.translation import TranslatedNode, Translation
 from graphmod.posterior import Posterior
 from graphmod.readers import read_draws
-from graphmod.readers.request import Draws
-from nodes import ICAR, Deterministic, ModelError
+from graphmod.readers.request import NamedDraws
+from nodes import ICAR, Deterministic, Expr, ModelError
 from nodes.errors import first_offender
 from nodes.plate import Plate
 
 _SINGLE_PRECISION = 1e-6
+"""The relative error of data that a fit recorded as float32."""
+_COMPUTED_PRECISION = 100 * _SINGLE_PRECISION
+"""The same for a computed value, in which errors add up. It is relative to the largest value."""
 _COMPARED_DRAWS = 100
+"""Enough to show a changed formula, and to give an sd to within a tenth."""
 _HARMLESS_SHIFT = 0.5
 """The sd of the change in log density that centring an ICAR's draws may cause."""
 
@@ -47,65 +52,76 @@ def opened(idata: Any) -> Any:
 def groups(idata: Any, *wanted: str) -> Iterator[Any]:
     """Those of the `wanted` groups that each InferenceData or DataTree has, as mappings of variables."""
     for part in parts(idata):
-        names = (
-            part.children if hasattr(part, "children") else part.groups() if hasattr(part, "groups") else ()
-        )
+        names = _group_names(part)
         yield from (part[name] for name in wanted if name in names)
+
+
+def _group_names(fit: Any) -> Any:
+    if hasattr(fit, "children"):
+        return fit.children
+    return fit.groups() if hasattr(fit, "groups") else ()
 
 
 def check_data(translation: Translation, idata: Any) -> None:
     """Refuse a fit to other data than the model now holds."""
     model = translation.pymc_model
     held = {
-        part.name: source.node.observed[index]
-        for source in translation.sources
-        for part, index in source.parts.items()
-        if source.node.observed is not None and part in model.observed_RVs
+        part.name: translated.node.observed[index]
+        for translated in translation.translated
+        for part, index in translated.variables.items()
+        if translated.node.observed is not None and part in model.observed_RVs
     }
     held |= {v.name: v.get_value() for v in model.named_vars.values() if hasattr(v, "get_value")}
     for recorded in groups(idata, "observed_data", "constant_data"):
-        for name in (name for name in held if name in recorded):
-            ours, theirs = np.atleast_1d(held[name]), np.atleast_1d(recorded[name].values)
-            if ours.shape != theirs.shape:
-                difference = f"it has shape {ours.shape} in the model but {theirs.shape} in idata"
-            elif (bad := ~np.isclose(ours, theirs, _SINGLE_PRECISION, 0, equal_nan=True)).any():
-                difference = (
-                    f"in the model {first_offender(ours, bad)}, but in idata it is {theirs[bad][0]:g}"
-                )
-            else:
-                continue
-            raise ModelError(
-                f"idata was fitted to other values of {name!r} than the model holds: {difference}. Restore the "
-                "data with pm.set_data, or pass the model that was fitted."
-            )
+        for name, values in held.items():
+            if name in recorded:
+                _require_same(name, np.atleast_1d(values), np.atleast_1d(recorded[name].values))
 
 
-def read(translation: Translation, idata: Any, optional: list[Plate] | None = None) -> Draws:
+def _require_same(name: str, ours: np.ndarray, theirs: np.ndarray) -> None:
+    if ours.shape != theirs.shape:
+        difference = f"it has shape {ours.shape} in the model but {theirs.shape} in idata"
+    elif (bad := ~np.isclose(ours, theirs, _SINGLE_PRECISION, 0, equal_nan=True)).any():
+        difference = f"in the model {first_offender(ours, bad)}, but in idata it is {theirs[bad][0]:g}"
+    else:
+        return
+    raise ModelError(
+        f"idata was fitted to other values of {name!r} than the model holds: {difference}. Restore the "
+        "data with pm.set_data, or pass the model that was fitted."
+    )
+
+
+def read(translation: Translation, idata: Any, optional: list[Plate] | None = None) -> NamedDraws:
     """The draws of the unknown nodes by name, and of any `Deterministic` that the fit recorded."""
     model, lenient = translation.model, optional or []
-    split = [source for source in translation.sources if len(source.parts) > 1]
+    split = [translated for translated in translation.translated if len(translated.variables) > 1]
     required = [node for node in model.unknown if node.observed is None and node not in lenient]
-    pieces = [_imputed_piece(source) for source in split]
-    extra = [*lenient, *(source.node for source in split), *pieces, *translation.deterministics.values()]
+    pieces = [_imputed_piece(translated) for translated in split]
+    extra = [
+        *lenient,
+        *(translated.node for translated in split),
+        *pieces,
+        *translation.deterministics.values(),
+    ]
     draws = read_draws(idata, required, extra)
-    for source, piece in zip(split, pieces, strict=True):
+    for translated, piece in zip(split, pieces, strict=True):
         if piece.name in draws:
             values = draws.pop(piece.name)
-            whole = draws[source.node.name] = np.empty((*values.shape[:2], *source.node.shape))
-            whole[:], whole[:, :, source.node.missing] = (
-                source.node.observed,
+            whole = draws[translated.node.name] = np.empty((*values.shape[:2], *translated.node.shape))
+            whole[:], whole[:, :, translated.node.missing] = (
+                translated.node.observed,
                 values.reshape(*values.shape[:2], -1),
             )
     return draws
 
 
-def _imputed_piece(source: Source) -> Plate:
+def _imputed_piece(translated: TranslatedNode) -> Plate:
     """The name and shape under which PyMC records a node's missing values."""
-    _, (part, gaps) = source.parts.items()
-    return Deterministic(part.name, np.zeros(source.node.shape)[gaps])
+    _, (part, gaps) = translated.variables.items()
+    return Deterministic(part.name, np.zeros(translated.node.shape)[gaps])
 
 
-def adopt(translation: Translation, draws: Draws, idata: Any) -> Posterior:
+def adopt(translation: Translation, draws: NamedDraws, idata: Any) -> Posterior:
     """The fit as a `Posterior`, with what its sampler reported."""
     model = translation.model
     unknown = {node.name: draws[node.name] for node in model.unknown if node.name in draws}
@@ -115,44 +131,56 @@ def adopt(translation: Translation, draws: Draws, idata: Any) -> Posterior:
     as_fitted = Posterior.from_arrays(model, {n: unknown.get(n.name, post[n]) for n in model.unknown}, {})
     _check_deterministics(translation, as_fitted, draws)
     problems = [*_shift_problems(post, as_fitted, fields)]
-    if flags := [
-        stats["diverging"].values for stats in groups(idata, "sample_stats") if "diverging" in stats
-    ]:
+    flags = [stats["diverging"].values for stats in groups(idata, "sample_stats") if "diverging" in stats]
+    if flags:
         count = post.info["divergences"] = int(sum(map(np.sum, flags)))
-        problems += [f"PyMC's sampler had {count:,} divergent transition{'s' * (count > 1)}"] if count else []
+        if count:
+            noun = "transition" if count == 1 else "transitions"
+            problems.append(f"PyMC's sampler had {count:,} divergent {noun}")
     if problems:
         post.info["problems"] = [*post.info.get("problems", ()), *problems]
     return post
 
 
-def _check_deterministics(translation: Translation, post: Posterior, draws: Draws) -> None:
+def _check_deterministics(translation: Translation, post: Posterior, draws: NamedDraws) -> None:
     """A recorded value that the model does not reproduce shows that its covariates or formula have changed."""
     positions = post.spaced(_COMPARED_DRAWS)
     for named in (each for each in translation.deterministics.values() if each.name in draws):
         recorded = draws[named.name].reshape(-1, *named.shape)[positions]
-        for place, state in post.states(positions, named):
-            with np.errstate(all="ignore"):
-                ours, theirs = np.moveaxis(state.full(named), -1, 0), recorded[place]
-                size = np.abs(ours[np.isfinite(ours)]).max(initial=0.0)
-                bad = np.abs(ours - theirs) > 100 * _SINGLE_PRECISION * size
-            if bad.any():
-                element = named.element_name(int(bad.argmax()) % named.size)
-                raise ModelError(
-                    f"idata was not drawn from this model: it records {element} as {theirs[bad][0]:.6g} at a draw "
-                    f"where the model gives {ours[bad][0]:.6g}. Pass the model that was fitted, with its data."
-                )
+        ours = np.moveaxis(_values(post, named, positions), -1, 0)
+        size = np.abs(ours[np.isfinite(ours)]).max(initial=0.0)
+        with np.errstate(all="ignore"):
+            bad = np.abs(ours - recorded) > _COMPUTED_PRECISION * size
+        if bad.any():
+            element = named.element_name(int(bad.argmax()) % named.size)
+            raise ModelError(
+                f"idata was not drawn from this model: it records {element} as {recorded[bad][0]:.6g} at a draw "
+                f"where the model gives {ours[bad][0]:.6g}. Pass the model that was fitted, with its data."
+            )
+
+
+def _values(post: Posterior, expr: Expr, positions: np.ndarray) -> np.ndarray:
+    return post.map(lambda state: state.full(expr), [expr], positions, what=expr.title)
+
+
+def _log_likelihood(post: Posterior, field: ICAR) -> np.ndarray:
+    """The summed log density of a field's children, at the draws that are compared."""
+    joint = post.model.joint
+    densities = [joint.terms[child].log_density for child in joint.children[field]]
+
+    def total(state: State) -> np.ndarray:
+        sums = (state.full(density).reshape(-1, state.rows).sum(axis=0) for density in densities)
+        return sum(sums, np.zeros(state.rows))
+
+    return post.map(total, [field, *densities], _COMPARED_DRAWS)
 
 
 def _shift_problems(post: Posterior, as_fitted: Posterior, fields: list[ICAR]) -> list[str]:
     """Whether the data can tell each field's softly constrained mean from zero."""
-    joint, positions, problems = post.model.joint, post.spaced(_COMPARED_DRAWS), []
+    problems = []
     for field in fields:
-        change = np.zeros(len(positions))
-        for density in (joint.terms[child].log_density for child in joint.children[field]):
-            for sign, fit in ((1, post), (-1, as_fitted)):
-                for place, state in fit.states(positions, density):
-                    with np.errstate(all="ignore"):
-                        change[place] += sign * state.full(density).reshape(-1, state.rows).sum(axis=0)
+        with np.errstate(all="ignore"):
+            change = _log_likelihood(post, field) - _log_likelihood(as_fitted, field)
         if not change.std() <= _HARMLESS_SHIFT:
             problems.append(
                 f"the data can tell the mean of {field.title} from zero, so centring its draws changed the fit "

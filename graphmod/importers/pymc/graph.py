@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from graphmod.importers import simplify
 from graphmod.importers.pymc import tensors
+from graphmod.importers.pymc.scalars import SCALAR
 from graphmod.importers.pymc.tensors import Fixed, Value, kinds
 from nodes import ModelError
 from nodes.expressions.expr import Constant, Expr, postorder
@@ -24,7 +24,7 @@ def is_random(variable: Any) -> bool:
     return variable.owner is not None and not _RANDOM.isdisjoint(kinds(variable.owner.op))
 
 
-class Graph:
+class TensorGraph:
     """`graph[variable]` is the value of a PyTensor variable. The model's own variables are put in by hand."""
 
     def __init__(
@@ -78,7 +78,7 @@ class Graph:
             return [self._known[apply.inputs[0]]]
         values, rule = [self._known[each] for each in apply.inputs], tensors.rule_for(op)
         if "OpFromGraph" in kind and rule is None:
-            inner = Graph(self._shape_of_draw, dict(zip(op.inner_inputs, values, strict=True)))
+            inner = TensorGraph(self._shape_of_draw, dict(zip(op.inner_inputs, values, strict=True)))
             return [inner[output] for output in op.inner_outputs]
         constants = [value for value in values if isinstance(value, Fixed)]
         if len(constants) == len(values) and "OpFromGraph" not in kind:
@@ -106,7 +106,7 @@ def _folded(apply: Any, values: list[Fixed]) -> list[Value]:
     scalar = type(getattr(op, "scalar_op", op)).__name__
     if "AllocEmpty" in kinds(op):
         return [Fixed(np.zeros([int(length.value) for length in values], output.dtype))]
-    if "Elemwise" in kinds(op) and scalar in simplify.SCALAR and output.dtype.startswith("float"):
+    if "Elemwise" in kinds(op) and scalar in SCALAR and output.dtype.startswith("float"):
         # PyTensor would compute with small integers in single precision.
         with np.errstate(all="ignore"):
             result = tensors.RULES["Elemwise"](apply, *values)

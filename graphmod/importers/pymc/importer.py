@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from graphmod.importers.pymc import bambi_fits, draws
-from graphmod.importers.pymc.reference import POINTS, Reference, scattered, verify
+from graphmod.importers.pymc.reference import PyMCDensity
 from graphmod.importers.pymc.translation import Translation
+from graphmod.importers.verification import verify_fitted, verify_scattered
 from graphmod.posterior import Posterior
 from graphmod.runtime.extras import require
 from nodes import ICAR, ModelError
@@ -35,21 +36,22 @@ def imported(model: Any, idata: Any, sample_options: dict[str, Any]) -> Posterio
             "Pass the Bambi model itself: from_pymc(bambi_model, idata)."
         )
     translation = Translation(model)
-    reference = Reference(translation)
-    gap = verify(reference, scattered(translation))
+    reference = PyMCDensity(translation)
+    gap = verify_scattered(reference)
     if idata is None:
         post = translation.model.sample(**sample_options)
     else:
         draws.check_data(translation, idata)
         found = bambi_fits.read(bambi, translation, idata) if edited else draws.read(translation, idata)
         post = draws.adopt(translation, found, idata)
-    gap = max(gap, verify(reference, post.state(post.spaced(POINTS))))
+    gap = max(gap, verify_fitted(reference, post))
     notes = [
         f"{node.title} sums to exactly zero here, and only nearly so in PyMC"
         + ("." if idata is None else ", so each draw had its mean subtracted.")
         for node in translation.model.unknown
         if isinstance(node, ICAR)
     ]
-    notes += [] if bambi is None else bambi_fits.notes(bambi)
+    if bambi is not None:
+        notes += bambi_fits.notes(bambi)
     post.info |= {"pymc": pymc.__version__, "log_density_gap": gap, "notes": notes}
     return post

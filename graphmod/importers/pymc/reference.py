@@ -1,4 +1,4 @@
-"""Hold a translation against PyMC's own log density, node by node."""
+"""PyMC's own log density, node by node, against which a translation is held."""
 
 from __future__ import annotations
 
@@ -8,24 +8,25 @@ from typing import Any
 import numpy as np
 
 from graphmod.analysis.state import State
-from graphmod.analysis.terms import Term
-from graphmod.importers.pymc.translation import Source, Translation, uncompiled
-from graphmod.sampling.start import start
-from nodes import ModelError
-from nodes.plate import Plate
+from graphmod.importers.pymc.translation import TranslatedNode, Translation, uncompiled
+from graphmod.importers.verification import ForeignDensity, ForeignValues
 
-POINTS = 6
-"""How many scattered points are tried, and how many posterior draws."""
-_TOLERANCE = {"float64": 1e-6, "float32": 1e-3}
-"""Relative to 1 + |log density|."""
-_CONSTANT_TOLERANCE = 1e-3
-"""PyTensor computes normalising constants of small whole numbers, such as log 200!, in single precision."""
-_UNDERFLOW = -30.0
-"""Below this log density, PyMC's probabilities can round to 0 or 1."""
+_TOLERANCE = {"float64": 1e-6, "float32": 1e-3, "float16": 1e-2}
+"""By the precision in which PyTensor computes."""
 
 
-class Reference:
+class PyMCDensity(ForeignDensity):
     """PyMC's log density of each variable, untransformed, and its value of each `Deterministic`."""
+
+    language = "PyMC"
+    remedy = (
+        "Check that model.debug() finds nothing; otherwise write that variable another way, "
+        "or declare the model with nodes."
+    )
+    constant_tolerance = 1e-3
+    """PyTensor computes normalising constants of small whole numbers, such as log 200!, in single precision."""
+    underflow = -30.0
+    """Below this log density, PyMC's probabilities can round to 0 or 1."""
 
     def __init__(self, translation: Translation) -> None:
         import pytensor
@@ -34,13 +35,20 @@ class Reference:
         from pymc.pytensorf import compile as compile_function
         from pytensor.compile.mode import Mode
 
-        self.translation, model = translation, translation.pymc_model
-        self.tolerance = _TOLERANCE.get(pytensor.config.floatX, 1e-2)
-        self._parts = [(part, s.node, index) for s in translation.sources for part, index in s.parts.items()]
-        self._free = [entry for entry in self._parts if entry[0] in model.free_RVs]
-        inputs = {part: part.type() for part, _, _ in self._free}
-        variables = [part for part, _, _ in self._parts]
-        values = {part: inputs.get(part, model.rvs_to_values[part]) for part in variables}
+        self.translation = translation
+        self.model = translation.model
+        self.tolerance = _TOLERANCE[pytensor.config.floatX]
+        self.unnormalised = {each.node for each in translation.translated if not each.normalised}
+        model = translation.pymc_model
+        places = {
+            variable: (each.node, index)
+            for each in translation.translated
+            for variable, index in each.variables.items()
+        }
+        self._free = {variable: place for variable, place in places.items() if variable in model.free_RVs}
+        inputs = {variable: variable.type() for variable in self._free}
+        variables = list(places)
+        values = {variable: inputs.get(variable, model.rvs_to_values[variable]) for variable in variables}
         with uncompiled(), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             densities = transformed_conditional_logp(variables, rvs_to_values=values, rvs_to_transforms={})
@@ -53,14 +61,21 @@ class Reference:
             )
         self._outputs = [*variables, *translation.deterministics]
 
-    def at(self, state: State) -> dict[Any, np.ndarray]:
+    def at(self, state: State) -> ForeignValues:
+        outputs = self._evaluate(state)
+        return ForeignValues(
+            {each.node: _gathered(each, outputs, state.rows) for each in self.translation.translated},
+            {named: outputs[variable] for variable, named in self.translation.deterministics.items()},
+        )
+
+    def _evaluate(self, state: State) -> dict[Any, np.ndarray]:
         """By PyMC variable, with the batch axis last."""
         rows = []
         with uncompiled():
             for row in range(state.rows):
                 values = (
-                    np.array(state.full(node)[..., row][index], part.dtype)
-                    for part, node, index in self._free
+                    np.array(state.full(node)[..., row][index], variable.dtype)
+                    for variable, (node, index) in self._free.items()
                 )
                 rows.append([np.array(output, float) for output in self._function(*values)])
         return {
@@ -69,67 +84,11 @@ class Reference:
         }
 
 
-def scattered(translation: Translation) -> State:
-    """Valid points, at which every unknown differs."""
-    with np.errstate(all="ignore"):
-        return start(translation.model.joint, np.random.default_rng(0), POINTS, {})
-
-
-def verify(reference: Reference, state: State) -> float:
-    """The largest relative gap between the two log densities at the rows of `state`. Too large a one is refused."""
-    theirs, gaps = reference.at(state), []
-    with np.errstate(all="ignore"):
-        for variable, named in reference.translation.deterministics.items():
-            ours = state.full(named)
-            _require(
-                named, "value", ours, theirs[variable], _gap(ours, theirs[variable]), reference.tolerance
-            )
-        for source in reference.translation.sources:
-            gaps.append(_compare(source, state, theirs, reference.tolerance))
-    return max(gaps)
-
-
-def _compare(source: Source, state: State, densities: dict[Any, np.ndarray], tolerance: float) -> float:
-    node = source.node
-    ours = state.full(Term.of(node).log_density)
-    if node.family.event_ndim:
-        ours = ours.reshape(-1, state.rows).sum(axis=0)
-        theirs = sum(densities[part].reshape(-1, state.rows).sum(axis=0) for part in source.parts)
-    else:
-        theirs = np.empty(ours.shape)
-        for part, index in source.parts.items():
-            theirs[index] = densities[part]
-    rounded = (theirs == -np.inf) & (ours < _UNDERFLOW) & np.isfinite(theirs).any(axis=-1, keepdims=True)
-    theirs = np.where(rounded, ours, theirs)
-    best = np.nan_to_num(np.where(rounded, -np.inf, theirs), nan=-np.inf).argmax(axis=-1)[..., None]
-    constant = np.nan_to_num(np.take_along_axis(theirs - ours, best, -1), posinf=0.0, neginf=0.0)
-    if source.normalised:
-        _require(node, "log density", ours, theirs, _gap(ours, theirs), max(tolerance, _CONSTANT_TOLERANCE))
-    gap = np.where(rounded, 0.0, _gap(ours + constant, theirs))
-    _require(node, "log density", ours, theirs, gap, tolerance)
-    return float(gap.max())
-
-
-def _gap(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
-    if ours.shape != theirs.shape:
-        return np.full(ours.shape, np.inf)
-    alike = (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))
-    return np.where(alike, 0.0, np.nan_to_num(np.abs(ours - theirs) / (1 + np.abs(theirs)), nan=np.inf))
-
-
-def _require(
-    node: Plate, what: str, ours: np.ndarray, theirs: np.ndarray, gap: np.ndarray, most: float
-) -> None:
-    if gap.max() <= most:
-        return
-    worst = int(gap.argmax())
-    name = node.element_name(worst // gap.shape[-1]) if gap.shape[:-1] == node.shape else node.name
-    found = (
-        f"the {what} of {name} is {ours.flat[worst]:.9g} here but {theirs.flat[worst]:.9g} in PyMC"
-        if ours.shape == theirs.shape
-        else f"its shape is {ours.shape[:-1]} here but {theirs.shape[:-1]} in PyMC"
-    )
-    raise ModelError(
-        f"The translation of {node.title} does not match PyMC: at a trial point {found}. Check that "
-        "model.debug() finds nothing; otherwise write that variable another way, or declare the model with nodes."
-    )
+def _gathered(translated: TranslatedNode, outputs: dict[Any, np.ndarray], rows: int) -> np.ndarray:
+    """The log densities of a node, from those of the variables that it stands for."""
+    if translated.node.family.event_ndim:
+        return np.concatenate([outputs[variable].reshape(-1, rows) for variable in translated.variables])
+    densities = np.empty((*translated.node.shape, rows))
+    for variable, index in translated.variables.items():
+        densities[index] = outputs[variable]
+    return densities

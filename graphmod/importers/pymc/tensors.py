@@ -12,6 +12,8 @@ from scipy import sparse
 
 import nodes as nd
 from graphmod.importers import simplify
+from graphmod.importers.declaration import known_value
+from graphmod.importers.pymc.scalars import LOGICAL, SCALAR
 from graphmod.importers.rearrange import compact, pointwise, rearranged
 from nodes import ModelError
 from nodes.expressions import ops
@@ -38,9 +40,7 @@ def expr(value: Value) -> Expr:
 
 def fixed(value: Value, role: str) -> Any:
     """A value that must not be random."""
-    if isinstance(value, Expr) and not isinstance(value, Constant):
-        raise ModelError(f"{role} is {value.title}, which is random. Give it as data.")
-    return value.value
+    return value.value if isinstance(value, Fixed) else known_value(value, role)
 
 
 def kinds(op: Any) -> list[str]:
@@ -73,7 +73,7 @@ def _elementwise(apply: Any, *values: Value) -> Expr:
         if dtype == "bool":
             return simplify.truth(x)
         return x if x.integer or dtype.startswith("float") else ops.from_ufunc(np.trunc, x)
-    function = simplify.SCALAR.get(name) or (simplify.LOGICAL.get(name) if dtype == "bool" else None)
+    function = SCALAR.get(name) or (LOGICAL.get(name) if dtype == "bool" else None)
     if function is not None:
         return pointwise(function, args)
     module, _, attribute = (getattr(scalar, "nfunc_spec", None) or ("",))[0].rpartition(".")
@@ -105,10 +105,14 @@ def _key(op: Any, values: tuple[Value, ...]) -> tuple[Any, ...]:
 
     parts = [value.value if isinstance(value, Fixed) else value for value in values]
     key = tuple(indices_from_subtensor(parts, op.idx_list) if hasattr(op, "idx_list") else parts)
-    for part in key:
-        for end in (part.start, part.stop, part.step) if isinstance(part, slice) else ():
-            if isinstance(end, Expr):
-                raise ModelError(f"a slice ends at {end.title}, which is random. Use pm.math.switch instead.")
+    slices = [part for part in key if isinstance(part, slice)]
+    random_ends = [
+        end for each in slices for end in (each.start, each.stop, each.step) if isinstance(end, Expr)
+    ]
+    if random_ends:
+        raise ModelError(
+            f"a slice ends at {random_ends[0].title}, which is random. Use pm.math.switch instead."
+        )
     return key
 
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from graphmod.importers.declaration import Declaration, declared
 from graphmod.importers.pymc import distributions
-from graphmod.importers.pymc.distributions import Declaration
-from graphmod.importers.pymc.graph import Graph
+from graphmod.importers.pymc.graph import TensorGraph
 from graphmod.importers.pymc.tensors import Fixed, fixed, kinds
 from graphmod.importers.pymc.transforms import check_transform
 from graphmod.importers.rearrange import compact, rearranged
@@ -34,20 +34,20 @@ def uncompiled() -> Iterator[None]:
 
 
 @dataclass
-class Source:
+class TranslatedNode:
     """The PyMC variables that one node stands for. Imputed data have two, an observed and an unobserved one."""
 
     node: Node
-    parts: dict[Any, Any]
+    variables: dict[Any, Any]
     """For each variable, the index that picks its values from the node's."""
     normalised: bool
 
 
 class Translation:
-    """`model` holds the nodes, and `sources` says where each stochastic one came from."""
+    """`model` holds the nodes, and `translated` says where each stochastic one came from."""
 
     def __init__(self, pymc_model: Any) -> None:
-        self.pymc_model, self.sources = pymc_model, list[Source]()
+        self.pymc_model, self.translated = pymc_model, list[TranslatedNode]()
         self.deterministics: dict[Any, Deterministic] = {}
         if pymc_model.potentials:
             raise ModelError(
@@ -57,12 +57,12 @@ class Translation:
             )
         if not pymc_model.basic_RVs:
             raise ModelError("The PyMC model has no random variables. Declare them inside `with model:`.")
-        self._graph = Graph(self._shape_of_draw)
+        self._graph = TensorGraph(self._shape_of_draw)
         with uncompiled():
             for variable in self._parents_first():
                 with blaming(f"PyMC variable {variable.name!r}"):
                     self._translate(variable)
-        self.model = Model([source.node for source in self.sources], list(self.deterministics.values()))
+        self.model = Model([each.node for each in self.translated], list(self.deterministics.values()))
 
     @cached_property
     def _imputed(self) -> dict[Any, tuple[Any, Any]]:
@@ -104,7 +104,7 @@ class Translation:
     def _declare(
         self, variable: Any, declaration: Declaration, shape: Shape, observed: Any, parts: dict[Any, Any]
     ) -> None:
-        node = distributions.declared(
+        node = declared(
             variable.name,
             declaration,
             size=shape or None,
@@ -115,7 +115,7 @@ class Translation:
         for part, index in parts.items():
             self._graph[part] = ops.take(node, ops.positions(shape)[index])
             check_transform(self.pymc_model.rvs_to_transforms.get(part), part, node, self._graph)
-        self.sources.append(Source(node, parts, declaration.normalised))
+        self.translated.append(TranslatedNode(node, parts, declaration.normalised))
 
     def _declaration(self, apply: Any) -> Declaration:
         op, kind = apply.op, kinds(apply.op)
@@ -171,10 +171,10 @@ class Translation:
         from pymc.pytensorf import constant_fold
 
         (shape,) = constant_fold([variable.shape], raise_not_constant=False)
-        # What folding leaves reads the lengths of data and coordinates.
-        return tuple(
-            int(n) for n in (fixed(self._graph[shape], "its shape") if hasattr(shape, "owner") else shape)
-        )
+        if hasattr(shape, "owner"):
+            # What folding leaves reads the lengths of data and coordinates.
+            shape = fixed(self._graph[shape], "its shape")
+        return tuple(int(length) for length in shape)
 
 
 def _gaps_of(whole: Any) -> Any:

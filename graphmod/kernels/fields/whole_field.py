@@ -37,7 +37,7 @@ _STALE = 0.2
 """The basis is made again once the curvatures have changed by this much, in root mean square of their logs."""
 
 
-class _Source:
+class _ScoredTerm:
     """A term that depends on the block through `design @ values`, with its score for each row of that."""
 
     def __init__(self, term: Term, name: str, design: Any) -> None:
@@ -68,10 +68,12 @@ class _Point(NamedTuple):
 class WholeField(Kernel):
     method = "Metropolis step for the whole field, from a quadratic expansion"
 
-    def __init__(self, field: Node, coefficients: Sequence[Node], sources: Sequence[_Source]) -> None:
+    def __init__(
+        self, field: Node, coefficients: Sequence[Node], scored_terms: Sequence[_ScoredTerm]
+    ) -> None:
         super().__init__([field, *coefficients])
         assert isinstance(field.family, GaussianField)
-        self.family, self.sources = field.family, sources
+        self.family, self.scored_terms = field.family, scored_terms
         self.pieces = field.family.pieces(**field.params)
         self._edges = np.cumsum([0, *(node.size for node in self.nodes)])
         self.share = np.ones(1)
@@ -87,11 +89,11 @@ class WholeField(Kernel):
     def _fit_basis(self, state: State) -> None:
         """Solve the generalised eigenproblem of the prior's precision against the posterior's."""
         family, extra = self.family, self._edges[-1] - self._edges[1]
-        self._typical = [source.typical(state) for source in self.sources]
+        self._typical = [scored.typical(state) for scored in self.scored_terms]
         padding = sparse.csr_array((extra, extra))
         matrices = [sparse.block_diag([matrix, padding], "csr") for matrix, _ in self.pieces]
-        for source, shares in zip(self.sources, self._typical, strict=True):
-            matrices.append(source.transposed @ sparse.diags_array(shares) @ source.transposed.T)
+        for scored, shares in zip(self.scored_terms, self._typical, strict=True):
+            matrices.append(scored.transposed @ sparse.diags_array(shares) @ scored.transposed.T)
         levels = np.nan_to_num(self._levels(state), posinf=0.0)
         middle = levels[:, np.argsort(levels[0])[state.rows // 2]]
         weighted = [level * matrix for level, matrix in zip(middle, matrices, strict=True)]
@@ -109,12 +111,12 @@ class WholeField(Kernel):
         return dense
 
     def _levels(self, state: State) -> np.ndarray:
-        """The weight of each piece of the prior, then the total curvature of each source, by row."""
-        levels = np.empty((len(self.pieces) + len(self.sources), state.rows))
+        """The weight of each piece of the prior, then the total curvature of each scored term, by row."""
+        levels = np.empty((len(self.pieces) + len(self.scored_terms), state.rows))
         for i, (_, weight) in enumerate(self.pieces):
             levels[i] = state[weight]
-        for i, source in enumerate(self.sources, len(self.pieces)):
-            levels[i] = state[source.curvature].sum(axis=0) + 1e-100
+        for i, scored in enumerate(self.scored_terms, len(self.pieces)):
+            levels[i] = state[scored.curvature].sum(axis=0) + 1e-100
         return levels
 
     def _expand(self, state: State, values: np.ndarray) -> _Point:
@@ -123,9 +125,9 @@ class WholeField(Kernel):
         pull = sum(level * (matrix @ x) for level, (matrix, _) in zip(levels, self.pieces, strict=False))
         density, gradient = -0.5 * (x * pull).sum(axis=0), np.zeros(values.shape)
         gradient[: len(x)] -= pull
-        for source in self.sources:
-            density += state[source.log_density].sum(axis=0)
-            gradient += source.transposed @ state[source.slope]
+        for scored in self.scored_terms:
+            density += state[scored.log_density].sum(axis=0)
+            gradient += scored.transposed @ state[scored.slope]
         return _Point(density, self._basis.T @ gradient, self._diagonals @ levels)
 
     def _moved(self, values: np.ndarray, move: np.ndarray) -> np.ndarray:
@@ -161,7 +163,7 @@ class WholeField(Kernel):
             self.share = np.clip(self.share * np.exp(rate * (chance - 0.55)), 1e-4, 1.0)
 
     def _is_stale(self, state: State) -> bool:
-        now = (source.typical(state) for source in self.sources)
+        now = (scored.typical(state) for scored in self.scored_terms)
         return any(np.log(a / b).std() > _STALE for a, b in zip(now, self._typical, strict=True))
 
     def _climb(self, state: State) -> None:
@@ -186,8 +188,8 @@ def whole_fields(joint: Joint) -> list[Kernel]:
         design = scored_design(joint, field) if is_small_gaussian(joint, field) else None
         if design:
             members = {field: design} | _coefficients(joint, field, design)
-            sources = [_Source(*key, matrix) for key, matrix in _side_by_side(members).items()]
-            kernels.append(WholeField(field, list(members)[1:], sources))
+            scored_terms = [_ScoredTerm(*key, matrix) for key, matrix in _side_by_side(members).items()]
+            kernels.append(WholeField(field, list(members)[1:], scored_terms))
     return kernels
 
 

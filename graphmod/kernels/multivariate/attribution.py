@@ -26,7 +26,7 @@ from nodes.expressions.expr import Constant, Expr, substitute
 _FEWEST_CLASSES, _MOST_SLOPES = 9, 1e6
 
 
-class Sources(NamedTuple):
+class AdditiveRate(NamedTuple):
     """A child's flat counts and weights, with its rate as `rest` plus the node times `slopes`, `(size, n)`."""
 
     counts: Expr
@@ -35,7 +35,7 @@ class Sources(NamedTuple):
     slopes: Expr
 
 
-def _sources(view: LocalView, term: Term) -> Sources | None:
+def _additive_rate(view: LocalView, term: Term) -> AdditiveRate | None:
     node, size = view.node, int(np.prod(term.shape))
     if (
         type(term.family) is not PoissonFamily
@@ -63,13 +63,13 @@ def _sources(view: LocalView, term: Term) -> Sources | None:
     counts, weight, rest = (
         ops.broadcast(each, term.shape).reshape(-1) for each in (term.value, weight, rest)
     )
-    return Sources(counts, weight, rest, ops.stack(columns))
+    return AdditiveRate(counts, weight, rest, ops.stack(columns))
 
 
 class Attribution(Kernel):
     method = "exact gamma draw after attributing the counts"
 
-    def __init__(self, view: LocalView, children: list[Sources]) -> None:
+    def __init__(self, view: LocalView, children: list[AdditiveRate]) -> None:
         super().__init__([view.node])
         self.own, self.children = view.own, children
 
@@ -79,7 +79,9 @@ class Attribution(Kernel):
         if type(own.family) is not GammaFamily or own.mask is not None or not view.free.all():
             return None
         children = (
-            [_sources(view, term) for term in view.children] if len(view.parts) >= _FEWEST_CLASSES else []
+            [_additive_rate(view, term) for term in view.children]
+            if len(view.parts) >= _FEWEST_CLASSES
+            else []
         )
         return [cls(view, [each for each in children if each])] if children and None not in children else None
 

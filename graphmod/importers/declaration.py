@@ -1,0 +1,66 @@
+"""What a translator makes of one distribution, and the node that follows from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+import nodes as nd
+from nodes import ModelError
+from nodes.errors import first_offender
+from nodes.expressions import ops
+from nodes.expressions.expr import Constant, Expr
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """What to declare. The `node_class` is a name in `nodes`."""
+
+    node_class: str
+    keywords: dict[str, Any] = field(default_factory=dict)
+    normalised: bool = True
+    """Whether the other language's log density has the same constant as ours."""
+    censored_at: tuple[Expr, Expr] | None = None
+
+    def within(self, lower: Expr, upper: Expr) -> Declaration:
+        """The same, truncated. An infinite bound is no bound."""
+        keywords = dict(self.keywords)
+        for side, bound, tighter, infinite in (
+            ("lower", lower, "maximum", -np.inf),
+            ("upper", upper, "minimum", np.inf),
+        ):
+            if isinstance(bound, Constant) and (bound.value == infinite).all():
+                continue
+            keywords[side] = ops.elementwise(tighter, keywords[side], bound) if side in keywords else bound
+        return replace(self, keywords=keywords)
+
+
+def known_value(expr: Expr, role: str) -> np.ndarray:
+    """The value of an expression that must not be random. `role` names it in the refusal."""
+    if not isinstance(expr, Constant):
+        raise ModelError(f"{role} is {expr.title}, which is random. Give it as data.")
+    return expr.value
+
+
+def declared(name: str, declaration: Declaration, **shared: Any) -> nd.Node:
+    """The node itself."""
+    keywords = dict(declaration.keywords)
+    if declaration.censored_at is not None:
+        keywords |= _censoring(shared.get("observed"), *declaration.censored_at)
+    return getattr(nd, declaration.node_class)(name, **keywords, **shared)
+
+
+def _censoring(observed: np.ndarray | None, lower: Expr, upper: Expr) -> dict[str, np.ndarray]:
+    if observed is None or np.isnan(observed).any():
+        raise ModelError(
+            "only data can be censored, but some of its values are unknown. Drop the missing values, or "
+            "declare the uncensored variable and clip it in a Deterministic."
+        )
+    low, high = (known_value(end, "a censoring limit") for end in (lower, upper))
+    if (bad := (observed < low) | (observed > high)).any():
+        raise ModelError(
+            f"in observed, {first_offender(observed, bad)}, beyond its censoring limit. Record the limit itself."
+        )
+    return {"left_censored": observed == low, "right_censored": observed == high}
