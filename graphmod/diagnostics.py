@@ -16,7 +16,17 @@ from scipy import special
 from nodes.plate import Plate
 
 MAX_RHAT = 1.01
-_FEWEST_DRAWS = 8
+"""The limit that Vehtari et al. (2021) recommend."""
+FEWEST_DRAWS = 8
+"""Per chain. Each is split in two, and an autocorrelation needs four draws."""
+_CHUNK_VALUES = 1_000_000
+"""Elements are ranked in chunks of about this many values, which bounds the memory of the copies."""
+_ROUGH_CHUNK_VALUES = 2_000_000
+"""The same for the rough figures, which make fewer copies."""
+_ROUGH_QUANTILES = (0.005, 0.995)
+"""In place of ranks, the rough figures clip draws here, so that a heavy tail cannot dominate."""
+_QUANTILE_DRAWS = 100
+"""About this many draws of each half chain place those quantiles well enough."""
 
 
 def _by_element(
@@ -27,8 +37,8 @@ def _by_element(
 
     result = np.full((len(worst), draws.shape[2]), np.nan)
     varying = np.flatnonzero((draws != draws[:1, :1]).any(axis=(0, 1)))
-    if draws.shape[1] >= _FEWEST_DRAWS:
-        step = max(1, 1_000_000 // (draws.shape[0] * draws.shape[1]))
+    if draws.shape[1] >= FEWEST_DRAWS:
+        step = max(1, _CHUNK_VALUES // (draws.shape[0] * draws.shape[1]))
         with np.errstate(all="ignore"):
             for some in (varying[first : first + step] for first in range(0, len(varying), step)):
                 result[:, some] = figures(
@@ -44,7 +54,8 @@ def _rank_scores(values: np.ndarray) -> np.ndarray:
     These are arviz-stats' own, but taken for all elements at once, which is several times faster.
     """
     flat = values.reshape(len(values), -1)
-    n, order = flat.shape[1], np.argsort(flat, axis=1)
+    n = flat.shape[1]
+    order = np.argsort(flat, axis=1)
     table = special.ndtri((np.arange(2 * n - 1) / 2 + 5 / 8) / (n + 1 / 4))
     ordered = np.take_along_axis(flat, order, axis=1)
     starts = np.flatnonzero(np.c_[np.ones(len(flat), dtype=bool), ordered[:, 1:] != ordered[:, :-1]])
@@ -62,10 +73,8 @@ def ess_and_rhat(draws: np.ndarray) -> np.ndarray:
     def figures(stats: Any, values: np.ndarray) -> list[np.ndarray]:
         half = values.shape[2] // 2
         halves = np.concatenate([values[..., :half], values[..., -half:]], axis=1)
-        bulk, folded = (
-            _rank_scores(halves),
-            _rank_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))),
-        )
+        bulk = _rank_scores(halves)
+        folded = _rank_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
         return [
             stats.ess(bulk, method="identity"),
             np.fmax(*(stats.rhat(z, method="identity") for z in (bulk, folded))),
@@ -86,9 +95,9 @@ def rough_ess_and_rhat(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     half = draws.shape[1] // 2
     results = []
-    for some in np.array_split(np.arange(draws.shape[2]), draws.size // 2_000_000 + 1):
+    for some in np.array_split(np.arange(draws.shape[2]), draws.size // _ROUGH_CHUNK_VALUES + 1):
         x = np.concatenate([draws[:, :half, some], draws[:, -half:, some]], dtype=float)
-        x = np.clip(x, *np.quantile(x[:, :: max(1, half // 100)], [0.005, 0.995], axis=(0, 1)))
+        x = np.clip(x, *np.quantile(x[:, :: max(1, half // _QUANTILE_DRAWS)], _ROUGH_QUANTILES, axis=(0, 1)))
         means = x.mean(axis=1, keepdims=True)
         spectrum = fft.rfft(x - means, fft.next_fast_len(2 * half, real=True), axis=1)
         covariance = (
@@ -100,10 +109,8 @@ def rough_ess_and_rhat(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             / half
         )
         with np.errstate(all="ignore"):
-            within, pooled = (
-                covariance[0] * half / (half - 1),
-                covariance[0] + means[:, 0].var(axis=0, ddof=1),
-            )
+            within = covariance[0] * half / (half - 1)
+            pooled = covariance[0] + means[:, 0].var(axis=0, ddof=1)
             correlation = 1 - (within - covariance) / pooled
             pairs = correlation[: half - half % 2].reshape(half // 2, 2, -1).sum(axis=1)
             time = 2 * np.maximum(np.minimum.accumulate(pairs, axis=0), 0).sum(axis=0) - 1
@@ -143,8 +150,40 @@ class Convergence:
 
 
 class ConvergenceWarning(UserWarning):
-    """The draws may not represent the posterior."""
+    """The draws may not represent the posterior.
+
+    The message says what is at fault. Turn the warning into an error to stop a script at a bad fit.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import graphmod as gm
+    >>> import nodes as nd
+    >>> model = gm.Model(nd.Normal("effects", mean=0, sd=1, size=40))
+    >>> with warnings.catch_warnings(action="error", category=gm.ConvergenceWarning):
+    ...     model.sample(sampler="emcee", seed=1)
+    Traceback (most recent call last):
+    graphmod.diagnostics.ConvergenceWarning: This model is too large for emcee...
+    """
 
 
 class MismatchWarning(UserWarning):
-    """Adopted draws were not made under the model as it is declared."""
+    """Adopted draws were not made under the model as it is declared.
+
+    The usual cause is a parameter that means something else in the other program, such as a precision for an sd.
+    The message names the nodes whose draws do not follow their full conditionals.
+
+    Examples
+    --------
+    >>> import graphmod as gm
+    >>> import nodes as nd
+    >>> mu = nd.Normal("mu", mean=0, sd=1)
+    >>> model = gm.Model(nd.Normal("y", mean=mu, sd=1, observed=[3.0, 1.0, 4.0]))
+    >>> import warnings
+    >>> import numpy as np
+    >>> too_wide = np.random.default_rng(1).normal(2.0, 4.0, size=(4, 1000))  # the sd should be 0.5
+    >>> with warnings.catch_warnings(action="error", category=gm.MismatchWarning):
+    ...     gm.Posterior(model, {"mu": too_wide})
+    Traceback (most recent call last):
+    graphmod.diagnostics.MismatchWarning: These draws do not follow this model at 'mu'...
+    """

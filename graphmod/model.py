@@ -19,19 +19,80 @@ if TYPE_CHECKING:
 
 
 class Model(Graph):
-    """The given nodes and all their ancestors. Give the observed nodes, and any others that nothing uses.
+    """A Bayesian model: the given nodes and all their ancestors.
 
     `model["theta"]` looks a node up by name; `model.nodes` holds them all, parents first.
+
+    Parameters
+    ----------
+    *nodes : Node, Deterministic or list of them
+        The observed nodes, and any others that nothing uses.
+
+    Notes
+    -----
+    The joint density is the product, over the stochastic nodes v, of p(v | parents of v).
+
+    Examples
+    --------
+    >>> import graphmod as gm
+    >>> import nodes as nd
+    >>> mu = nd.Normal("mu", mean=0, sd=1)
+    >>> model = gm.Model(nd.Normal("y", mean=mu, sd=1, observed=[3.0, 1.0, 4.0]))
+    >>> model
+    <Model of mu, y: 1 unknown and 3 observed values>
+    >>> model["mu"] is mu
+    True
     """
 
     def plot(self) -> Figure:
-        """Draw the graph."""
+        """Draw the graph, with a box for each node and parents above their children.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Observed nodes are shaded, deterministic ones dashed, and plates drawn as stacks.
+
+        Examples
+        --------
+        >>> import graphmod as gm
+        >>> import nodes as nd
+        >>> mu = nd.Normal("mu", mean=0, sd=1)
+        >>> model = gm.Model(nd.Normal("y", mean=mu, sd=1, observed=[3.0, 1.0, 4.0]))
+        >>> figure = model.plot()
+        >>> sorted(text.get_text() for text in figure.axes[0].texts)
+        ['Normal', 'Normal', 'mu', 'size 3', 'y']
+        """
         from graphmod.drawing import draw_model
 
         return draw_model(self)
 
     def simulate(self, *, seed: Any = None, draws: int | None = None) -> dict[str, np.ndarray]:
-        """Draw every node, data too, from the prior. With `draws`, arrays gain a first axis of that length."""
+        """Draw every node, data too, from the prior: what the model expects before it has seen the data.
+
+        Parameters
+        ----------
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same draws.
+        draws : int, optional
+            How many draws to make. By default there is one.
+
+        Returns
+        -------
+        dict of str to numpy.ndarray
+            The values of each node by name. With `draws`, arrays gain a first axis of that length.
+
+        Examples
+        --------
+        >>> import graphmod as gm
+        >>> import nodes as nd
+        >>> mu = nd.Normal("mu", mean=0, sd=1)
+        >>> model = gm.Model(nd.Normal("y", mean=mu, sd=1, observed=[3.0, 1.0, 4.0]))
+        >>> y = model.simulate(seed=1, draws=10_000)["y"]
+        >>> y.shape
+        (10000, 3)
+        >>> round(float(y.var()))  # the variance of mu, plus that of y given mu
+        2
+        """
         require_memory(
             2 * self.footprint * (draws or 1), f"Simulating {draws or 1:,} draws", "Ask for fewer at a time."
         )
@@ -52,18 +113,71 @@ class Model(Graph):
         init: Mapping[Any, Any] | None = None,
         progress: bool | None = None,
     ) -> Posterior:
-        """Draw from the posterior.
+        """Fit the model: draw from the posterior, by default until the draws have converged.
 
-        `draws` is per chain. Without it, sampling goes on until every element has a bulk effective sample
-        size of `min_ess` and an R-hat of at most 1.01; at 50,000 sweeps per chain it stops with a warning
-        that names the nodes at fault. `init` maps nodes or names to starting values, for all chains or with
-        a first axis of chains. A progress bar appears on long runs unless `progress` says otherwise.
         Ctrl-C returns the draws made so far.
+
+        Parameters
+        ----------
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same draws.
+        sampler : {"gibbs", "emcee", "nuts"}, default "gibbs"
+            "gibbs" takes any model. The others are for continuous unknowns, and "nuts" needs the `nuts` extra.
+        min_ess : float, default 1000
+            Without `draws`, sampling goes on until every element has this bulk effective sample size and an
+            R-hat of at most 1.01. At 50,000 sweeps per chain it stops, with a `ConvergenceWarning` that names
+            the nodes at fault.
+        draws : int, optional
+            A set number of draws per chain.
+        chains : int, optional
+            The number of chains. By default the sampler chooses it; "gibbs" runs more for a small model.
+        warmup : int, optional
+            The sweeps per chain that tune the sampler and are not kept. Each sampler has its own default.
+        init : dict, optional
+            Starting values by node or name, for all chains or with a first axis of chains.
+        progress : bool, optional
+            Whether to show a progress bar. By default one appears on long runs.
+
+        Returns
+        -------
+        Posterior
+            The fit. `converged` says whether to trust it, and `problems` why not.
+
+        References
+        ----------
+        Vehtari et al. (2021), for the rank-normalised R-hat and effective sample sizes.
+
+        Examples
+        --------
+        >>> import graphmod as gm
+        >>> import nodes as nd
+        >>> mu = nd.Normal("mu", mean=0, sd=1)
+        >>> model = gm.Model(nd.Normal("y", mean=mu, sd=1, observed=[3.0, 1.0, 4.0]))
+        >>> post = model.sample(seed=1)
+        >>> post.converged
+        True
+        >>> round(float(post["mu"].mean()), 1)  # exactly (3 + 1 + 4) / (3 + 1)
+        2.0
         """
         options = SampleOptions(seed, sampler, min_ess, draws, chains, warmup, init or {}, progress)
         return Posterior.copy_of(sample(self, options))
 
     def kernels(self) -> str:
-        """The steps of one sweep of the `gibbs` sampler, a line each."""
+        """Say how the `gibbs` sampler would update each unknown, without running it.
+
+        Returns
+        -------
+        str
+            The steps of one sweep, a line each.
+
+        Examples
+        --------
+        >>> import graphmod as gm
+        >>> import nodes as nd
+        >>> mu = nd.Normal("mu", mean=0, sd=1)
+        >>> model = gm.Model(nd.Normal("y", mean=mu, sd=1, observed=[3.0, 1.0, 4.0]))
+        >>> print(model.kernels())
+        mu: exact normal draw
+        """
         fitted = standard_form(self).after
         return "\n".join(kernel.description for kernel in plan(fitted.joint))

@@ -13,7 +13,7 @@ import numpy as np
 from graphmod import diagnostics
 from graphmod.diagnostics import MismatchWarning
 from graphmod.structure.draws import Draws
-from graphmod.structure.graph import Graph
+from graphmod.structure.graph import Graph, first_names, flattened
 from nodes import ModelError
 from nodes.plate import Plate
 
@@ -24,12 +24,44 @@ if TYPE_CHECKING:
 
 
 class Posterior(Draws):
-    """Draws of a model's unknowns. `post["theta"]` is a read-only array `(chain, draw, *size)`.
+    """Draws of a model's unknowns: the fit that every check takes.
 
-    `Posterior(model, draws)` adopts draws made elsewhere: a dict of arrays, an ArviZ or xarray object, a
-    DataFrame, or paths to netCDF and CSV files. Values that the model does not allow are refused. Unless
-    `check=False`, draws that do not follow the model's full conditionals raise a `MismatchWarning` that
-    names the nodes, and do not count as converged.
+    `Model.sample` returns one. Call the class yourself to adopt draws that were made elsewhere.
+    `post["theta"]` is a read-only array `(chain, draw, *size)`.
+
+    Parameters
+    ----------
+    model : Model
+        The model that was fitted.
+    draws : dict, InferenceData, DataTree, Dataset, DataFrame, path or list of them
+        Draws of every latent node: arrays by name, an ArviZ or xarray object, a table, or netCDF and CSV
+        files. Values that the model does not allow are refused.
+    check : bool, default True
+        Whether to test that the draws follow the model's full conditionals. Those that do not raise a
+        `MismatchWarning` that names the nodes, and do not count as converged.
+
+    Attributes
+    ----------
+    model : Model
+    chains, draws : int
+        The number of chains, and of draws in each.
+    converged : bool
+        Whether the draws can be trusted.
+    problems : list of str
+        The reasons, if they cannot.
+    info : dict
+        How the draws were made.
+
+    Examples
+    --------
+    >>> import graphmod as gm
+    >>> import nodes as nd
+    >>> mu = nd.Normal("mu", mean=0, sd=1)
+    >>> model = gm.Model(nd.Normal("y", mean=mu, sd=1, observed=[3.0, 1.0, 4.0]))
+    >>> import numpy as np
+    >>> exact = np.random.default_rng(1).normal(2.0, 0.5, size=(4, 1000))
+    >>> gm.Posterior(model, {"mu": exact})
+    <Posterior of mu: 4 chains of 1,000 draws, converged>
     """
 
     model: Model
@@ -39,7 +71,8 @@ class Posterior(Draws):
 
         if not isinstance(model, Graph):
             raise ModelError(f"Posterior takes a Model first, but got {type(model).__name__}. Pass Model(y).")
-        arrays, rng = adoption.read_unknowns(model, draws), np.random.default_rng(0)
+        arrays = adoption.read_unknowns(model, draws)
+        rng = np.random.default_rng(0)
         self._adopt(model, arrays, {"sampler": "adopted"})
         adoption.impute_gaps(self, arrays, rng)
         adoption.check_densities(self)
@@ -49,22 +82,48 @@ class Posterior(Draws):
             warnings.warn(f"{problem[0].upper()}{problem[1:]}.", MismatchWarning, stacklevel=2)
 
     def __repr__(self) -> str:
-        names = ", ".join(node.name for node in self.model.unknown[:12]) + ", ..." * (len(self._draws) > 12)
+        names = first_names([node.name for node in self.model.unknown])
         verdict = "converged" if self.converged else f"NOT converged ({'; '.join(self.problems[:3])})"
         return f"<Posterior of {names}: {self.chains} chains of {self.draws:,} draws, {verdict}>"
 
     def summary(self, *nodes: str | Plate | Sequence[str | Plate]) -> pd.DataFrame:
-        """Mean, sd, quantiles and diagnostics, a row for each element of `nodes`.
+        """Tabulate each unknown's mean, sd and quantiles, with diagnostics of its draws.
 
-        By default these are all unknown and deterministic nodes but split counts. Of a partly observed node, only the
-        missing elements are listed.
+        Parameters
+        ----------
+        *nodes : str, Node, Deterministic or list of them
+            By default all unknown and deterministic nodes but split counts. Of a partly observed node, only
+            the missing elements are listed.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each element. Its columns are `mean`, `sd`, `2.5%`, `50%`, `97.5%`, `mcse` (the Monte Carlo
+            error of the mean), `ess_bulk`, `ess_tail` and `r_hat`.
+
+        Notes
+        -----
+        mcse = sd / sqrt(effective sample size of the mean).
+
+        References
+        ----------
+        Vehtari et al. (2021), for the rank-normalised R-hat and effective sample sizes.
+
+        Examples
+        --------
+        >>> import graphmod as gm
+        >>> import nodes as nd
+        >>> mu = nd.Normal("mu", mean=0, sd=1)
+        >>> model = gm.Model(nd.Normal("y", mean=mu, sd=1, observed=[3.0, 1.0, 4.0]))
+        >>> post = model.sample(seed=1)
+        >>> post.summary()[["mean", "sd"]].round(1)  # exactly 2 and 1 / sqrt(3 + 1)
+            mean   sd
+        mu   2.0  0.5
         """
         import pandas as pd
 
         tables = []
-        keys: list[Any] = [
-            key for each in nodes for key in (each if isinstance(each, list | tuple) else [each])
-        ]
+        keys = flattened(nodes)
         usual = [name for name in self if self.model[name] not in self.model.joint.summable]
         for node in (self.model[key] for key in keys or usual):
             draws = np.asarray(self[node], dtype=float).reshape(self.chains, self.draws, -1)
@@ -73,16 +132,13 @@ class Posterior(Draws):
                 (known.ess[node], known.rhat[node]) if node in known.ess else diagnostics.ess_and_rhat(draws)
             )
             sd = draws.std(axis=(0, 1), ddof=1)
+            low, median, high = np.quantile(draws, [0.025, 0.5, 0.975], axis=(0, 1))
             columns = {
                 "mean": draws.mean(axis=(0, 1)),
                 "sd": sd,
-                **dict(
-                    zip(
-                        ("2.5%", "50%", "97.5%"),
-                        np.quantile(draws, [0.025, 0.5, 0.975], axis=(0, 1)),
-                        strict=True,
-                    )
-                ),
+                "2.5%": low,
+                "50%": median,
+                "97.5%": high,
                 "mcse": sd / np.sqrt(np.maximum(diagnostics.ess(draws, "mean"), 1.0)),
                 "ess_bulk": bulk,
                 "ess_tail": diagnostics.ess(draws, "tail"),
@@ -93,23 +149,89 @@ class Posterior(Draws):
         return pd.concat(tables)
 
     def to_arviz(self, *, densities: bool = True) -> Any:
-        """The fit in ArviZ's groups: an `InferenceData` beside ArviZ 0.x, else an xarray `DataTree`.
+        """Hand the fit to ArviZ, for its plots and its comparisons of models.
 
-        `densities=False` leaves out the pointwise `log_likelihood` and `log_prior`, which can be large.
+        Parameters
+        ----------
+        densities : bool, default True
+            Whether to include the pointwise `log_likelihood` and `log_prior`, which can be large.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            The fit in ArviZ's groups: an `InferenceData` beside ArviZ 0.x, else a `DataTree`.
+
+        Examples
+        --------
+        >>> import graphmod as gm
+        >>> import nodes as nd
+        >>> mu = nd.Normal("mu", mean=0, sd=1)
+        >>> model = gm.Model(nd.Normal("y", mean=mu, sd=1, observed=[3.0, 1.0, 4.0]))
+        >>> idata = model.sample(seed=1, chains=2, draws=100).to_arviz()
+        >>> idata["log_likelihood"]["y"].shape
+        (2, 100, 3)
         """
         from graphmod.interop.arviz_groups import to_arviz
 
         return to_arviz(self, densities)
 
     def save(self, path: str | os.PathLike[str], *, densities: bool = True) -> None:
-        """Write the groups of `to_arviz` as netCDF. If that fails, an earlier file at `path` stays whole."""
+        """Write the fit to a netCDF file, which `Posterior.load` and ArviZ can read.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            Where to write the groups of `to_arviz`. If that fails, an earlier file there stays whole.
+        densities : bool, default True
+            Whether to include the pointwise `log_likelihood` and `log_prior`, which can be large.
+
+        Examples
+        --------
+        >>> import graphmod as gm
+        >>> import nodes as nd
+        >>> mu = nd.Normal("mu", mean=0, sd=1)
+        >>> model = gm.Model(nd.Normal("y", mean=mu, sd=1, observed=[3.0, 1.0, 4.0]))
+        >>> post = model.sample(seed=1)
+        >>> post.save("fit.nc", densities=False)
+        >>> gm.Posterior.load("fit.nc", model).converged
+        True
+        """
         from graphmod.interop.storage import save
 
         save(self, Path(path), densities)
 
     @staticmethod
     def load(path: str | os.PathLike[str], model: Model) -> Posterior:
-        """Read a saved fit of `model`. A damaged file, a newer format or another model is refused."""
+        """Read a fit that `save` wrote.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            The netCDF file.
+        model : Model
+            The model that was fitted, declared again with the same data. The file holds only its fingerprint.
+
+        Returns
+        -------
+        Posterior
+
+        Raises
+        ------
+        ModelError
+            If the file is damaged, in a newer format, or a fit of another model or to other data.
+
+        Examples
+        --------
+        >>> import graphmod as gm
+        >>> import nodes as nd
+        >>> mu = nd.Normal("mu", mean=0, sd=1)
+        >>> model = gm.Model(nd.Normal("y", mean=mu, sd=1, observed=[3.0, 1.0, 4.0]))
+        >>> post = model.sample(seed=1)
+        >>> post.save("fit.nc")
+        >>> again = gm.Posterior.load("fit.nc", model)
+        >>> bool((again["mu"] == post["mu"]).all())
+        True
+        """
         from graphmod.interop.storage import load
 
         return Posterior.copy_of(load(Path(path), model))

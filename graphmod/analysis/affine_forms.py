@@ -14,7 +14,8 @@ from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr, Op, as_expr
 from nodes.node import Deterministic
 
-ZERO, ONE = Constant(0.0), Constant(1.0)
+ZERO = Constant(0.0)
+ONE = Constant(1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,9 @@ class Forms:
 
     def of(self, expr: Expr) -> Form | None:
         """The form, valid at those elements of `expr` that depend on an element of the class."""
-        for each in () if expr in self._forms else self.dependence.between(expr):
+        if expr in self._forms:
+            return self._forms[expr]
+        for each in self.dependence.between(expr):
             if each not in self._forms:
                 self._forms[each] = self._derive(each)
         return self._forms[expr]
@@ -115,11 +118,12 @@ def _linear(op: Op, forms: list[Form | None], fixed: tuple[int, ...] = ()) -> Fo
     slope = _collapsed(applied([form.slope if form else ZERO for form in forms]))
     if len(moving) + len(fixed) == len(forms) and all(form.offset is None for form in moving):
         return Form(moving[0].basis, slope)
-    offsets = [
-        arg if not form else ZERO if form.offset is None else form.offset
-        for arg, form in zip(op.args, forms, strict=True)
-    ]
+    offsets = [_offset(form) if form else arg for arg, form in zip(op.args, forms, strict=True)]
     return Form(moving[0].basis, slope, applied(offsets))
+
+
+def _offset(form: Form) -> Expr:
+    return ZERO if form.offset is None else form.offset
 
 
 @singledispatch

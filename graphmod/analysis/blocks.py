@@ -22,13 +22,15 @@ from nodes.node import Node
 _FEW_LEVELS = 30
 """A plate with a fixed prior and no more elements than this counts as a set of coefficients."""
 _MOST_GROUP_SLOTS = 8
+"""The most coefficients that a group moves together. Each group needs a matrix of that order."""
 
 
 class Block:
     """`slots` are parts of equal count. Element g of each forms group g; groups share no child."""
 
     def __init__(self, slots: Sequence[ElementClass]) -> None:
-        self.slots, self.groups = list(slots), slots[0].count
+        self.slots = list(slots)
+        self.groups = slots[0].count
         self.nodes: list[Node] = list(dict.fromkeys(slot.node for slot in slots))
         self.current = self.gather(lambda view: view.node)
         """The values, of shape `(p, groups)`."""
@@ -77,7 +79,9 @@ class Block:
     @cached_property
     def log_density(self) -> Expr:
         """Each group's log full conditional, at the values in the state."""
-        children = [scatter.total(scatter.term.log_kernel(*self.nodes)) for scatter in self.children.values()]
+        children = [
+            owner_sum.total(owner_sum.term.log_kernel(*self.nodes)) for owner_sum in self.children.values()
+        ]
         return total([self.log_prior, *children], self.groups)
 
 
@@ -112,10 +116,15 @@ def find_blocks(views: Sequence[LocalView], most: int) -> list[Block]:
 def _matching_plates(views: Sequence[LocalView]) -> list[list[ElementClass]]:
     groups: list[list[ElementClass]] = []
     for view in views:
-        for part in view.parts if len(view.parts) <= _MOST_GROUP_SLOTS else ():
+        if len(view.parts) > _MOST_GROUP_SLOTS:
+            continue
+        for part in view.parts:
             if part.count > 1:
                 home = next((group for group in groups if _compatible([*group, part])), None)
-                groups.append([part]) if home is None else home.append(part)
+                if home is None:
+                    groups.append([part])
+                else:
+                    home.append(part)
     return groups
 
 
@@ -132,8 +141,10 @@ def _coefficients(views: Sequence[LocalView], most: int) -> list[ElementClass]:
 
 def _overlapping(slots: list[ElementClass]) -> list[ElementClass]:
     """The slots that share an element of a child with another. The rest gain nothing from a block."""
+    if len(slots) <= 1:
+        return []
     reached: dict[Term, np.ndarray] = {}
-    for slot in slots if len(slots) > 1 else ():
+    for slot in slots:
         for term, owner in slot.owners.items():
             reached[term] = reached.get(term, 0) + (owner >= 0)
     return [s for s in slots if reached and any((reached[t][o >= 0] > 1).any() for t, o in s.owners.items())]
@@ -146,7 +157,8 @@ def _compatible(slots: Sequence[ElementClass]) -> bool:
         if other.count != new.count or (other.view is not new.view and related(other.view, new.view)):
             return False
         for term in other.owners.keys() & new.owners.keys():
-            a, b = other.owners[term], new.owners[term]
+            a = other.owners[term]
+            b = new.owners[term]
             if ((a != b) & (a >= 0) & (b >= 0)).any():
                 return False
     return True

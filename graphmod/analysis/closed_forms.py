@@ -97,8 +97,10 @@ def _as_power(measure: Basis, basis: Basis) -> float | None:
 def _beta_extras(basis: Basis, measure: Basis) -> tuple[float, float] | None:
     if basis == EXPIT:
         return {IDENTITY: (0.0, 0.0), EXPIT: (1.0, 1.0), Basis("exp"): (1.0, -1.0)}.get(measure)
+    if measure == LOGIT:
+        return 0.0, 0.0
     power = _as_power(measure, basis)
-    return (0.0, 0.0) if measure == LOGIT else None if power is None else (power, 1.0)
+    return None if power is None else (power, 1.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,7 +36,8 @@ class LocalView:
 
     def __init__(self, own: Term, children: Sequence[Term], free: np.ndarray) -> None:
         self.node: Node = own.node
-        self.own, self.free = own, free
+        self.own = own
+        self.free = free
         self.children = [term.seen_from(self.node) for term in children]
         self.dependence = Dependence(self.node)
         self._parts: dict[bytes, ElementClass] = {}
@@ -44,7 +45,8 @@ class LocalView:
     @cached_property
     def prior(self) -> Term:
         """The local prior: the univariate distribution of each element given parents and neighbours."""
-        own, node = self.own, self.node
+        own = self.own
+        node = self.node
         family, params = own.family.local_prior(node, **own.params)
         mask = own.mask if own.mask is None else own.mask.reshape((*own.shape, *[1] * own.family.event_ndim))
         return Term(node, family, node, params, node.shape, mask=mask)
@@ -57,7 +59,8 @@ class LocalView:
     @cached_property
     def independent_parts(self) -> list[ElementClass]:
         """Classes of elements that are not neighbours either, so that they can be drawn together."""
-        family, node = self.own.family, self.node
+        family = self.own.family
+        node = self.node
         if not family.event_ndim:
             return self.parts
         return self._classes(sparse.csr_array(family.neighbours(node.shape)))
@@ -89,7 +92,10 @@ class ElementClass:
 
     def __init__(self, view: LocalView, elements: np.ndarray) -> None:
         node = view.node
-        self.view, self.node, self.elements, self.count = view, node, elements, len(elements)
+        self.view = view
+        self.node = node
+        self.elements = elements
+        self.count = len(elements)
         self.current = ops.take(node, elements)
         self.trial = Variable(node.name, elements.shape, *node.family.support.ends)
         self.trial.integer = node.integer
@@ -152,27 +158,31 @@ class ElementClass:
         closed: dict[Any, Closed] = {}
         others = []
         for term, owner in self.owners.items():
-            scatter = OwnerSum(term, owner, self.count)
-            found = self._closed_form(term, scatter)
+            owner_sum = OwnerSum(term, owner, self.count)
+            found = self._closed_form(term, owner_sum)
             if found is None:
-                others.append((term, scatter))
+                others.append((term, owner_sum))
             else:
                 closed[found.key] = closed[found.key] + found if found.key in closed else found
         return list(closed.values()), others
 
-    def _closed_form(self, term: Term, scatter: OwnerSum) -> Closed | None:
+    def _closed_form(self, term: Term, owner_sum: OwnerSum) -> Closed | None:
         name, *more = term.using(self.node)
         rule = None if more else conjugacy.child_rule(term.family, name)
         form = self.form(term, name) if rule else None
         if rule is None or form is None:
             return None
-        found = rule(form.map(scatter.pick), self.forms.non_negative, scatter.term.value, scatter.term.params)
+        found = rule(
+            form.map(owner_sum.pick), self.forms.non_negative, owner_sum.term.value, owner_sum.term.params
+        )
         if found is None:
             return None
         low, high = (0.0, 1.0) if found.kind == "beta" and found.basis.kind == "power" else found.basis.domain
         if self.node.range[0].min() < low or self.node.range[1].max() > high:
             return None
-        return Closed(found.kind, found.basis, scatter.masked_total(*found.a), scatter.masked_total(*found.b))
+        return Closed(
+            found.kind, found.basis, owner_sum.masked_total(*found.a), owner_sum.masked_total(*found.b)
+        )
 
     @property
     def closed(self) -> Closed | None:
@@ -186,7 +196,7 @@ class ElementClass:
         closed, others = self.children
         pieces = [each.log_density(self.trial) for each in closed]
         pieces += [
-            scatter.total(self._moved(term, scatter).log_kernel(self.trial)) for term, scatter in others
+            owner_sum.total(self._moved(term, owner_sum).log_kernel(self.trial)) for term, owner_sum in others
         ]
         return reduce(operator.add, pieces) if pieces else Constant(np.zeros(self.count))
 
@@ -202,7 +212,7 @@ class ElementClass:
     def log_conditional(self) -> Expr:
         return self.log_prior + self.log_likelihood
 
-    def _moved(self, term: Term, scatter: OwnerSum) -> Term:
+    def _moved(self, term: Term, owner_sum: OwnerSum) -> Term:
         """The child with the trial values in place: by its form if it has one, else by re-evaluation."""
 
         def move(name: str, picked: Expr) -> Expr:
@@ -210,10 +220,10 @@ class ElementClass:
                 return picked
             form = self.form(term, name)
             if form is not None:
-                return form.map(scatter.pick).at(scatter.spread(self.trial))
+                return form.map(owner_sum.pick).at(owner_sum.spread(self.trial))
             return substitute(picked, self._with_trial)
 
-        return scatter.term.with_inputs(move)
+        return owner_sum.term.with_inputs(move)
 
     @cached_property
     def _with_trial(self) -> dict[Expr, Expr]:

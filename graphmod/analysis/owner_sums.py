@@ -16,6 +16,7 @@ from nodes.expressions.expr import Constant, Expr, as_expr
 from nodes.node import unnamed
 
 _DEEPEST_PUSH = 12
+"""A sum is pushed through at most this many operations, which bounds the work on a deep expression."""
 
 
 def local_owner(owners: np.ndarray, size: int, elements: np.ndarray, term: Term) -> np.ndarray:
@@ -29,7 +30,8 @@ class OwnerSum:
     """The elements of one term that belong to `count` owners. `owner` is -1 at all others."""
 
     def __init__(self, term: Term, owner: np.ndarray, count: int, flatten: bool = False) -> None:
-        self.count, self._shape = count, term.shape
+        self.count = count
+        self._shape = term.shape
         self._chosen = owner >= 0 if term.family.sliceable and (flatten or (owner < 0).any()) else None
         self.owner = owner if self._chosen is None else owner[self._chosen]
         picked = term.with_inputs(lambda name, expr: self.pick(expr, term.event_ndim(name)))
@@ -59,7 +61,9 @@ class OwnerSum:
 
     def total(self, *factors: Any) -> Expr:
         """For each owner, the sum over its elements of the product of `factors`."""
-        weights, scalars, arrays = np.ones(self.owner.shape), [], []
+        weights = np.ones(self.owner.shape)
+        scalars = []
+        arrays = []
         for factor in map(as_expr, factors):
             if isinstance(factor, Constant):
                 weights = weights * factor.value

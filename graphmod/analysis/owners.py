@@ -169,7 +169,8 @@ def colour_classes(
     No two elements of a class own the same element of a term, or are adjacent in the sparse matrix
     `neighbours`.
     """
-    n, elements = len(free), np.flatnonzero(free)
+    n = len(free)
+    elements = np.flatnonzero(free)
     shared = [each.reshape(-1, each.shape[-1]) for each in owners if each.shape[-1] > 1]
     if not shared and neighbours is None:
         return [elements] if len(elements) else []

@@ -15,6 +15,7 @@ from nodes.node import Node, replicates_in
 from nodes.numerics.backend import NUMPY, Array, Backend
 
 _DEEPEST_RECURSION = 100
+"""A deeper expression is computed in a loop, to stay within Python's limit on recursion."""
 _CALL_WORK = 15
 """A call, usually of a whole density, costs about this many plain operations."""
 
@@ -28,7 +29,8 @@ class State:
     """
 
     def __init__(self, rows: int, values: Mapping[Any, Array] | None = None, xp: Backend = NUMPY) -> None:
-        self.rows, self.xp = rows, xp
+        self.rows = rows
+        self.xp = xp
         self._known: dict[Expr, Array] = dict(values or {})
         self._users: defaultdict[Variable, set[Expr]] = defaultdict(set)
 
@@ -55,7 +57,8 @@ class State:
 
     def _compute(self, expr: Any) -> Array:
         """The sampler's innermost loop. Most expressions have one or two arguments, so those go without a list."""
-        known, args = self._known, expr.args
+        known = self._known
+        args = expr.args
         if len(args) == 2:
             a, b = args
             value = expr.compute(
@@ -73,7 +76,8 @@ class State:
             return expr.batched
         else:
             raise ModelError(f"{expr.title} is not part of this model. Use the model's own nodes.")
-        known[expr], users = value, self._users
+        known[expr] = value
+        users = self._users
         for variable in expr.variables:
             users[variable].add(expr)
         return value

@@ -38,9 +38,11 @@ class Term:
     @classmethod
     def of(cls, node: Node, kept: np.ndarray | None = None, mask: Expr | None = None) -> Term:
         """The factor that `node` contributes given its parents."""
-        family, params = node.family, node.params
+        family = node.family
+        params = node.params
         if node.censoring is not None:
-            family, params = Censored(family), {**params, "side": node.sides}
+            family = Censored(family)
+            params = {**params, "side": node.sides}
         return cls(node, family, node, params, node.shape[: node.ndim - family.event_ndim], kept, mask)
 
     @property
@@ -123,7 +125,8 @@ class Term:
         return expr if self.mask is None else ops.elementwise("where", self.mask, expr, 0.0)
 
     def _surely_valid(self, name: str) -> bool:
-        allowed, expr = self.family.parameters[name], self.params[name]
+        allowed = self.family.parameters[name]
+        expr = self.params[name]
         plain = not self.event_ndim(name) and (expr.integer or not allowed.discrete)
         return plain and _within(expr, *allowed.ends)
 

@@ -19,10 +19,24 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-NAME_SIZE, DETAIL_SIZE, STACK = 10.0, 7.5, 4.0
-"""Font sizes, and how far a plate's stack of cards reaches beyond its box to the right, in points."""
-_LEADING, _PADDING, _NAME_COLUMNS = 1.3, 7.0, 24
-_LONGEST_SIDE, _SMALLEST_FONT = 40.0, 2.5
+NAME_SIZE = 10.0
+"""The font size of a node's name, in points."""
+DETAIL_SIZE = 7.5
+"""The font size of the lines below it."""
+STACK = 4.0
+"""How far a plate's stack of cards reaches beyond its box to the right, in points."""
+_LEADING = 1.3
+"""The height of a line, in font sizes."""
+_PADDING = 7.0
+"""Between the text and the sides of its box, in points."""
+_NAME_COLUMNS = 24
+"""A longer name is wrapped."""
+_LONGEST_SIDE = 40.0
+"""In inches. A longer figure is shrunk, which bounds the size of its image."""
+_SMALLEST_FONT = 2.5
+"""Smaller names cannot be read, and are left out."""
+_POINTS_PER_INCH = 72
+"""The layout is in points, and a figure in inches."""
 _KINDS: dict[str, dict[str, Any]] = {
     "latent": {"facecolor": "white", "edgecolor": "#222222", "linewidth": 0.9, "linestyle": "solid"},
     "observed": {"facecolor": "#CFE3F2", "edgecolor": "#222222", "linewidth": 0.9, "linestyle": "solid"},
@@ -75,7 +89,35 @@ class Layout:
 
 
 def layout(model: Graph) -> Layout:
-    """Boxes in layers, parents above their children, and edges that pass through no box."""
+    """Work out where each node and edge of a model's graph goes, so that any tool can draw it.
+
+    Parameters
+    ----------
+    model : Model
+
+    Returns
+    -------
+    Layout
+        `boxes` by node name, in layers with parents above their children; `edges`, which pass through no box;
+        and the `width` and `height` of the whole. Lengths are in points, and y runs downwards.
+
+    References
+    ----------
+    Sugiyama, Tagawa and Toda (1981), for the drawing of a graph in layers.
+
+    Examples
+    --------
+    >>> import graphmod as gm
+    >>> import nodes as nd
+    >>> mu = nd.Normal("mu", mean=0, sd=1)
+    >>> model = gm.Model(nd.Normal("y", mean=mu, sd=1, observed=[3.0, 1.0, 4.0]))
+    >>> from graphmod.drawing import layout
+    >>> plan = layout(model)
+    >>> [(edge.parent, edge.child) for edge in plan.edges]
+    [('mu', 'y')]
+    >>> bool(plan.boxes["mu"].y < plan.boxes["y"].y)
+    True
+    """
     words = {name: _words(node) for name, node in model.nodes.items()}
     sizes = {
         name: (
@@ -112,8 +154,10 @@ def _words(node: Plate) -> list[tuple[str, float]]:
         parts = node.family.components()
         if parts is not None:
             areas = sum(map(len, parts))
-            details = [f"undirected: {areas:,} areas, {len(parts):,} component{'s' * (len(parts) != 1)}"]
-        details.insert(0, "truncated " * isinstance(node.family, Truncated) + type(node).__name__)
+            noun = "component" if len(parts) == 1 else "components"
+            details = [f"undirected: {areas:,} areas, {len(parts):,} {noun}"]
+        kind = type(node).__name__
+        details.insert(0, f"truncated {kind}" if isinstance(node.family, Truncated) else kind)
         if node.observed is not None and node.missing.any():
             details.append(f"{int(node.missing.sum()):,} missing")
         if node.censoring is not None:
@@ -124,17 +168,17 @@ def _words(node: Plate) -> list[tuple[str, float]]:
 
 def _width(words: str, size: float) -> float:
     """An upper estimate of the width of a line in a sans-serif font."""
-    ems = sum(
-        1.12
-        if c in "mwMW@%" or not c.isascii()
-        else 0.5
-        if c in "fijlrt ,.:_"
-        else 0.85
-        if c.isupper()
-        else 0.72
-        for c in words
-    )
+    ems = sum(map(_ems, words))
     return max(ems * size * (1.0 if size == NAME_SIZE else 0.9), 24.0)
+
+
+def _ems(character: str) -> float:
+    """An upper estimate of the width of a bold character, in font sizes."""
+    if character in "mwMW@%" or not character.isascii():
+        return 1.12
+    if character in "fijlrt ,.:_":
+        return 0.5
+    return 0.85 if character.isupper() else 0.72
 
 
 def draw_model(model: Graph) -> Figure:
@@ -142,10 +186,12 @@ def draw_model(model: Graph) -> Figure:
     from graphmod.drawing.canvas import COLOURS, new_figure, text
 
     plan = layout(model)
-    zoom = min(1.0, 72 * _LONGEST_SIDE / max(plan.width, plan.height))
+    zoom = min(1.0, _POINTS_PER_INCH * _LONGEST_SIDE / max(plan.width, plan.height))
     kinds = [kind for kind in _KINDS if any(box.kind == kind for box in plan.boxes.values())]
-    width, height, foot = max(plan.width * zoom, 72.0 * len(kinds) + 100, 260), plan.height * zoom, 26
-    figure = new_figure(width / 72, (height + foot) / 72, layout="none")
+    width = max(plan.width * zoom, 72.0 * len(kinds) + 100, 260)
+    height = plan.height * zoom
+    foot = 26
+    figure = new_figure(width / _POINTS_PER_INCH, (height + foot) / _POINTS_PER_INCH, layout="none")
     axes = figure.add_axes((0, foot / (height + foot), 1, height / (height + foot)))
     spare = (width / zoom - plan.width) / 2
     axes.set(xlim=(-spare, plan.width + spare), ylim=(plan.height, 0))
@@ -178,10 +224,15 @@ def _draw_shapes(axes: Axes, plan: Layout, zoom: float) -> None:
             outline(box.x - box.width / 2 + shift, box.y - box.height / 2 + shift, box.width, box.height, 1)
             for box in plan.boxes.values()
             if box.kind == kind
-            for shift in ((STACK, STACK / 2, 0) if box.plate and kind != "undirected" else (0,))
+            for shift in _card_shifts(box)
         ]
         thinned = style | {"linewidth": style["linewidth"] * max(zoom, 0.2)}
         axes.add_collection(PathCollection(cards, zorder=2, **thinned), autolim=False)
+
+
+def _card_shifts(box: Box) -> tuple[float, ...]:
+    """A plate of independent elements is a stack of three cards, drawn from the back."""
+    return (STACK, STACK / 2, 0) if box.plate and box.kind != "undirected" else (0,)
 
 
 def _draw_key(figure: Figure, kinds: list[str], plates: bool) -> None:

@@ -17,8 +17,14 @@ import numpy as np
 Point = tuple[float, float]
 Link = tuple[str, str]
 
-_GAP, _LAYER_GAP, _MARGIN = 16.0, 40.0, 10.0
+_GAP = 16.0
+"""Between the boxes of a layer, in points."""
+_LAYER_GAP = 40.0
+"""Between layers, with room for edges to bend."""
+_MARGIN = 10.0
+"""Around the whole picture."""
 _SWEEPS = 12
+"""The most passes that reorder the layers. Later ones seldom remove a crossing."""
 _WORK = 40_000
 """Sweeps are dropped so that about this many slots are visited. Beyond it, long edges go round the side."""
 _ALONG = np.linspace(0, 1, 15)
@@ -26,6 +32,7 @@ _BEND = np.column_stack(
     [_ALONG**2 * (3 - 2 * _ALONG), 1.5 * _ALONG * (1 - _ALONG) + _ALONG**3]
 )  # a cubic Bézier curve from (0, 0) to (1, 1), upright at both ends
 _STEM = 7.0
+"""The straight end of an edge, in points, which holds the head of its arrow."""
 
 
 def arrange(
@@ -50,11 +57,15 @@ def arrange(
     for (parent, child), route in routes.items():
         rows = np.linspace(level[parent], level[child], len(route)).round().astype(int)
         lanes = [leaving[parent, child], *(x[slot] for slot in route[1:-1]), arriving[parent, child]]
-        start, end = (centres[parent][1] + sizes[parent][1] / 2, centres[child][1] - sizes[child][1] / 2)
-        tops, ends = bottoms[rows] - heights[rows], bottoms[rows]
+        start = centres[parent][1] + sizes[parent][1] / 2
+        end = centres[child][1] - sizes[child][1] / 2
+        tops = bottoms[rows] - heights[rows]
+        ends = bottoms[rows]
         if rows[1] > rows[0] + 1:
             lanes.insert(1, side)
-            tops, ends = np.insert(tops, 1, ends[0] + _LAYER_GAP), np.insert(ends, 1, tops[1] - _LAYER_GAP)
+            last = tops[1] - _LAYER_GAP
+            tops = np.insert(tops, 1, ends[0] + _LAYER_GAP)
+            ends = np.insert(ends, 1, last)
         bends = [
             (a, low) + _BEND * (b - a, high - _STEM - low)
             for (a, b), low, high in zip(pairwise(lanes), ends, tops[1:], strict=False)
@@ -79,7 +90,8 @@ def _slots(graph: nx.DiGraph, level: Mapping[str, int]) -> tuple[nx.DiGraph, dic
     Long edges from one parent share their slots, or those into one child if there are more of them.
     """
     long = [(a, b) for a, b in graph.edges if level[b] > level[a] + 1]
-    starts, ends = Counter(a for a, _ in long), Counter(b for _, b in long)
+    starts = Counter(a for a, _ in long)
+    ends = Counter(b for _, b in long)
     trunks = {(a, b): ("from", a) if starts[a] >= ends[b] else ("to", b) for a, b in long}
     crowded = sum(level[b] - level[a] for a, b in long) > _WORK
     slots = nx.DiGraph()
@@ -97,7 +109,8 @@ def _slots(graph: nx.DiGraph, level: Mapping[str, int]) -> tuple[nx.DiGraph, dic
 def _untangled(slots: nx.DiGraph, layers: list[list[Any]], sweeps: int) -> list[list[Any]]:
     """Sort each layer by its neighbours' mean place, down and up in turn, and keep the best order seen."""
     place = {slot: (i + 0.5) / len(layer) for layer in layers for i, slot in enumerate(layer)}
-    best, fewest = [list(layer) for layer in layers], _crossings(slots, layers, place)
+    best = [list(layer) for layer in layers]
+    fewest = _crossings(slots, layers, place)
     for sweep in range(sweeps):
         if not fewest:
             break
@@ -109,7 +122,8 @@ def _untangled(slots: nx.DiGraph, layers: list[list[Any]], sweeps: int) -> list[
             layer.sort(key=pull.__getitem__)
             place.update((slot, (i + 0.5) / len(layer)) for i, slot in enumerate(layer))
         if (count := _crossings(slots, layers, place)) < fewest:
-            best, fewest = [list(layer) for layer in layers], count
+            best = [list(layer) for layer in layers]
+            fewest = count
     return best
 
 

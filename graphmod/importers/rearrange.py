@@ -35,13 +35,15 @@ def pointwise(function: Callable[..., Expr], args: Sequence[Expr]) -> Expr:
 def rearranged(parts: Sequence[Expr], arrange: Callable[..., np.ndarray]) -> Expr:
     """What `arrange`, a NumPy function that only moves and copies elements, makes of `parts`."""
     starts: dict[Expr, int] = {}
-    numbered, total = [], 0
+    numbered = []
+    total = 0
     for part in parts:
         source, index = (
             (part.args[0], part.index) if isinstance(part, ops.Take) else (part, ops.positions(part.shape))
         )
         if source not in starts:
-            starts[source], total = total, total + source.size
+            starts[source] = total
+            total = total + source.size
         numbered.append(np.asarray(starts[source] + index))
     picked = np.asarray(arrange(*numbered)).astype(int)
     used = np.unique(picked)

@@ -113,7 +113,8 @@ class _OnMatrices:
         self.name = name
 
     def __call__(self, xp: Backend, x: Array) -> Array:
-        matrices, function = xp.moveaxis(x, -1, 0), getattr(xp.linalg, self.name)
+        matrices = xp.moveaxis(x, -1, 0)
+        function = getattr(xp.linalg, self.name)
         try:
             return xp.moveaxis(function(matrices), 0, -1)
         except np.linalg.LinAlgError:

@@ -49,7 +49,8 @@ def _check_support(node: Node, values: np.ndarray, may_lack: bool) -> None:
     bad &= ~np.isnan(values) if may_lack else True
     if bad.any():
         chain, draw, position = np.argwhere(bad.reshape(*bad.shape[:2], -1))[0]
-        name, value = node.element_name(position), values[chain, draw].flat[position]
+        name = node.element_name(position)
+        value = values[chain, draw].flat[position]
         if np.isnan(value):
             raise ModelError(
                 f"The draws lack {name}, a missing value that other nodes depend on. Save its draws too."

@@ -17,7 +17,8 @@ from nodes.plate import Plate
 
 def variable_names(model: Graph) -> dict[str, str]:
     """For each node's name, one that netCDF and xarray accept: nearly always the same."""
-    taken, names = {"chain", "draw"}, {}
+    taken = {"chain", "draw"}
+    names = {}
     for name in sorted(model.nodes, key=lambda name: "/" in name):
         safe = name.replace("/", "|")
         while safe in taken or not safe.strip("."):
@@ -31,7 +32,8 @@ def groups(post: Draws, densities: bool = True) -> dict[str, Any]:
     """The xarray Datasets `posterior` and `observed_data`, and with `densities` the pointwise log densities."""
     import xarray as xr
 
-    model, names = post.model, variable_names(post.model)
+    model = post.model
+    names = variable_names(post.model)
     size = sum(node.size for name, node in model.nodes.items() if densities or name in set(post))
     require_memory(
         2 * size * post.chains * post.draws, "This fit's arrays", "Pass densities=False, or keep fewer draws."

@@ -17,6 +17,11 @@ from nodes.expressions import ops
 from nodes.expressions.expr import Constant, subexpressions
 
 _PROBES = 5
+"""The draws at which densities are recorded. A changed model shows at almost any."""
+_DIGEST_TOLERANCE = 1e-10
+"""Sums of log densities may differ by this much between machines, through rounding alone."""
+_DATA_TOLERANCE = 1e-13
+"""Data that were computed again, or written as text, may differ in their last digits."""
 
 
 def describe(post: Draws) -> dict[str, Any]:
@@ -72,7 +77,7 @@ def _densities(post: Draws) -> dict[Node, list[float]]:
 
 
 def _close(a: list[float], b: list[float]) -> bool:
-    return len(a) == len(b) and bool(np.allclose(a, b, rtol=1e-10, atol=1e-10))
+    return len(a) == len(b) and bool(np.allclose(a, b, rtol=_DIGEST_TOLERANCE, atol=_DIGEST_TOLERANCE))
 
 
 def outline_difference(saved: dict[str, Any], model: Graph, data: dict[str, np.ndarray]) -> str | None:
@@ -90,8 +95,11 @@ def outline_difference(saved: dict[str, Any], model: Graph, data: dict[str, np.n
                 return f"its structure differs: {node.title} has {key} {now}, but had {saved[node.name][key]}"
     for node in model.stochastic:
         if node.observed is not None:
-            old, new = data[node.name].ravel(), node.observed.ravel()
-            for i in np.flatnonzero(~np.isclose(old, new, rtol=1e-13, atol=0, equal_nan=True))[:1]:
+            old = data[node.name].ravel()
+            new = node.observed.ravel()
+            changed = ~np.isclose(old, new, rtol=_DATA_TOLERANCE, atol=0, equal_nan=True)
+            if changed.any():
+                i = int(changed.argmax())
                 return f"its data differ: {node.element_name(i)} is {new[i]:.15g}, but was {old[i]:.15g}"
         if saved[node.name]["labels"] != _labels(node):
             return f"its data differ: {node.title} has other labels"

@@ -17,6 +17,7 @@ from graphmod.analysis.closed_forms import ClosedLaw
 from graphmod.analysis.conditionals import full_conditional
 from graphmod.analysis.local_view import ElementClass, LocalView
 from graphmod.analysis.state import State
+from graphmod.diagnostics import FEWEST_DRAWS as FEWEST_PER_CHAIN
 from graphmod.diagnostics import rough_ess_and_rhat
 from graphmod.structure.draws import Draws
 from nodes import Node, quadrature
@@ -28,34 +29,54 @@ LEVEL = 1e-4
 """The chance of a false warning about right draws, over the whole model."""
 _NEGLIGIBLE = 0.1
 """A component's mean, in sds, below which the draws are as good as right."""
-_MOST_DRAWS, _FEWEST_DRAWS, _WORK = 600, 60, 1e8
-_MOST_ELEMENTS, _MOST_PARTS, _DIRECTIONS = 100, 8, 4
+_WORK = 1e8
+"""The density evaluations to spend on a node, since adoption must be quick."""
+_CALLS_PER_POSITION = 200
+"""About what the quadrature of one full conditional takes."""
+_MOST_DRAWS = 600
+"""Enough to show a mean that is not negligible."""
+_FEWEST_DRAWS = 60
+"""Enough to show a gross mismatch, which is looked for whatever it costs."""
+_MOST_ELEMENTS = 100
+"""Of each class. A wrong declaration affects most elements, so a sample of them shows it."""
+_MOST_PARTS = 8
+"""Likewise, the classes of elements that are tried."""
+_DIRECTIONS = 4
+"""And the lines that are tried through a node with a constraint."""
+_MOST_NAMED = 10
+"""The nodes that a warning lists."""
 _REACH = 200
 """Adoption must be quick, so a count whose conditional spreads further than this gives no evidence."""
 
 
 def misfits(post: Draws, rng: np.random.Generator) -> list[Node]:
     """The nodes whose draws are not those of their full conditional."""
-    joint, found = post.model.joint, []
+    joint = post.model.joint
+    found = []
     for node in joint.free:
         view = joint.view(node)
-        cost = 200 * min(node.size, _MOST_PARTS) * (node.size + sum(term.node.size for term in view.children))
-        each = min(post.draws, max(8, int(np.clip(_WORK / cost, _FEWEST_DRAWS, _MOST_DRAWS)) // post.chains))
-        positions = (
-            np.arange(post.chains)[:, None] * post.draws + np.arange(each) * post.draws // each
-        ).ravel()
+        values = node.size + sum(term.node.size for term in view.children)
+        cost = _CALLS_PER_POSITION * min(node.size, _MOST_PARTS) * values
+        affordable = int(np.clip(_WORK / cost, _FEWEST_DRAWS, _MOST_DRAWS))
+        each = min(post.draws, max(FEWEST_PER_CHAIN, affordable // post.chains))
+        if each < FEWEST_PER_CHAIN:
+            continue
+        chain_starts = np.arange(post.chains)[:, None] * post.draws
+        positions = (chain_starts + np.arange(each) * post.draws // each).ravel()
         with np.errstate(all="ignore"):
-            uniforms = list(_positions(post, view, positions, rng)) if each >= 8 else []
-            if uniforms and _p_value(np.vstack(uniforms).T.reshape(post.chains, each, -1), rng) < LEVEL / len(
-                joint.free
-            ):
-                found.append(node)
+            uniforms = list(_positions(post, view, positions, rng))
+            if not uniforms:
+                continue
+            p_value = _p_value(np.vstack(uniforms).T.reshape(post.chains, each, -1), rng)
+        if p_value < LEVEL / len(joint.free):
+            found.append(node)
     return found
 
 
 def explanation(post: Draws, nodes: list[Node]) -> str:
     """Say which nodes misfit, and which declaration they have in common."""
-    joint, failed = post.model.joint, set(nodes)
+    joint = post.model.joint
+    failed = set(nodes)
 
     def fit(node: Node) -> float:
         involved = joint.terms[node].variables & joint.free.keys()
@@ -64,7 +85,7 @@ def explanation(post: Draws, nodes: list[Node]) -> str:
     best = max(map(fit, joint.terms))
     suspects = " or ".join(node.title for node in joint.terms if fit(node) == best)
     return (
-        f"these draws do not follow this model at {', '.join(node.title for node in nodes[:10])}: check the "
+        f"these draws do not follow this model at {', '.join(node.title for node in nodes[:_MOST_NAMED])}: check the "
         f"declaration of {suspects} (sd, variance or precision? rate or scale?) and its data"
     )
 
@@ -87,9 +108,11 @@ def _positions(
 def _position(
     part: ElementClass, law: ClosedLaw | None, state: State, rng: np.random.Generator
 ) -> np.ndarray:
-    x, (lower, upper) = state.full(part.current), (state[end] for end in part.bounds)
+    x = state.full(part.current)
+    lower, upper = (state[end] for end in part.bounds)
     if law is not None:
-        params, cuts = state.each(law.params), law.cuts(lower, upper)
+        params = state.each(law.params)
+        cuts = law.cuts(lower, upper)
         if all(law.family.valid_parameter(NUMPY, *each).all() for each in params.items()):
             family = Truncated(law.family, tuple(cuts)) if cuts else law.family
             return np.exp(family.log_tails(NUMPY, law.basis(x), **params, **cuts)[not law.basis.increasing])
@@ -109,9 +132,11 @@ def _along_a_line(
     post: Draws, view: LocalView, positions: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """The position along the difference of two draws, a direction that keeps the node's constraints."""
-    node, terms = view.node, [view.own, *view.children]
+    node = view.node
+    terms = [view.own, *view.children]
     pair = post.state(rng.choice(post.chains * post.draws, 2, replace=False), frozenset([node]))[node]
-    direction, kernels = pair[..., :1] - pair[..., 1:], [term.log_kernel(node) for term in terms]
+    direction = pair[..., :1] - pair[..., 1:]
+    kernels = [term.log_kernel(node) for term in terms]
 
     def position(state: State) -> np.ndarray:
         x = state[node]
@@ -142,6 +167,7 @@ def _p_value(uniforms: np.ndarray, rng: np.random.Generator) -> float:
     effective = np.clip(np.nan_to_num(rough_ess_and_rhat(jittered)[0], nan=count), 2, count)
     # The variance under uniformity is a floor, so that a small sample variance cannot raise an alarm.
     floor = np.r_[np.ones(2 * u.shape[2]), [1 / u.shape[2]] * 2]
-    mean, variance = np.abs(series.mean(axis=(0, 1))), np.maximum(series.var(axis=(0, 1)), floor)
+    mean = np.abs(series.mean(axis=(0, 1)))
+    variance = np.maximum(series.var(axis=(0, 1)), floor)
     p = 2 * special.stdtr(effective - 1, -mean / np.sqrt(variance / effective))
     return float(np.where(mean > _NEGLIGIBLE, p, 1.0).min() * len(p))

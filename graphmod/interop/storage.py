@@ -17,6 +17,7 @@ from graphmod.structure.graph import Graph
 from nodes import ModelError
 
 FORMAT = 1
+"""The version of the layout of a saved fit. A file with a higher one is refused."""
 
 
 def save(post: Draws, path: Path, densities: bool) -> None:

@@ -17,6 +17,22 @@ from nodes.expressions.expr import Constant
 from nodes.numerics.support import Unconstrained
 
 LogDensity = Callable[[np.ndarray], np.ndarray]
+_FIRST_WIDTH = 5.0
+"""Along a whitened direction the sd is about one, so this spans most slices."""
+_EARLY_SWEEPS = 12
+"""The curvature is measured in each of these, while it changes fast, and then only now and then."""
+_UNDAMPED_SHARE = 0.4
+"""For this share of the warm-up each measurement replaces the last. Later ones are averaged."""
+_DAMPING = 0.35
+"""The weight of a later measurement."""
+_MEASURED_SHARE = 0.7
+"""After this share of the warm-up the directions stay, so that the widths can settle."""
+_ROUGH_CURVATURE = 1e3
+"""Above this a difference spans many sds, and says little about correlations."""
+_LEAST_CURVATURE = 0.04
+"""One measurement lengthens a direction at most fivefold."""
+_MOST_CURVATURE = 1e4
+"""And shortens it at most a hundredfold."""
 
 
 def is_blockable(view: LocalView) -> bool:
@@ -44,7 +60,7 @@ class AdaptiveBlock(Kernel):
         p = len(block.slots)
         self.directions = np.eye(p)[:, :, None, None]
         """`directions[i]` is a vector of shape `(p, groups, rows)`."""
-        self.widths = [np.full(1, 5.0)] * p
+        self.widths = [np.full(1, _FIRST_WIDTH)] * p
         self._refusals = [np.zeros(1)] * p
 
     def _log_density(self, state: State, u: np.ndarray) -> np.ndarray:
@@ -66,15 +82,17 @@ class AdaptiveBlock(Kernel):
         self.widths = [
             tuned_width(w, r, sweep, warmup) for w, r in zip(self.widths, self._refusals, strict=True)
         ]
-        if sweep < 0.7 * warmup and (sweep < 12 or sweep % max(4, warmup // 30) == 0):
+        due = sweep < _EARLY_SWEEPS or sweep % max(4, warmup // 30) == 0
+        if due and sweep < _MEASURED_SHARE * warmup:
             x = state.full(self.block.current)
             curvature = self._curvature(partial(self._log_density, state), self.coordinates.to_free(x))
             self.block.put(state, x)
-            self._whiten(curvature, damping=1.0 if sweep < 0.4 * warmup else 0.35)
+            self._whiten(curvature, damping=1.0 if sweep < _UNDAMPED_SHARE * warmup else _DAMPING)
 
     def _curvature(self, log_density: LogDensity, u: np.ndarray) -> np.ndarray:
         """Negated second differences along the directions, with the matrix axes last."""
-        stride, p = 0.5, len(u)
+        stride = 0.5
+        p = len(u)
         centre = log_density(u)
 
         def bend(direction: np.ndarray) -> np.ndarray:
@@ -91,19 +109,21 @@ class AdaptiveBlock(Kernel):
     def _whiten(self, curvature: np.ndarray, damping: float) -> None:
         """Rescale the directions. Where the differences are too coarse to trust, only shorten them."""
         p = curvature.shape[-1]
-        diagonal = np.nan_to_num(np.abs(np.diagonal(curvature, axis1=-2, axis2=-1)), nan=1e4)
-        rough = ~np.isfinite(curvature).all(axis=(-2, -1)) | (diagonal.max(axis=-1) > 1e3)
-        shortened = np.clip(diagonal, np.where(diagonal.max(axis=-1, keepdims=True) > 1e3, 1.0, 4.0), 1e4)
+        diagonal = np.nan_to_num(np.abs(np.diagonal(curvature, axis1=-2, axis2=-1)), nan=_MOST_CURVATURE)
+        steep = diagonal.max(axis=-1) > _ROUGH_CURVATURE
+        rough = steep | ~np.isfinite(curvature).all(axis=(-2, -1))
+        # If no direction is to blame for a failed difference, all are halved.
+        shortened = np.clip(diagonal, np.where(steep[..., None], 1.0, 4.0), _MOST_CURVATURE)
         values, vectors = np.linalg.eigh(
             np.where(rough[..., None, None], shortened[..., None] * np.eye(p), curvature)
         )
-        scales = np.clip(np.abs(values), 0.04, 1e4) ** (-damping / 2)
+        scales = np.clip(np.abs(values), _LEAST_CURVATURE, _MOST_CURVATURE) ** (-damping / 2)
         change = (vectors * scales[..., None, :]) @ vectors.swapaxes(-1, -2)
         self.directions = np.einsum(
             "gbij,jkgb->ikgb", change, np.broadcast_to(self.directions, (p, p, *change.shape[:2]))
         )
         if damping == 1.0:
-            self.widths = [np.full(1, 5.0)] * p
+            self.widths = [np.full(1, _FIRST_WIDTH)] * p
 
 
 def _along(log_density: LogDensity, u: np.ndarray, direction: np.ndarray, distance: np.ndarray) -> np.ndarray:

@@ -9,6 +9,17 @@ import numpy as np
 from graphmod.analysis.state import State
 from nodes.node import Node
 
+_FULL_GAIN = 0.7
+"""Large enough to change a step size by orders of magnitude within tens of sweeps."""
+_SETTLING = 0.3
+"""The share of the warm-up for which the gain stays full."""
+_LAST_GAIN = 0.02
+"""Small enough that the final tuning holds little noise."""
+STEP_LIMITS = (1e-150, 1e150)
+"""Tuned widths stay within these, so that their squares neither overflow nor vanish."""
+MOST_HALVINGS = 40
+"""A Newton step that gains nothing at 2 ** -40 of its length is given up."""
+
 
 class Kernel:
     """A transition that leaves the posterior of every row unchanged."""
@@ -40,7 +51,9 @@ class Kernel:
 
 def gain(sweep: int, warmup: int) -> float:
     """The weight of one adaptation step: large while a chain finds its place, then dying away."""
-    return 0.7 if sweep < 0.3 * warmup else 0.7 * (1.0 - sweep / warmup) ** 2 + 0.02
+    if sweep < _SETTLING * warmup:
+        return _FULL_GAIN
+    return _FULL_GAIN * (1.0 - sweep / warmup) ** 2 + _LAST_GAIN
 
 
 def accept(rng: np.random.Generator, log_ratio: np.ndarray) -> np.ndarray:

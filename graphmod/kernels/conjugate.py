@@ -29,7 +29,9 @@ class Conjugate(Kernel):
 
     def __init__(self, part: ElementClass, law: ClosedLaw) -> None:
         super().__init__([part.node])
-        self.part, self.law, self._stand_in = part, law, Slice(part)
+        self.part = part
+        self.law = law
+        self._stand_in = Slice(part)
         self._params = {name: ops.broadcast(value, (part.count,)) for name, value in law.params.items()}
         self._doubtful = [
             name
@@ -41,12 +43,15 @@ class Conjugate(Kernel):
         with np.errstate(all="ignore"):
             self._cuts = law.cuts(part.bounds[0].range[1], part.bounds[1].range[0])
         self._improper = np.zeros((part.count, 1), dtype=bool)
-        self.method = f"exact {'truncated ' * bool(self._cuts)}{law.family.name.lower()} draw"
+        name = law.family.name.lower()
+        self.method = f"exact truncated {name} draw" if self._cuts else f"exact {name} draw"
 
     @classmethod
     def match(cls, view: LocalView) -> list[Kernel] | None:
+        if view.own.family.constrained:
+            return None
         kernels: list[Kernel] = []
-        for part in () if view.own.family.constrained else view.independent_parts:
+        for part in view.independent_parts:
             law = full_conditional(part)
             if law is None:
                 return None
@@ -54,8 +59,10 @@ class Conjugate(Kernel):
         return kernels or None
 
     def step(self, rng: np.random.Generator, state: State) -> None:
-        part, law = self.part, self.law
-        params, failed = state.each(self._params), None
+        part = self.part
+        law = self.law
+        params = state.each(self._params)
+        failed = None
         if not all(_all_positive(params[name]) for name in self._doubtful):
             failed = ~reduce(
                 np.logical_and, (law.family.valid_parameter(NUMPY, *each) for each in params.items())

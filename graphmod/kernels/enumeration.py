@@ -9,6 +9,7 @@ from graphmod.analysis.state import State
 from graphmod.kernels.base import Kernel
 
 _MOST_VALUES = 40
+"""Each value costs one evaluation of the children, so beyond this a slice step is cheaper."""
 
 
 class Enumeration(Kernel):
@@ -16,11 +17,13 @@ class Enumeration(Kernel):
 
     def __init__(self, part: ElementClass, values: np.ndarray) -> None:
         super().__init__([part.node])
-        self.part, self.values = part, values
+        self.part = part
+        self.values = values
 
     @classmethod
     def match(cls, view: LocalView) -> list[Kernel] | None:
-        low, high = np.ceil(view.node.range[0].min()), view.node.range[1].max()
+        low = np.ceil(view.node.range[0].min())
+        high = view.node.range[1].max()
         if not view.node.integer or view.own.family.constrained or high - low >= _MOST_VALUES:
             return None
         return [cls(part, np.arange(low, np.floor(high) + 1)) for part in view.independent_parts]
@@ -30,11 +33,13 @@ class Enumeration(Kernel):
         part = self.part
         conditional = part.bind(state, part.log_conditional)
         lower, upper = (state[end] for end in part.bounds)
-        chosen, best = state.full(part.current), np.full((part.count, state.rows), -np.inf)
+        chosen = state.full(part.current)
+        best = np.full((part.count, state.rows), -np.inf)
         for value in self.values:
             score = conditional(np.full((part.count, 1), value)) - np.log(
                 rng.standard_exponential(best.shape)
             )
             better = (score > best) & (value >= lower) & (value <= upper)
-            chosen, best = np.where(better, value, chosen), np.where(better, score, best)
+            chosen = np.where(better, value, chosen)
+            best = np.where(better, score, best)
         state.put(part.node, part.elements, chosen)

@@ -13,6 +13,7 @@ from graphmod.kernels.base import Kernel
 from graphmod.kernels.lattice import Lattice
 from graphmod.kernels.reparameterised import Chooser, Reparameterised
 from graphmod.kernels.slice import Slice
+from graphmod.structure.graph import first_names
 from graphmod.structure.joint import Joint
 from nodes.expressions.expr import Expr, Variable
 from nodes.node import Node
@@ -33,7 +34,8 @@ def _effects(joint: Joint, node: Node) -> tuple[Node, ...]:
     """The latent children that `node` only shifts or scales, none of them a parent of another."""
     effects: dict[Node, None] = {}
     for child in joint.children[node]:
-        term, family = joint.terms[child], child.family
+        term = joint.terms[child]
+        family = child.family
         sampled = child in joint.free and joint.free[child].all() and term.mask is None
         if (
             sampled
@@ -62,9 +64,7 @@ def _move(joint: Joint, choose: Chooser, hypers: Sequence[Node], effects: Sequen
         )
         for node in hypers
     ]
-    method = (
-        f"interweaving with {', '.join(effect.name for effect in effects[:4])}{', ...' * (len(effects) > 4)}"
-    )
+    method = f"interweaving with {first_names([effect.name for effect in effects], most=4)}"
     inner = [Lattice(k.part) if isinstance(k, Slice) and Lattice.suits(k.part) else k for k in choose(views)]
     return Reparameterised(hypers, method, enter, inner, leave)
 

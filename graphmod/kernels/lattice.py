@@ -10,13 +10,21 @@ from graphmod.analysis.blocks import total
 from graphmod.analysis.local_view import ElementClass, LocalView
 from graphmod.analysis.state import State
 from graphmod.analysis.terms import VALUE, Term
-from graphmod.kernels.base import Kernel, gain
+from graphmod.kernels.base import STEP_LIMITS, Kernel, gain
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr, Variable
 from nodes.numerics.support import Unconstrained
 
 POINTS = 8
+"""The candidates in a lattice: enough to span a conditional, and few enough to cost about as much as one."""
 _MOST_CHILDREN = 600
+"""With more child elements, arithmetic outweighs Python's overhead, and each point has its full cost."""
+_WIDE_CHANCE = 0.1
+"""The share of steps whose points lie far apart, which lets a chain cross a heavy tail."""
+_WIDENING = 4.0
+"""How many times further apart they lie."""
+_TARGET_JUMP = 0.9
+"""In points. With a mean jump of about one, the spacing is near the sd of the conditional."""
 
 
 def pick(rng: np.random.Generator, log_weights: np.ndarray, here: np.ndarray) -> np.ndarray:
@@ -44,10 +52,10 @@ class Lattice(Kernel):
         pieces = [self._summed(part.prior, {VALUE: self._along(part.prior)})]
         closed, others = part.children
         pieces += [each.log_density(self.trial) for each in closed]
-        for term, scatter in others:
+        for term, owner_sum in others:
             forms = {name: part.form(term, name) for name in term.using(part.node)}
-            moved = {n: f.map(scatter.pick).at(self._along(scatter.term)) for n, f in forms.items() if f}
-            pieces.append(self._summed(scatter.term, moved))
+            moved = {n: f.map(owner_sum.pick).at(self._along(owner_sum.term)) for n, f in forms.items() if f}
+            pieces.append(self._summed(owner_sum.term, moved))
         self.log_density = total(pieces, POINTS)
 
     @staticmethod
@@ -78,9 +86,11 @@ class Lattice(Kernel):
 
     def step(self, rng: np.random.Generator, state: State) -> None:
         # Each row has its own place: a shared one would push all chains the same way.
-        node, here = self.nodes[0], rng.integers(POINTS, size=state.rows)
-        # Now and then the points lie far apart, which lets a chain cross a heavy tail.
-        spacing = self.spacing * rng.uniform(0.6, 1.4, state.rows) * (4.0 if rng.random() < 0.1 else 1.0)
+        node = self.nodes[0]
+        here = rng.integers(POINTS, size=state.rows)
+        spacing = self.spacing * rng.uniform(0.6, 1.4, state.rows)
+        if rng.random() < _WIDE_CHANCE:
+            spacing = spacing * _WIDENING
         u = self.coordinates.to_free(state[node]) + (np.arange(POINTS)[:, None] - here) * spacing
         values, log_slope = self.coordinates.from_free(u)
         state[self.trial] = values
@@ -90,5 +100,5 @@ class Lattice(Kernel):
         state[node] = np.where(self._jump, values[chosen, np.arange(state.rows)], state[node])
 
     def tune(self, state: State, sweep: int, warmup: int) -> None:
-        change = 0.5 * gain(sweep, warmup) * (np.minimum(self._jump, 3) - 0.9)
-        self.spacing = np.clip(self.spacing * np.exp(change), 1e-150, 1e150)
+        change = 0.5 * gain(sweep, warmup) * (np.minimum(self._jump, 3) - _TARGET_JUMP)
+        self.spacing = np.clip(self.spacing * np.exp(change), *STEP_LIMITS)

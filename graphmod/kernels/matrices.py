@@ -7,6 +7,7 @@ import numpy as np
 _MOST_BY_ROWS = 60
 """Many small matrices are factored together, row by row. Few or large ones go to LAPACK in turn."""
 _SINGULAR = 1e-14
+"""A pivot below this share of its diagonal entry is rounding error, so the matrix is singular."""
 
 
 def inverse_root(precision: np.ndarray) -> np.ndarray:

@@ -30,7 +30,8 @@ class Jump(Kernel):
 
     def __init__(self, part: ElementClass, children: list[tuple[Expr, np.ndarray]]) -> None:
         super().__init__([part.node])
-        self.part, location = part, unrestricted(part.prior.family).location
+        self.part = part
+        location = unrestricted(part.prior.family).location
         own = ops.broadcast(part.prior.params[location] if location else ZERO, (part.count,))
         self.anchors = [own, *(anchors for anchors, _ in children)]
         owner = np.concatenate([np.arange(part.count), *(owner for _, owner in children)])
@@ -49,7 +50,8 @@ class Jump(Kernel):
         return [cls(part, children)] if children else []
 
     def step(self, rng: np.random.Generator, state: State) -> None:
-        part, x = self.part, state.full(self.part.current)
+        part = self.part
+        x = state.full(self.part.current)
         anchors = np.concatenate([state.full(each) for each in self.anchors])
         places = np.ceil(rng.random((2, *x.shape)) * self._children).astype(int)
         places[0] *= rng.random(x.shape) < 0.5
@@ -70,7 +72,7 @@ def _anchors(part: ElementClass, term: Term) -> tuple[Expr, np.ndarray] | None:
     form = part.form(term, location)
     if form is None or form.basis != IDENTITY:
         return None
-    scatter = OwnerSum(term, part.owners[term], part.count, flatten=True)
-    form = form.map(scatter.pick)
-    gap = scatter.term.value if form.offset is None else scatter.term.value - form.offset
-    return ops.broadcast(gap / form.slope, scatter.owner.shape), scatter.owner
+    owner_sum = OwnerSum(term, part.owners[term], part.count, flatten=True)
+    form = form.map(owner_sum.pick)
+    gap = owner_sum.term.value if form.offset is None else owner_sum.term.value - form.offset
+    return ops.broadcast(gap / form.slope, owner_sum.owner.shape), owner_sum.owner

@@ -44,7 +44,9 @@ MIXING_RULES: list[Callable[[Joint, Chooser], list[Kernel]]] = [shifts, *fields.
 """Each adds auxiliary moves that involve several nodes."""
 
 _MOST_COEFFICIENTS = 300
+"""The largest regression block. Its matrix is factorised for each chain in each sweep."""
 _MOST_ADAPTED = 30
+"""The largest block whose curvature is found by differences, at an evaluation or more for each pair."""
 
 
 def plan(joint: Joint) -> list[Kernel]:

@@ -21,7 +21,7 @@ from graphmod.analysis.local_view import ElementClass, LocalView
 from graphmod.analysis.owner_sums import OwnerSum, is_zero, linear
 from graphmod.analysis.state import State
 from graphmod.analysis.terms import Term
-from graphmod.kernels.base import Kernel, accept
+from graphmod.kernels.base import MOST_HALVINGS, Kernel, accept
 from graphmod.kernels.matrices import inverse_root, log_determinant, times, transposed_times
 from graphmod.kernels.scores import SCORES, Score, is_predictor, score_of
 from nodes.distributions.flat import FlatFamily
@@ -30,6 +30,23 @@ from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr, as_expr
 from nodes.node import Node
 from nodes.numerics.backend import Array, Backend
+
+_MOST_PRODUCTS = 4e6
+"""The products of a fixed design's columns are kept if they are no more than this, which is 32 MB."""
+_WALK_CHANCE = 0.3
+"""The share of steps that add a random walk, which costs one more evaluation."""
+_EARLY_CLIMBS = 30
+"""Rows climb in each of these first sweeps, while they may be far from the mode."""
+_EARLY_SHAPES = 5
+"""The shape of the walk is taken afresh in each of these."""
+_TUNE_EVERY = 8
+"""Later, both are done once in this many sweeps."""
+_TUNING_RATE = 0.15
+"""Small, since each sweep tells only of one acceptance or refusal."""
+_TARGET_ACCEPTANCE = 0.5
+"""Near the best rate for a proposal that follows the gradient."""
+_SHORTEST_STEP = 0.005
+"""As a share of the way to the mode. It keeps a row from freezing."""
 
 
 def has_linear_children(view: LocalView, by_differences: bool = False) -> bool:
@@ -63,20 +80,22 @@ class Expansion:
     def __init__(
         self, block: Block, children: list[tuple[OwnerSum, Score, list[Expr]]], prior: Prior
     ) -> None:
-        p, groups = len(block.slots), block.groups
+        p = len(block.slots)
+        groups = block.groups
         densities, gradients, precisions = ([each] for each in prior)
         self.quadratic = all(score.quadratic for _, score, _ in children)
         self.coupled = False
-        for scatter, score, slopes in children:
-            if scatter.term.mask is not None:
-                density, slope, curvature = ((scatter.term.masked(f[0]), *f[1:]) for f in score[:3])
+        for owner_sum, score, slopes in children:
+            if owner_sum.term.mask is not None:
+                density, slope, curvature = ((owner_sum.term.masked(f[0]), *f[1:]) for f in score[:3])
                 score = Score(density, slope, curvature, score.quadratic)
-            densities.append(scatter.total(*score.log_density))
-            gradient, precision = (_by_design if groups == 1 < p else _by_entry)(scatter, score, slopes)
+            densities.append(owner_sum.total(*score.log_density))
+            gradient, precision = (_by_design if groups == 1 < p else _by_entry)(owner_sum, score, slopes)
             gradients.append(gradient)
             precisions.append(precision)
-            self.coupled |= groups == 1 or _correlated(scatter, score, slopes)
-        self.log_density, self.gradient = total(densities, groups), total(gradients, p, groups)
+            self.coupled |= groups == 1 or _correlated(owner_sum, score, slopes)
+        self.log_density = total(densities, groups)
+        self.gradient = total(gradients, p, groups)
         self.precision = total(precisions, p, p, groups)
         self.root = ops.Call(lambda xp, matrix: inverse_root(matrix), [self.precision], self.precision.shape)
 
@@ -84,13 +103,13 @@ class Expansion:
     def of(cls, block: Block, prior: Prior | None = None) -> Expansion | None:
         """The expansion, if the slots enter each child through one input and are jointly affine there."""
         children = []
-        for term, scatter in block.children.items():
+        for term, owner_sum in block.children.items():
             name, *more = {name for node in block.nodes for name in term.using(node)}
-            slopes = [] if more else [scatter.pick(_slope(slot, term, name)) for slot in block.slots]
+            slopes = [] if more else [owner_sum.pick(_slope(slot, term, name)) for slot in block.slots]
             if more or any(slope.variables.intersection(block.nodes) for slope in slopes):
                 return None
-            score = score_of(scatter.term, name)
-            children.append((scatter, score, slopes))
+            score = score_of(owner_sum.term, name)
+            children.append((owner_sum, score, slopes))
         return cls(block, children, prior or _independent_prior(block))
 
 
@@ -103,10 +122,8 @@ def _slope(slot: ElementClass, term: Term, name: str) -> Expr:
 
 
 def _independent_prior(block: Block) -> Prior:
-    mean, precision = (
-        block.gather(lambda view: view.own.params.get("mean", 0.0)),
-        block.gather(_prior_precision),
-    )
+    mean = block.gather(lambda view: view.own.params.get("mean", 0.0))
+    precision = block.gather(_prior_precision)
     gap = mean - block.current
     gradient = gap * precision
     diagonal = precision * np.eye(len(block.slots))[:, :, None]
@@ -118,24 +135,27 @@ def _prior_precision(view: LocalView) -> Expr:
     return ZERO if type(own.family) is FlatFamily else own.masked(own.params["sd"] ** -2)
 
 
-def _correlated(scatter: OwnerSum, score: Score, slopes: list[Expr]) -> bool:
-    return not all(is_zero(scatter.total(a, b, *score.curvature)) for a, b in combinations(slopes, 2))
+def _correlated(owner_sum: OwnerSum, score: Score, slopes: list[Expr]) -> bool:
+    return not all(is_zero(owner_sum.total(a, b, *score.curvature)) for a, b in combinations(slopes, 2))
 
 
-def _by_entry(scatter: OwnerSum, score: Score, slopes: list[Expr]) -> tuple[Expr, Expr]:
+def _by_entry(owner_sum: OwnerSum, score: Score, slopes: list[Expr]) -> tuple[Expr, Expr]:
     p = len(slopes)
     lower = {
-        (i, j): scatter.total(slopes[i], slopes[j], *score.curvature) for i in range(p) for j in range(i + 1)
+        (i, j): owner_sum.total(slopes[i], slopes[j], *score.curvature)
+        for i in range(p)
+        for j in range(i + 1)
     }
     precision = ops.stack([lower[max(i, j), min(i, j)] for i in range(p) for j in range(p)])
-    return ops.stack([scatter.total(slope, *score.slope) for slope in slopes]), precision.reshape(
-        p, p, scatter.count
+    return ops.stack([owner_sum.total(slope, *score.slope) for slope in slopes]), precision.reshape(
+        p, p, owner_sum.count
     )
 
 
-def _by_design(scatter: OwnerSum, score: Score, slopes: list[Expr]) -> tuple[Expr, Expr]:
+def _by_design(owner_sum: OwnerSum, score: Score, slopes: list[Expr]) -> tuple[Expr, Expr]:
     """The same for a single group, by matrix products."""
-    shape, p = scatter.owner.shape, len(slopes)
+    shape = owner_sum.owner.shape
+    p = len(slopes)
     design = ops.stack([ops.broadcast(slope, shape) for slope in slopes]).reshape(p, -1)
     residual, weight = (reduce(operator.mul, map(as_expr, factors)) for factors in score[1:3])
     residual = ops.broadcast(residual, shape)
@@ -145,7 +165,7 @@ def _by_design(scatter: OwnerSum, score: Score, slopes: list[Expr]) -> tuple[Exp
         gradient = design @ residual.reshape(-1)
     if weight.size == 1:
         precision = (design @ design.T) * weight.reshape(())
-    elif isinstance(design, Constant) and p * design.size <= 4e6:
+    elif isinstance(design, Constant) and p * design.size <= _MOST_PRODUCTS:
         products = design.value[:, None] * design.value
         precision = products.reshape(p * p, -1) @ ops.broadcast(weight, shape).reshape(-1)
     else:
@@ -161,7 +181,8 @@ def _weighted_gram(xp: Backend, design: Array, weight: Array) -> Array:
 class Regression(Kernel):
     def __init__(self, block: Block, expansion: Expansion) -> None:
         super().__init__(block.nodes)
-        self.block, self.expansion = block, expansion
+        self.block = block
+        self.expansion = expansion
 
 
 class GaussianBlock(Regression):
@@ -169,13 +190,15 @@ class GaussianBlock(Regression):
     _improper = np.zeros((1, 1), dtype=bool)
 
     def step(self, rng: np.random.Generator, state: State) -> None:
-        x, root = state.full(self.block.current), state[self.expansion.root]
+        x = state.full(self.block.current)
+        root = state[self.expansion.root]
         move = transposed_times(
             root, times(root, state[self.expansion.gradient]) + rng.standard_normal(x.shape)
         )
         if not np.isfinite(move.sum()):
             failed = ~np.isfinite(move).all(axis=0)
-            self._improper, move = self._improper | failed, np.where(failed, 0.0, move)
+            self._improper = self._improper | failed
+            move = np.where(failed, 0.0, move)
         self.block.put(state, x + move)
 
     def improper(self) -> dict[Node, np.ndarray]:
@@ -197,12 +220,11 @@ class NewtonBlock(Regression):
         self._precision: np.ndarray | None = None
 
     def step(self, rng: np.random.Generator, state: State) -> None:
-        x, noise = (
-            state.full(self.block.current),
-            rng.standard_normal((*self.block.current.shape, state.rows)),
-        )
+        x = state.full(self.block.current)
+        noise = rng.standard_normal((*self.block.current.shape, state.rows))
         density, root, pull = self._expand(state)
-        keep, spread = self.share, np.sqrt(self.share * (2.0 - self.share))
+        keep = self.share
+        spread = np.sqrt(self.share * (2.0 - self.share))
         proposal = x + transposed_times(root, keep * pull + spread * noise)
         self.block.put(state, proposal)
         new_density, new_root, new_pull = self._expand(state)
@@ -212,7 +234,7 @@ class NewtonBlock(Regression):
         log_ratio = new_density - density + log_determinant(root) - log_determinant(new_root)
         self._accepted = accept(rng, log_ratio + 0.5 * (noise**2 - back**2).sum(axis=0))
         x = np.where(self._accepted, proposal, x)
-        if self.walk is not None and rng.random() < 0.3:
+        if self.walk is not None and rng.random() < _WALK_CHANCE:
             density = np.where(self._accepted, new_density, density)
             stride = np.exp(rng.uniform(-0.7, 0.9, density.shape)) * 2.0 / np.sqrt(len(x))
             proposal = x + stride * transposed_times(self.walk, rng.standard_normal(x.shape))
@@ -225,9 +247,9 @@ class NewtonBlock(Regression):
         return state.full(self.expansion.log_density), root, times(root, state[self.expansion.gradient])
 
     def tune(self, state: State, sweep: int, warmup: int) -> None:
-        if sweep < warmup // 2 and (sweep < 30 or sweep % 8 == 0):
+        if sweep < warmup // 2 and (sweep < _EARLY_CLIMBS or sweep % _TUNE_EVERY == 0):
             self._climb(state)
-        if sweep < 5 or sweep % 8 == 0:
+        if sweep < _EARLY_SHAPES or sweep % _TUNE_EVERY == 0:
             precision = state.full(self.expansion.precision)
             if self._precision is not None and sweep >= warmup // 3:
                 precision = 0.8 * self._precision + 0.2 * precision
@@ -235,20 +257,25 @@ class NewtonBlock(Regression):
             identity = np.eye(len(precision))[:, :, None, None]
             self.walk = np.where(np.isfinite(root := inverse_root(self._precision)), root, identity)
         if sweep >= warmup // 4:
-            self.share = np.clip(self.share * np.exp(0.15 * (self._accepted - 0.5)), 0.005, 1.0)
+            change = _TUNING_RATE * (self._accepted - _TARGET_ACCEPTANCE)
+            self.share = np.clip(self.share * np.exp(change), _SHORTEST_STEP, 1.0)
 
     def _climb(self, state: State) -> None:
         """Bring rows that are far from their conditional mode nearer, by a damped Newton step."""
         x = state.full(self.block.current)
         density, root, pull = self._expand(state)
-        pending = np.broadcast_to((pull**2).sum(axis=0) > 3 * len(x) + 15, density.shape)
-        move, best = transposed_times(root, pull), x
-        for halvings in range(40):
+        # Near the mode this distance is chi-squared, and all but never passes the limit.
+        limit = 3 * len(x) + 15
+        pending = np.broadcast_to((pull**2).sum(axis=0) > limit, density.shape)
+        move = transposed_times(root, pull)
+        best = x
+        for halvings in range(MOST_HALVINGS):
             if not pending.any():
                 break
             self.block.put(state, np.where(pending, x + move * 0.5**halvings, best))
             better = pending & (state.full(self.expansion.log_density) > density)
-            best, pending = np.where(better, state[self.block.current], best), pending & ~better
+            best = np.where(better, state[self.block.current], best)
+            pending = pending & ~better
         self.block.put(state, best)
 
 

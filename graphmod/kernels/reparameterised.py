@@ -34,7 +34,9 @@ class Reparameterised(Kernel):
     ) -> None:
         super().__init__(nodes)
         self.method = f"{method}, by {' and '.join(dict.fromkeys(kernel.method for kernel in inner))}"
-        self.enter, self.inner, self.leave = enter, inner, leave
+        self.enter = enter
+        self.inner = inner
+        self.leave = leave
         self.tunes_on_state = any(k.tunes_on_state and type(k).tune is not Kernel.tune for k in inner)
 
     def step(self, rng: np.random.Generator, state: State) -> None:

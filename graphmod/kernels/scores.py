@@ -18,6 +18,7 @@ from nodes.numerics.backend import Array, Backend
 from nodes.restricted import unrestricted
 
 _STEP = 0.002
+"""The step of a finite difference, in units of the family's scale. Its error costs only acceptance."""
 
 
 class Score(NamedTuple):
@@ -83,7 +84,8 @@ def score_of(term: Term, name: str) -> Score:
     """
     if (type(term.family), name) in SCORES:
         return SCORES[type(term.family), name](term.value, **term.params)
-    term, scale = replace(term, mask=None), unrestricted(term.family).scale
+    term = replace(term, mask=None)
+    scale = unrestricted(term.family).scale
     step = _STEP * term.params[scale] if scale else as_expr(_STEP)
     below, here, above = (
         replace(term, params=term.params | {name: value}).log_kernel(*term.params[name].variables)

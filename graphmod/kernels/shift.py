@@ -28,8 +28,17 @@ Design = dict[tuple[Term, str], Any]
 """For each input of each child, the sparse matrix that multiplies the node there."""
 
 _MOST_COEFFICIENTS = 60
+"""Directions for coefficients come from a dense decomposition, so there must be few of them."""
 _SMALLEST_PLATE = 2
+"""A single element is a coefficient, which the blocks move."""
 _REFINEMENTS = 5
+"""Rounds of iterative refinement, which take out the bias of the ridge."""
+_RIDGE = 1e-10
+"""Added to the normal equations, in proportion, since the columns of a plate may be collinear."""
+_NESTED = 1e-12
+"""A remainder below this share of the design is rounding error."""
+_NULL = 1e-13
+"""The same for a column of unit length, or a singular value of such columns."""
 
 
 def shifts(joint: Joint, choose: Chooser) -> list[Kernel]:
@@ -41,7 +50,8 @@ def shifts(joint: Joint, choose: Chooser) -> list[Kernel]:
             designs[node] = design_of(joint.view(node)) if _movable(joint, node) else None
         return designs[node]
 
-    kernels, seen = [], set()
+    kernels = []
+    seen = set()
     for plate in joint.free:
         per_child = plate.shape[-1] if plate.ndim > 1 and plate.family.separable else 1
         if plate.size < _SMALLEST_PLATE or len(joint.view(plate).parts) > per_child:
@@ -117,7 +127,7 @@ def _absorbed(z: Any, x: Any) -> tuple[Any, Any]:
     norms = np.asarray(z.multiply(z).sum(axis=0)).ravel()
     if (z != 0).sum(axis=1).max() > 1:
         ridged = sparse.linalg.splu(
-            sparse.csc_array(z.T @ z + sparse.diags_array(np.where(norms > 0, 1e-10 * norms, 1.0)))
+            sparse.csc_array(z.T @ z + sparse.diags_array(np.where(norms > 0, _RIDGE * norms, 1.0)))
         )
         w = np.zeros((z.shape[1], x.shape[1]))
         for _ in range(_REFINEMENTS):
@@ -130,7 +140,7 @@ def _absorbed(z: Any, x: Any) -> tuple[Any, Any]:
 def _nested(plate: Node, own: Design, node: Node, design: Design) -> dict[Node, Any]:
     z, x = stacked([own, design])
     w, rest = _absorbed(z, x)
-    return {node: sparse.eye_array(node.size), plate: -w} if abs(rest).max() <= 1e-12 * abs(x).max() else {}
+    return {node: sparse.eye_array(node.size), plate: -w} if abs(rest).max() <= _NESTED * abs(x).max() else {}
 
 
 def _confounded(
@@ -146,9 +156,9 @@ def _confounded(
     norms = np.linalg.norm(x, axis=0)
     norms[norms == 0] = 1.0
     w, rest = _absorbed(z, x / norms)
-    lone = np.linalg.norm(rest, axis=0) < 1e-13
+    lone = np.linalg.norm(rest, axis=0) < _NULL
     _, singular, vectors = np.linalg.svd(np.linalg.qr(rest[:, ~lone], mode="r"))
-    mixed = vectors[np.count_nonzero(singular > 1e-13) :].T
+    mixed = vectors[np.count_nonzero(singular > _NULL) :].T
     null = np.hstack([np.eye(len(norms))[:, lone], np.eye(len(norms))[:, ~lone] @ mixed])
     edges = np.cumsum([each.shape[1] for each in columns.values()])[:-1]
     shares = zip(columns.items(), np.split(null / norms[:, None], edges), strict=True)

@@ -8,11 +8,24 @@ import numpy as np
 
 from graphmod.analysis.local_view import ElementClass, LocalView
 from graphmod.analysis.state import State
-from graphmod.kernels.base import Kernel, gain
+from graphmod.kernels.base import STEP_LIMITS, Kernel, gain
 from nodes.expressions.expr import Constant
 from nodes.numerics.support import Unconstrained
 
 _MOST_SHRINKS = 60
+"""A shrink about halves the interval, so after this many little but rounding error is left."""
+_WIDE_CHANCE = 0.04
+"""The share of steps with a wide interval: few, since they refuse more proposals."""
+_WIDENING = 8.0
+"""How many times wider it is, at the cost of about three more shrinks."""
+_THOROUGH_CHANCE = 0.15
+"""The share of steps that wait for every entry, so that the slowest move too. It includes the wide ones."""
+_ENTRIES_PER_STRAGGLER = 10
+"""The other steps may leave one entry in this many where it was."""
+_TARGET_REFUSALS = 1.3
+"""Fewer refusals mean short moves, and more mean wasted evaluations."""
+_MOST_COUNTED = 4.0
+"""Further refusals are not counted, so that one unlucky step cannot collapse a width."""
 
 
 def slice_step(
@@ -29,11 +42,13 @@ def slice_step(
     """
     style = rng.random()
     level = log_density(u) - rng.standard_exponential(u.shape)
-    width = width * 8.0 if style < 0.04 else width
+    width = width * _WIDENING if style < _WIDE_CHANCE else width
     low = u - width * rng.random(u.shape)
     high = low + width
-    stragglers = 0 if style < 0.15 else u.size // 10
-    result, pending, refusals = u, np.ones(u.shape, dtype=bool), np.zeros(u.shape)
+    stragglers = 0 if style < _THOROUGH_CHANCE else u.size // _ENTRIES_PER_STRAGGLER
+    result = u
+    pending = np.ones(u.shape, dtype=bool)
+    refusals = np.zeros(u.shape)
     for _ in range(_MOST_SHRINKS):
         proposal = low + (high - low) * rng.random(u.shape)
         density = log_density(proposal)
@@ -44,13 +59,15 @@ def slice_step(
         if np.count_nonzero(pending) <= stragglers:
             break
         left = proposal < u
-        low, high = np.where(left, proposal, low), np.where(left, high, proposal)
+        low = np.where(left, proposal, low)
+        high = np.where(left, high, proposal)
     return result, refusals
 
 
 def tuned_width(width: np.ndarray, refusals: np.ndarray, sweep: int, warmup: int) -> np.ndarray:
     """Move a width towards that at which about one proposal and a half are refused."""
-    return np.clip(width * np.exp(gain(sweep, warmup) * (1.3 - np.minimum(refusals, 4.0))), 1e-150, 1e150)
+    error = _TARGET_REFUSALS - np.minimum(refusals, _MOST_COUNTED)
+    return np.clip(width * np.exp(gain(sweep, warmup) * error), *STEP_LIMITS)
 
 
 class Slice(Kernel):
@@ -75,7 +92,8 @@ class Slice(Kernel):
     def propose(self, rng: np.random.Generator, state: State) -> np.ndarray:
         """The next values, without setting them."""
         part = self.part
-        x, conditional = state.full(part.current), part.bind(state, part.log_conditional)
+        x = state.full(part.current)
+        conditional = part.bind(state, part.log_conditional)
         if part.node.integer:
             lower, upper = (state[end] for end in part.bounds)
 

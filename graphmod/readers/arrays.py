@@ -12,6 +12,7 @@ from nodes.numerics.backend import Shape
 from nodes.plate import Plate
 
 _MANY_CHAINS = 50
+"""This many chains, with fewer draws than chains, suggests that the two axes are swapped."""
 
 
 def read_arrays(source: Mapping[str, Any], request: WantedNodes) -> NamedDraws:

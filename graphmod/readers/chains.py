@@ -11,6 +11,9 @@ import numpy as np
 from graphmod.readers.request import NamedDraws
 from nodes.errors import ModelError
 
+_MOST_LISTED = 8
+"""Of more chains than this, a message names only the shortest and the longest."""
+
 
 def arrange(count: int, chain: Any, draw: Any, place: Callable[[int], str]) -> np.ndarray:
     """Row numbers laid out as (chain, draw), from each row's chain and draw. Either may be None.
@@ -50,7 +53,7 @@ def join(parts: Sequence[NamedDraws], names: Sequence[str]) -> NamedDraws:
 def _check_lengths(names: Sequence[str], lengths: Sequence[int]) -> None:
     if len(set(lengths)) > 1:
         pairs = list(zip(names, lengths, strict=True))
-        if len(pairs) > 8:
+        if len(pairs) > _MOST_LISTED:
             pairs = [pairs[lengths.index(min(lengths))], pairs[lengths.index(max(lengths))]]
         raise ModelError(
             f"the chains differ in length: {', '.join(f'{name} has {n}' for name, n in pairs)} draws. "

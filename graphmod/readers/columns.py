@@ -52,21 +52,26 @@ def claim(header: Sequence[str], request: WantedNodes) -> dict[str, list[Column]
     for place, name in enumerate(map(spelling, header)):
         marks = re.finditer(r"[.\[]", name[: longest + 2])
         for cut in reversed([*(mark.start() for mark in marks), len(name)]):
-            node, rest = nodes.get(name[:cut].rstrip()), name[cut:]
+            node = nodes.get(name[:cut].rstrip())
+            rest = name[cut:]
             if node is None:
                 continue
             if not rest:
-                keys, style = [], "bare"
+                keys = []
+                style = "bare"
             elif match := _BRACKETS.fullmatch(rest):  # pandas renames a repeated `a[1]` to `a[1].1`
-                keys, style = _bracket_keys(node, match[1]), "brackets"
+                keys = _bracket_keys(node, match[1])
+                style = "brackets"
             elif _DOTS.fullmatch(rest):
-                keys, style = re.findall("[0-9]+", rest), "dots"
+                keys = re.findall("[0-9]+", rest)
+                style = "dots"
             else:
                 if node.name not in mangled:
                     mangled[node.name] = _mangled_labels(node)
                 if rest not in mangled[node.name]:
                     continue
-                keys, style = [mangled[node.name][rest]], "dotted label"
+                keys = [mangled[node.name][rest]]
+                style = "dotted label"
             claimed[node.name].append(Column(place, name, tuple(keys), style))
             break
     return claimed

@@ -14,6 +14,13 @@ from graphmod.readers.sheet import Sheet, read_sheet
 from graphmod.readers.tables import gather
 from nodes.errors import ModelError
 
+_COMPARED_ROWS = 100
+"""The last number of a file is compared with those in up to this many rows above it."""
+_FEWEST_ROWS = 5
+"""Fewer do not show how long the numbers usually are."""
+_DROPPED_ZEROS = 3
+"""The characters by which a value may be shorter just because it ends in zeros."""
+
 
 def read_csv(data: bytes, request: WantedNodes) -> NamedDraws:
     """Draws from the contents of a file."""
@@ -38,8 +45,8 @@ def read_csv(data: bytes, request: WantedNodes) -> NamedDraws:
 
 def _doubt_last_cell(sheet: Sheet) -> None:
     """A file cut inside its very last number is well formed. Only the number's length gives it away."""
-    *above, last = (row.rpartition(sheet.separator)[2] for row in sheet.rows[-100:])
-    if len(above) >= 5 and len(last) < min(map(len, above)) - 3:
+    *above, last = (row.rpartition(sheet.separator)[2] for row in sheet.rows[-_COMPARED_ROWS:])
+    if len(above) >= _FEWEST_ROWS and len(last) < min(map(len, above)) - _DROPPED_ZEROS:
         warnings.warn(
             f"a CSV file stops without a line end at {sheet.place(-1)}, where {sheet.header[-1]!r} is {last!r}, "
             "much shorter than the values above. If the file is truncated, save it again.",

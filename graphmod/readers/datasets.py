@@ -84,8 +84,10 @@ def _aligned(node: Plate, variable: Any, lead: list[str], partial: bool) -> np.n
     if {sizes, node.shape} == {(), (1,)}:
         return as_floats(node, variable.transpose(*lead, ...).values).reshape(*front, *node.shape)
 
-    fits, refusals = [], []
-    for order in itertools.permutations(dims) if len(dims) == node.ndim else ():
+    fits = []
+    refusals = []
+    orders = list(itertools.permutations(dims)) if len(dims) == node.ndim else []
+    for order in orders:
         spare = [n - variable.sizes[dim] for dim, n in zip(order, node.shape, strict=True)]
         if any(n < 0 or (n > 0 and not partial) for n in spare):
             continue

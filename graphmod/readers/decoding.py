@@ -28,6 +28,10 @@ _CODE_PAGES = (
     "cp949",
 )
 _NOT_TEXT = "it is neither CSV text nor netCDF. Export a workbook, an R data file or an archive as CSV first."
+_WIDTH_BYTES = 2000
+"""Enough to see whether every other byte is zero, as in UTF-16."""
+_HEADER_BYTES = 1_000_000
+"""Names are looked for this far into a file, which covers a long header."""
 
 
 def read_lines(data: bytes, words: Iterable[str]) -> list[str]:
@@ -51,8 +55,9 @@ def read_lines(data: bytes, words: Iterable[str]) -> list[str]:
 
 def _decode(data: bytes, words: Iterable[str]) -> str:
     wide = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    start = data[:2000]
-    even, odd = start[::2].count(0), start[1::2].count(0)
+    start = data[:_WIDTH_BYTES]
+    even = start[::2].count(0)
+    odd = start[1::2].count(0)
     if wide is None and max(even, odd) > len(start) / 4 > min(even, odd):
         wide = "utf-16-be" if even > odd else "utf-16-le"
     try:
@@ -65,7 +70,7 @@ def _decode(data: bytes, words: Iterable[str]) -> str:
     special = [word for word in words if not word.isascii()]
 
     def matches(page: str) -> int:
-        text = data[:1_000_000].decode(page, "replace")
+        text = data[:_HEADER_BYTES].decode(page, "replace")
         return sum(word in text for word in special)
 
     return data.removeprefix(codecs.BOM_UTF8).decode(max(_CODE_PAGES, key=matches), "replace")

@@ -92,13 +92,15 @@ def choose(node: Plate, options: list[Reading], example: str, base: int | None, 
 def _axis_readings(node: Plate, axis: int, keys: Keys) -> dict[int | None, list[int]]:
     """Positions along one axis, under each base that fits, and under None if the labels fit."""
     given = [key[axis] for key in keys.values()]
-    labels, length = places(node.labels[axis]), node.shape[axis]
+    labels = places(node.labels[axis])
+    length = node.shape[axis]
     found: dict[int | None, list[int]] = {}
     if all(key in labels for key in given):
         found[None] = [labels[key] for key in given]
     if all(key.isdecimal() for key in given):
         numbers = [int(key) for key in given]
-        low, high = min(numbers), max(numbers)
+        low = min(numbers)
+        high = max(numbers)
         found |= {
             base: [n - base for n in numbers] for base in (0, 1) if base <= low and high < length + base
         }

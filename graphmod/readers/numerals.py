@@ -31,7 +31,8 @@ def parse(sheet: Sheet, columns: Sequence[int], keys: Sequence[int]) -> tuple[np
     version = tuple(int(part) for part in pd.__version__.split(".")[:2])
     exact = {"float_precision": "round_trip"} if version < (3, 1) else {}
     body = "\n".join(sheet.rows).encode()
-    for mark in "." if sheet.separator == "," else ".,":
+    decimal_marks = "." if sheet.separator == "," else ".,"
+    for mark in decimal_marks:
         try:
             frame = pd.read_csv(
                 io.BytesIO(body),

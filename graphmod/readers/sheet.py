@@ -13,6 +13,7 @@ from nodes.errors import ModelError
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _SEARCHED = 100
+"""The lines from which the form of a file is worked out, so that a long file costs no more."""
 _BLANK = re.compile(r'[\s,;|"]*|```\w*\s*')
 _COMMENT = re.compile(r'\s*"?#(?!N/A|NUM!|VALUE!|DIV/0!|REF!|NAME\?|#{2,}[,;\t][-\d#])')
 _NUMERIC = re.compile(r"[-+\u2212]?\d*[.,]?\d+([eE][-+]?\d+)?|NA|NaN|nan")
@@ -60,7 +61,8 @@ def read_sheet(lines: list[str], request: WantedNodes) -> Sheet:
     numbers = [number for number in content if number > start]
     rows = [content[number] for number in numbers]
     if separator == " ":
-        separator, rows = "\t", ["\t".join(_split(row, " ")) for row in rows]
+        separator = "\t"
+        rows = ["\t".join(_split(row, " ")) for row in rows]
     sheet = Sheet(header, separator, rows, numbers, comments, len(lines) in content)
     if rows:
         _join_broken_cells(sheet)
@@ -143,7 +145,8 @@ def _join_broken_cells(sheet: Sheet) -> None:
         raise ModelError(
             f"line {numbers[-1]} opens a quote that is never closed. The file may be truncated: save it again."
         )
-    sheet.rows, sheet.numbers = rows, numbers
+    sheet.rows = rows
+    sheet.numbers = numbers
 
 
 def _settle_single_column(sheet: Sheet) -> None:
@@ -184,7 +187,8 @@ def _check_widths(sheet: Sheet) -> None:
             fractions = any(_NUMERIC.fullmatch(name) and re.search("[-.,]", name) for name in names)
             if len(set(names)) == len(names) and not fractions:
                 sheet.header.insert(0, "")
-    least, most = _filled(sheet.header), len(sheet.header)
+    least = _filled(sheet.header)
+    most = len(sheet.header)
     for row, width in enumerate(widths):
         if width < least:
             last = row == len(widths) - 1

@@ -24,21 +24,44 @@ from nodes.plate import Plate
 def read_draws(
     source: Any, required: Sequence[Plate], optional: Sequence[Plate] = ()
 ) -> dict[str, np.ndarray]:
-    """Draws by node name, as new float arrays of shape (chain, draw, *node.shape).
+    """Read the draws of some nodes from another program's output. `Posterior(model, draws)` calls this.
 
-    `source` is a dict of arrays, an InferenceData, a DataTree, a Dataset, a DataFrame, or the path of a
-    netCDF or CSV file. A list of them is read as successive chains.
+    Parameters
+    ----------
+    source : dict, InferenceData, DataTree, Dataset, DataFrame, path or list of them
+        The draws, or a netCDF or CSV file that holds them. A list is read as successive chains.
+    required : sequence of Node or Deterministic
+        Every element of these must be there.
+    optional : sequence of Node or Deterministic, default ()
+        Each is returned only if the source has it, with NaN for its absent elements. All else is ignored.
 
-    Every element of the `required` nodes must be there. An `optional` node is returned only if the source
-    has it, with NaN for its absent elements. All else is ignored. Whatever is missing, malformed or
-    ambiguous raises `ModelError`.
+    Returns
+    -------
+    dict of str to numpy.ndarray
+        New float arrays of shape `(chain, draw, *node.shape)`, by node name.
+
+    Raises
+    ------
+    ModelError
+        If anything is missing, malformed or ambiguous.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import nodes as nd
+    >>> from graphmod.readers import read_draws
+    >>> theta = nd.Normal("theta", mean=0, sd=1, size=2)
+    >>> table = pd.DataFrame({"chain": [1, 1, 2, 2], "theta[1]": [1, 2, 3, 4], "theta[2]": [5, 6, 7, 8]})
+    >>> read_draws(table, [theta])["theta"].tolist()
+    [[[1.0, 5.0], [2.0, 6.0]], [[3.0, 7.0], [4.0, 8.0]]]
     """
     request = WantedNodes(tuple(required), tuple(optional))
     if not isinstance(source, list | tuple):
         return _read(source, request)
     if not source:
         raise ModelError("the list of draws is empty. If it came from a file pattern, check the folder.")
-    names, seen = [], set()
+    names = []
+    seen = set()
     for i, part in enumerate(source):
         if not isinstance(part, str | os.PathLike):
             names.append(f"item {i}")

@@ -64,7 +64,8 @@ def gather(
     for node, columns, positions in layout.nodes:
         own = values[:, np.searchsorted(used, columns)]
         if gap := request.first_gap(node, own):
-            row, column = gap[0], columns[gap[1]]
+            row = gap[0]
+            column = columns[gap[1]]
             raise ModelError(
                 f"column {header[column]!r} holds {cell(row, column)!r} at {place(row)}, but every draw of "
                 f"{node.title} must be a finite number. Export the draws again, or drop that draw from every chain."

@@ -87,7 +87,8 @@ def _recognise(z: Node, users: Users) -> tuple[list[_Use], Expr, Expr | None] | 
     while (step := _follow(z, uses, users, "multiply")) and step[1].variables and step[1].range[0].min() >= 0:
         if z.family.event_ndim and step[1].ndim:
             break
-        uses, scale = step[0], step[1] if scale is None else scale * step[1]
+        uses = step[0]
+        scale = step[1] if scale is None else scale * step[1]
     if scale is None:
         return None
     step = _follow(z, uses, users, "add") if z.family.location else None
@@ -98,7 +99,9 @@ def _recognise(z: Node, users: Users) -> tuple[list[_Use], Expr, Expr | None] | 
 
 def _follow(z: Node, uses: list[_Use], users: Users, function: str) -> tuple[list[_Use], Expr] | None:
     """If every use next meets `function` with one and the same operand: the results, and that operand."""
-    reached, operands, pending = [], set(), list(uses)
+    reached = []
+    operands = set()
+    pending = list(uses)
     while pending:
         use = pending.pop()
         for user in users[use.expr]:
@@ -152,6 +155,7 @@ def _centred(model: Graph, z: Node, uses: list[_Use], scale: Expr, location: Exp
     }
     done[z] = family.standardise(effect, **params)
     if named is not None:
-        done[named], done[z] = effect, Deterministic(z.name, done[z], labels=z.labels or None)
+        done[named] = effect
+        done[z] = Deterministic(z.name, done[z], labels=z.labels or None)
     sources = {effect.name: family.restore(z, **params)}
     return Rewrite.changing(model, replaced=done, sources=sources, renamed={z.name: effect.name})

@@ -12,6 +12,14 @@ from nodes import ModelError
 
 CHUNK_VALUES = 250_000
 """Work along the batch axis is cut so that the largest array of a chunk holds about this many values."""
+BYTES_PER_FLOAT = 8
+"""Values are held in double precision."""
+_ASSUMED_MEMORY = 16e9
+"""A laptop's bytes, for a system that does not tell."""
+_HEAP_VALUES = 3_000_000
+"""24 MB: glibc raises its threshold only for a freed block of up to 32 MB."""
+_FEWEST_ROWS = 4
+"""However large a draw is, a chunk holds this many, to share Python's overhead."""
 
 
 @cache
@@ -20,18 +28,23 @@ def total_memory() -> float:
     try:
         physical = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     except (AttributeError, ValueError, OSError):
-        return 16e9
+        return _ASSUMED_MEMORY
     try:
         return min(physical, float(Path("/sys/fs/cgroup/memory.max").read_text()))
     except (OSError, ValueError):
         return physical
 
 
+def chunk_rows(size: int) -> int:
+    """The rows in a chunk whose largest array has `size` values in each."""
+    return max(_FEWEST_ROWS, CHUNK_VALUES // size)
+
+
 def require_memory(values: float, what: str, remedy: str) -> None:
     """Refuse to hold `values` floats if they would take more than half of the memory."""
-    if 8 * values > total_memory() / 2:
+    if BYTES_PER_FLOAT * values > total_memory() / 2:
         raise ModelError(
-            f"{what} would take {8 * values / 1e9:,.1f} GB, over half of this machine's "
+            f"{what} would take {BYTES_PER_FLOAT * values / 1e9:,.1f} GB, over half of this machine's "
             f"{total_memory() / 1e9:,.1f} GB. {remedy}"
         )
 
@@ -41,4 +54,4 @@ def keep_heap() -> None:
 
     That halves the cost of a sweep whose arrays are some hundreds of kilobytes. Elsewhere it does nothing.
     """
-    np.empty(3_000_000)
+    np.empty(_HEAP_VALUES)

@@ -12,6 +12,7 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 _MOST_THREADS = 8
+"""Threads share the interpreter's lock between array operations, so many would mostly wait."""
 
 
 def cores() -> int:

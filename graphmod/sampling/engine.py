@@ -17,17 +17,33 @@ from nodes import ModelError, Node
 
 _BATCH_VALUES = 100_000
 """A batch of chains holds at least this many values. With fewer, threads only wait for each other."""
+FEW_CHAINS = 4
+"""The fewest from which R-hat can be trusted to show chains that disagree."""
+_ESS_PER_CHAIN = 150
+"""The effective draws that R-hat needs from each chain."""
+_CHAINS_BY_COST = ((400, 32), (2000, 16))
+"""Up to each cost of a sweep, the chains whose arithmetic is still small beside Python's overhead."""
+_LARGE_MODEL = 10_000
+"""With more values than this, every further chain has its full cost."""
+_MOST_SWEEP_COST = 30_000
+"""For a high `min_ess`, chains are added until a sweep of them all costs this much."""
+_MOST_CHAINS = 256
+"""Each chain pays for a warm-up of its own."""
+_GENERAL_COST = 7
+"""The further evaluations that a density with no closed form takes in a sweep, roughly."""
 
 
 class Engine:
     """Independent chains that advance together. `init` has the chains, or 1, on its last axis."""
 
     def __init__(self, model: Graph, chains: int, rng: np.random.Generator, init: Values) -> None:
-        self.model, self.chains, self.rng = model, chains, rng
+        self.model = model
+        self.chains = chains
+        self.rng = rng
 
     @staticmethod
     def default_chains(model: Graph, min_ess: float) -> int:
-        return 4
+        return FEW_CHAINS
 
     def default_warmup(self) -> int:
         return 1000
@@ -57,7 +73,8 @@ class GibbsEngine(Engine):
         form = standard_form(model, centred=not init, summed=False)
         self._recorded = {node: form.expression(node) for node in model.unknown}
         count = _batch_count(model, chains)
-        shares, streams = np.array_split(np.arange(chains), count), rng.spawn(count) if count > 1 else [rng]
+        shares = np.array_split(np.arange(chains), count)
+        streams = rng.spawn(count) if count > 1 else [rng]
         self.batches = [
             Gibbs(form.after, len(rows), stream, init=_of_rows(init, rows))
             for rows, stream in zip(shares, streams, strict=True)
@@ -70,10 +87,10 @@ class GibbsEngine(Engine):
         R-hat needs some 150 effective draws from each, so only a high `min_ess` can use very many.
         """
         if any(not call.pointwise for term in model.joint.terms.values() for call in term.calls):
-            return 4  # a user's function is called once for each chain
+            return FEW_CHAINS  # a user's function is called once for each chain
         cost = _cost(model)
-        usual = 32 if cost <= 400 else 16 if cost <= 2000 else 8 if model.size <= 10_000 else 4
-        return max(usual, int(min(min_ess / 150, 30_000 / cost, 256)))
+        useful = int(min(min_ess / _ESS_PER_CHAIN, _MOST_SWEEP_COST / cost, _MOST_CHAINS))
+        return max(_cheap_chains(model, cost), useful)
 
     def default_warmup(self) -> int:
         return 300
@@ -83,7 +100,9 @@ class GibbsEngine(Engine):
         self._refuse_improper()
 
     def _refuse_improper(self) -> None:
-        for node, mask in (found for batch in self.batches for found in batch.improper().items()):
+        improper = [found for batch in self.batches for found in batch.improper().items()]
+        if improper:
+            node, mask = improper[0]
             element = node.element_name(int(mask.any(axis=1).argmax()))
             raise ModelError(
                 f"The posterior is improper: the data do not determine {element}, and its prior is improper "
@@ -106,6 +125,13 @@ class GibbsEngine(Engine):
         return {"kernels": self.batches[0].describe()}
 
 
+def _cheap_chains(model: Graph, cost: int) -> int:
+    for most, chains in _CHAINS_BY_COST:
+        if cost <= most:
+            return chains
+    return 2 * FEW_CHAINS if model.size <= _LARGE_MODEL else FEW_CHAINS
+
+
 def _cost(model: Graph) -> int:
     """The size, with more weight on densities that have no closed form and on elements that need a dense matrix."""
     joint = model.joint
@@ -114,7 +140,7 @@ def _cost(model: Graph) -> int:
         for term in joint.terms.values()
         if term.variables != {term.node} and not any(child_rule(term.family, name) for name in term.params)
     )
-    return model.size + 7 * general + sum(len(joint.view(node).parts) ** 2 for node in joint.free)
+    return model.size + _GENERAL_COST * general + sum(len(joint.view(node).parts) ** 2 for node in joint.free)
 
 
 def _batch_count(model: Graph, chains: int) -> int:

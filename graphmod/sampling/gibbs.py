@@ -18,6 +18,7 @@ from graphmod.structure.joint import Joint
 from nodes.node import Node
 
 _RARELY = 10
+"""A kernel that is little needed runs once in this many sweeps."""
 
 Values = Mapping[Any, np.ndarray]
 
@@ -45,9 +46,12 @@ class Gibbs:
         init: Values | None = None,
     ) -> None:
         keep_heap()
-        data, masks, hold = data or {}, masks or {}, hold or {}
+        data = data or {}
+        masks = masks or {}
+        hold = hold or {}
         self.joint = Joint(model.joint.parents, masks, hold) if masks or hold else model.joint
-        self.rng, self.kernels = rng, plan(self.joint)
+        self.rng = rng
+        self.kernels = plan(self.joint)
         given: dict = {
             node: np.asarray(value, float) for node, value in {**(init or {}), **data, **hold}.items()
         }
@@ -64,7 +68,7 @@ class Gibbs:
     def describe(self) -> list[str]:
         """A line for each kernel."""
         return [
-            kernel.description + f" (every {_RARELY}th sweep)" * rare
+            f"{kernel.description} (every {_RARELY}th sweep)" if rare else kernel.description
             for kernel, rare in zip(self.kernels, self.rare, strict=True)
         ]
 

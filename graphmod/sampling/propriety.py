@@ -17,9 +17,15 @@ from graphmod.structure.joint import Joint
 from nodes import ModelError, Node
 from nodes.expressions.expr import Variable
 
-_FAR, _LESS_FAR = 1e200, 1e100
+_FAR = 1e200
+_LESS_FAR = 1e100
 """Two values towards infinity, at which a likelihood that levels off is the same. Their inverses serve for 0."""
-_MOST_PROBED, _ROWS = 30, 3
+_MOST_PROBED = 30
+"""The elements of a node that are tried, since each costs evaluations of all its children."""
+_ROWS = 3
+"""Starting points, so that a likelihood is not level only by the chance of one."""
+_LEVEL = 1e-9
+"""Log densities that differ by less than this are the same but for rounding."""
 
 
 def refuse_improper(model: Graph) -> None:
@@ -55,7 +61,7 @@ def _runaways(joint: Joint, nodes: list[Node]) -> Iterator[tuple[str, str]]:
                 words, values = _towards(end)
                 far = _densities(joint, state, node, element, values[0])
                 near = None if far is None else _densities(joint, state, node, element, values[1])
-                if far is not None and near is not None and np.allclose(far, near, rtol=0, atol=1e-9):
+                if far is not None and near is not None and np.allclose(far, near, rtol=0, atol=_LEVEL):
                     yield node.element_name(int(element)), words
 
 
@@ -75,7 +81,8 @@ def _densities(joint: Joint, origin: State, node: Node, element: int, value: flo
     """
     state = State(_ROWS, origin.variables())
     state.put(node, np.array([element]), np.full((1, _ROWS), value))
-    moved, densities = {node}, [np.zeros(0)]
+    moved = {node}
+    densities = [np.zeros(0)]
     if not np.isfinite(state[joint.terms[node].log_density]).all():
         return None
     for child, term in joint.terms.items():

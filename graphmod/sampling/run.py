@@ -14,7 +14,7 @@ from graphmod.diagnostics import MAX_RHAT, Convergence, ConvergenceWarning, roug
 from graphmod.rewrites.totals import totals
 from graphmod.runtime.memory import require_memory
 from graphmod.runtime.progress import progress_bar
-from graphmod.sampling.engine import Engine
+from graphmod.sampling.engine import FEW_CHAINS, Engine
 from graphmod.sampling.propriety import refuse_improper
 from graphmod.sampling.split_counts import with_counts
 from graphmod.structure.draws import Draws
@@ -30,8 +30,29 @@ ENGINES = {
     "nuts": ("graphmod.sampling.unconstrained.nuts_engine", "NutsEngine"),
 }
 MAX_SWEEPS = 50_000
+"""Per chain. A run that has not converged by then more likely needs another model than more time."""
 _MOST_KEPT = 6e7
 """An open-ended run is thinned so that it holds at most this many values, if its ESS allows."""
+_LEAST_CAPACITY = 600
+"""Per chain. Thinning halves what is kept, and R-hat needs some hundreds of draws."""
+_KEPT_PER_EFFECTIVE = 3
+"""There is room for this many times `min_ess` draws, so that thinning alone cannot keep a run short of it."""
+_MANY_COUNTS = 10_000
+"""With more split counts than this, few chains keep the stored counts few."""
+_FIRST_STRETCH = 150
+"""The fewest sweeps after which R-hat has a chance of passing."""
+_HEADROOM = 1.2
+"""A run aims this much beyond the length that it seems to need, since that estimate is noisy."""
+_GROWTH = (0.3, 2.0)
+"""The least and the most by which a run grows between two looks, as shares of its length."""
+_NEARLY_ENOUGH = 1.1
+"""Below this rough shortfall the real diagnostics, which are slower, may pass."""
+_UNMIXED_RHAT = 1.1
+"""Above this the chains have not yet met, so the earlier half of the draws is dropped."""
+_LONG_RUN = 5000
+"""After this many sweeps the real diagnostics are always taken, lest the rough ones mislead."""
+_MOST_NAMED = 8
+"""The nodes that a warning lists."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +78,9 @@ class _Trace:
     """The draws kept so far: one of every `thin` sweeps, at most `capacity` of them."""
 
     def __init__(self, capacity: int) -> None:
-        self.capacity, self.thin, self.sweeps = capacity, 1, 0
+        self.capacity = capacity
+        self.thin = 1
+        self.sweeps = 0
         self.kept: list[dict[Node, np.ndarray]] = []
 
     def extend(self, engine: Engine, sweeps: int, tick: Callable[[], object]) -> None:
@@ -67,7 +90,8 @@ class _Trace:
             if self.sweeps % self.thin == 0:
                 self.kept.append(draw)
                 if len(self.kept) > self.capacity:
-                    self.kept, self.thin = self.kept[(len(self.kept) - 1) % 2 :: 2], 2 * self.thin
+                    self.kept = self.kept[(len(self.kept) - 1) % 2 :: 2]
+                    self.thin *= 2
             tick()
 
     def arrays(self) -> dict[Node, np.ndarray]:
@@ -95,7 +119,9 @@ def sample(model: Graph, options: SampleOptions) -> Draws:
         "Ask for fewer chains, and look for a column (n, 1) that is broadcast against a vector (n,).",
     )
     width = chains * sum(node.size for node in model.unknown)
-    capacity = options.draws or int(max(_MOST_KEPT / width, 3 * options.min_ess / chains, 600))
+    capacity = options.draws or int(
+        max(_MOST_KEPT / width, _KEPT_PER_EFFECTIVE * options.min_ess / chains, _LEAST_CAPACITY)
+    )
     require_memory(
         2 * width * capacity,
         f"Holding {capacity:,} draws of {chains} chains",
@@ -105,7 +131,8 @@ def sample(model: Graph, options: SampleOptions) -> Draws:
         model, chains, np.random.default_rng(options.seed), _read_init(model, options.init, chains)
     )
     warmup = engine.default_warmup() if options.warmup is None else options.warmup
-    trace, convergence = _Trace(capacity), None
+    trace = _Trace(capacity)
+    convergence = None
     with progress_bar(warmup + (options.draws or 0), "sampling", "sweep", options.progress) as bar:
         try:
             engine.warm_up(warmup, bar.update)
@@ -126,7 +153,7 @@ def sample(model: Graph, options: SampleOptions) -> Draws:
     if convergence is not None and convergence.faults:
         warnings.warn(
             f"Stopped at the cap of {trace.sweeps:,} sweeps per chain without converging: "
-            f"{'; '.join(list(convergence.faults.values())[:8])}. "
+            f"{'; '.join(list(convergence.faults.values())[:_MOST_NAMED])}. "
             "Look for parameters that the data cannot tell apart or for several modes, or set draws=.",
             ConvergenceWarning,
             stacklevel=3,
@@ -139,15 +166,14 @@ def _sample_through_totals(model: Graph, options: SampleOptions) -> Draws:
     split = model.joint.summable
     rng = np.random.default_rng(options.seed)
     init = {key: value for key, value in options.init.items() if model[key] not in split}
-    # R-hat needs some hundreds of draws of each chain, so few chains keep the stored counts few.
-    many_counts = sum(node.size for node in split) > 10_000
-    chains = options.chains or (4 if many_counts else None)
+    many_counts = sum(node.size for node in split) > _MANY_COUNTS
+    chains = options.chains or (FEW_CHAINS if many_counts else None)
     fit = sample(totals(model).after, replace(options, seed=rng, init=init, chains=chains))
     return with_counts(fit, model, rng, may_thin=not options.draws)
 
 
 def _run_to_convergence(engine: Engine, trace: _Trace, min_ess: float, bar: Any) -> Convergence:
-    more = int(max(150, 1.2 * min_ess / engine.chains))
+    more = int(max(_FIRST_STRETCH, _HEADROOM * min_ess / engine.chains))
     cap = max(MAX_SWEEPS, more)
     while True:
         bar.total += more
@@ -156,15 +182,15 @@ def _run_to_convergence(engine: Engine, trace: _Trace, min_ess: float, bar: Any)
         with np.errstate(all="ignore"):  # chains that drift overflow
             rough = [rough_ess_and_rhat(values.reshape(*values.shape[:2], -1)) for values in draws.values()]
         shortfall, worst_rhat = _shortfall([r[0] for r in rough], [r[1] for r in rough], min_ess)
-        if shortfall <= 1.1 or trace.sweeps >= cap or (worst_rhat < 1.1 and trace.sweeps > 5000):
+        long_and_mixed = worst_rhat < _UNMIXED_RHAT and trace.sweeps > _LONG_RUN
+        if shortfall <= _NEARLY_ENOUGH or long_and_mixed or trace.sweeps >= cap:
             convergence = Convergence.of(dict(draws.items()), min_ess)
             if not convergence.faults or trace.sweeps >= cap:
                 return convergence
             shortfall, worst_rhat = _shortfall(convergence.ess.values(), convergence.rhat.values(), min_ess)
-        more = min(
-            int(len(trace.kept) * trace.thin * np.clip(1.2 * shortfall - 1, 0.3, 2.0)), cap - trace.sweeps
-        )
-        if worst_rhat > 1.1:
+        growth = np.clip(_HEADROOM * shortfall - 1, *_GROWTH)
+        more = min(int(len(trace.kept) * trace.thin * growth), cap - trace.sweeps)
+        if worst_rhat > _UNMIXED_RHAT:
             del trace.kept[: len(trace.kept) // 2]
 
 

@@ -15,6 +15,8 @@ _MOST_COUNTS = 5e7
 """An open-ended run is thinned towards this many stored counts, as far as it stays converged."""
 _COMPACT_ABOVE = 1000
 """A node with more counts than this is stored in 16 bits, if its totals allow."""
+_THINNINGS = 6
+"""The rates that are tried. Each costs a round of diagnostics."""
 
 
 def with_counts(fit: Draws, model: Graph, rng: np.random.Generator, may_thin: bool) -> Draws:
@@ -33,7 +35,7 @@ def _thinned(fit: Draws, most: int) -> Draws:
     """One draw in `most`, or in as many short of that as leave the fit converged."""
     if most <= 1 or not fit.converged:
         return fit
-    for step in np.unique(np.geomspace(2, most, 6).astype(int))[::-1]:
+    for step in np.unique(np.geomspace(2, most, _THINNINGS).astype(int))[::-1]:
         draws = {node: fit[node][:, ::step] for node in fit.model.unknown}
         convergence = Convergence.of(
             {node: draws[node] for node in fit.model.joint.free}, fit.convergence.min_ess

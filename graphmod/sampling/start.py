@@ -16,8 +16,18 @@ from nodes.numerics.support import Unconstrained
 
 _VAGUE_SPREAD = 5.0
 """A bounded node's prior is ignored when its interquartile range, unconstrained, is wider than this."""
-_SHRINKS, _SEARCHES = 12, 120
+_SHRINKS = 12
+"""Each quarters the scatter, so this many allow for covariates in the millions."""
+_SEARCHES = 120
+"""Further tries for rows that have no allowed value yet."""
+_DOUBLINGS = 12
+"""A search doubles the scatter this many times, then begins again."""
+_APART_EVERY = 5
+"""In one search of this many the elements of a node move apart. In the rest they move together."""
+_AFFORDABLE_DROP = 50.0
+"""A start's log density may lie below the centre's by that one's own size, and by this much more."""
 _FEW_VALUES = 10
+"""A discrete scalar with fewer values than this starts at any of them with equal chance."""
 
 
 def start(joint: Joint, rng: np.random.Generator, rows: int, given: Mapping[Any, np.ndarray]) -> State:
@@ -37,7 +47,7 @@ def start(joint: Joint, rng: np.random.Generator, rows: int, given: Mapping[Any,
         return state, np.nan_to_num(joint.log_density(state), nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
 
     best, central = attempt(0.0)
-    floor = central - np.abs(np.nan_to_num(central, neginf=np.inf, posinf=np.inf)) - 50.0
+    floor = central - np.abs(np.nan_to_num(central, neginf=np.inf, posinf=np.inf)) - _AFFORDABLE_DROP
     pending = np.ones(rows, dtype=bool)
     for step in range(_SHRINKS + _SEARCHES):
         searching = step >= _SHRINKS
@@ -45,7 +55,10 @@ def start(joint: Joint, rng: np.random.Generator, rows: int, given: Mapping[Any,
             pending &= central == -np.inf
         if not pending.any():
             return best
-        state, density = attempt(2.0 ** (step % 12), step % 5 > 0, True) if searching else attempt(4.0**-step)
+        if searching:
+            state, density = attempt(2.0 ** (step % _DOUBLINGS), together=step % _APART_EVERY > 0, mend=True)
+        else:
+            state, density = attempt(4.0**-step)
         good = pending & (density > floor)
         for node in joint.free:
             best[node] = np.where(good, state[node], best[node])
@@ -72,7 +85,8 @@ def _start_of(
         return node.observed[..., None]
     shape = (*node.shape, state.rows)
     noise = spread * np.broadcast_to(rng.uniform(-1, 1, state.rows if together else shape), shape)
-    family, params = node.family, state.each(node.params)
+    family = node.family
+    params = state.each(node.params)
     observed = None if node.observed is None else node.observed[..., None]
     values = (
         family.start(rng, noise, **params) if family.event_ndim else _univariate(node, rng, noise, params)
@@ -94,7 +108,8 @@ def _univariate(
             np.floor(drawn * np.maximum(np.abs(noise), 1.0) + np.abs(noise)), np.ceil(lower), np.floor(upper)
         )
     coordinates = Unconstrained(lower, upper)
-    centre, width = np.zeros(1), np.ones(1)
+    centre = np.zeros(1)
+    width = np.ones(1)
     if family.proper and family.has_quantile:
         low, middle, high = (
             coordinates.to_free(family.quantile(np.log([p]), np.log([1 - p]), **params))
@@ -102,7 +117,8 @@ def _univariate(
         )
         unbounded = np.isinf(lower) & np.isinf(upper)
         trusted = np.isfinite(middle) & (unbounded | (high - low < _VAGUE_SPREAD))
-        centre, width = np.where(trusted, middle, 0.0), np.where(trusted, np.minimum(high - low, 1.0), 1.0)
+        centre = np.where(trusted, middle, 0.0)
+        width = np.where(trusted, np.minimum(high - low, 1.0), 1.0)
     return coordinates.from_free(centre + np.where(np.abs(noise) > 1, 1.0, width) * noise)[0]
 
 

@@ -18,6 +18,16 @@ _WORTHWHILE = 0.2
 """An auxiliary kernel is not needed in every sweep if it makes less than this share of the squared movement."""
 _MOBILE = 0.35
 """Nor if, without it, one minus the lag-one autocorrelation would still be above this."""
+_MOST_MEASURED = 40
+"""Sweeps in which the kernels are watched. That slows them, and this many give a usable variance."""
+_FEWEST_MEASURED = 10
+"""Nothing is decided from fewer."""
+_DENSITY_EVERY = 4
+"""The joint density is a pass over the whole model, so it is taken once in this many sweeps."""
+_STRANDED_DROP = 30.0
+"""A chain is stranded only if its log density is this far below the typical one: a negligible mass."""
+_STRANDED_SDS = 10.0
+"""And further by this many sds of the log density within a chain, which grow with the model."""
 
 
 class Sampler(Protocol):
@@ -35,12 +45,12 @@ class Sampler(Protocol):
 
 def warm_up(samplers: Sequence[Sampler], sweeps: int, tick: Callable[[], object]) -> None:
     """Run and adapt samplers of one model side by side. What is decided from the chains is decided from them all."""
-    measured = range(sweeps // 4, sweeps // 4 + min(40, sweeps // 4))
+    measured = range(sweeps // 4, sweeps // 4 + min(_MOST_MEASURED, sweeps // 4))
     watches = [_Watch(sampler, sweeps, measured) for sampler in samplers]
     with np.errstate(all="ignore"):
         for sweep in range(sweeps):
             threads.each(partial(_Watch.sweep, number=sweep), watches)
-            if sweep == measured.stop and len(measured) >= 10:
+            if sweep == measured.stop and len(measured) >= _FEWEST_MEASURED:
                 for place, kernel in enumerate(samplers[0].kernels):
                     rare = kernel.auxiliary and not _is_needed([watch.gains(place) for watch in watches])
                     for sampler in samplers:
@@ -53,7 +63,9 @@ class _Watch:
     """What one sampler did in the `measured` sweeps: each kernel's squared jumps, and where the chains went."""
 
     def __init__(self, sampler: Sampler, sweeps: int, measured: range) -> None:
-        self.sampler, self.sweeps, self.measured = sampler, sweeps, measured
+        self.sampler = sampler
+        self.sweeps = sweeps
+        self.measured = measured
         self._jumps: dict[tuple[Kernel | None, Node], np.ndarray] = {}
         """By auxiliary kernel, or under None for all the others."""
         self._visits: dict[Node, list[np.ndarray]] = {
@@ -64,7 +76,9 @@ class _Watch:
         self._states: list[dict[Node, np.ndarray]] = []
 
     def sweep(self, number: int) -> None:
-        sampler, state, measuring = self.sampler, self.sampler.state, number in self.measured
+        sampler = self.sampler
+        state = self.sampler.state
+        measuring = number in self.measured
         for kernel in sampler.due():
             before = {node: self._read(node) for node in kernel.nodes if measuring and node in self._visits}
             kernel.step(sampler.rng, state)
@@ -72,9 +86,11 @@ class _Watch:
                 key = kernel if kernel.auxiliary else None, node
                 self._jumps[key] = self._jumps.get(key, 0.0) + (self._read(node) - old) ** 2
             kernel.tune(state, number, self.sweeps)
-        for node, visits in self._visits.items() if measuring else ():
+        if not measuring:
+            return
+        for node, visits in self._visits.items():
             visits.append(self._read(node))
-        if measuring and sampler.same_target and number % 4 == 0:
+        if sampler.same_target and number % _DENSITY_EVERY == 0:
             self._states.append({node: state.full(node) for node in sampler.joint.free if not node.integer})
             self.densities.append(sampler.joint.log_density(state))
 
@@ -84,11 +100,13 @@ class _Watch:
 
     def gains(self, place: int) -> np.ndarray:
         """A kernel's share of the movement, and the mobility without it, as `(2, elements, rows)`."""
-        kernel, found = self.sampler.kernels[place], []
+        kernel = self.sampler.kernels[place]
+        found = []
         for node in kernel.nodes:
             own, main = (self._jumps.get((key, node), 0.0) for key in (kernel, None))
             spread = 2 * len(self._visits[node]) * np.var(self._visits[node], axis=0, ddof=1)
-            share, mobility = np.divide(own, own + main), np.minimum(main / spread, 1.0)
+            share = np.divide(own, own + main)
+            mobility = np.minimum(main / spread, 1.0)
             found.append(np.reshape(np.broadcast_arrays(share, mobility), (2, -1, self.sampler.state.rows)))
         return np.nan_to_num(np.concatenate(found, axis=1))
 
@@ -116,7 +134,8 @@ def _rescue(watches: list[_Watch]) -> None:
     if len(watches[0].densities) < 2:
         return
     densities = np.hstack([watch.densities for watch in watches])
-    level, margin = densities.mean(axis=0), 30.0 + 10.0 * np.median(densities.std(axis=0))
+    level = densities.mean(axis=0)
+    margin = _STRANDED_DROP + _STRANDED_SDS * np.median(densities.std(axis=0))
     mass = level + np.concatenate([watch.log_volume() for watch in watches])
     stranded = ~(level > np.median(level) - margin) & ~(mass > np.median(mass) - margin)
     if stranded.any() and not stranded.all():

@@ -9,8 +9,8 @@ from typing import Any, Self
 import numpy as np
 
 from graphmod.analysis.state import State
-from graphmod.diagnostics import Convergence
-from graphmod.runtime.memory import CHUNK_VALUES, require_memory
+from graphmod.diagnostics import FEWEST_DRAWS, Convergence
+from graphmod.runtime.memory import BYTES_PER_FLOAT, chunk_rows, require_memory
 from graphmod.structure.graph import Graph
 from graphmod.structure.memo import Remembering
 from nodes import Expr, Node
@@ -52,7 +52,8 @@ class Draws(Remembering):
         return fit
 
     def _adopt(self, model: Graph, draws: Mapping[Node, np.ndarray], info: Mapping[str, Any]) -> None:
-        self.model, self.info = model, dict(info)
+        self.model = model
+        self.info = dict(info)
         compact = {
             node for node in model.unknown if getattr(draws[node], "dtype", None) == np.int16 and node.integer
         }
@@ -84,9 +85,31 @@ class Draws(Remembering):
         )
 
     def evaluate(self, expression: Any, *, seed: Any = None) -> np.ndarray:
-        """The value of an expression, or of a node given by name, at each draw: `(chain, draw, *shape)`.
+        """Compute a function of the unknowns at each draw, which gives its posterior.
 
-        `seed` serves any `replicate()` in it.
+        Parameters
+        ----------
+        expression : Expr or str
+            An expression in the model's nodes, or the name of a node.
+        seed : int or numpy.random.Generator, optional
+            Serves any `replicate()` in the expression.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape `(chain, draw, *expression.shape)`.
+
+        Examples
+        --------
+        >>> import graphmod as gm
+        >>> import nodes as nd
+        >>> mu = nd.Normal("mu", mean=0, sd=1)
+        >>> model = gm.Model(nd.Normal("y", mean=mu, sd=1, observed=[3.0, 1.0, 4.0]))
+        >>> post = model.sample(seed=1)
+        >>> round(float(post.evaluate(mu > 2).mean()), 1)  # the posterior is symmetric about 2
+        0.5
+        >>> post.evaluate(model["y"].replicate(), seed=1).shape == (post.chains, post.draws, 3)
+        True
         """
         expr = self.expression(expression)
         return self.tabulate(
@@ -146,7 +169,8 @@ class Draws(Remembering):
         """A state whose rows are the draws at flat `positions`, holding every node or `only` some."""
         chain, draw = np.divmod(positions, self.draws)
         values = {}
-        for node in self.model.stochastic if only is None else only:
+        held = self.model.stochastic if only is None else only
+        for node in held:
             if node in self._draws:
                 values[node] = np.ascontiguousarray(np.moveaxis(self._draws[node][chain, draw], 0, -1), float)
             elif isinstance(node, Node) and node.observed is not None:
@@ -157,7 +181,7 @@ class Draws(Remembering):
         """The draws at `positions` in chunks sized for computing `needed`, each with its place among them."""
         replicated = [replicate.node for replicate in replicates_in(*needed)]
         exprs = subexpressions(*needed, *(value for node in replicated for value in node.params.values()))
-        rows = max(4, CHUNK_VALUES // max(expr.size for expr in exprs if expr.variables or expr in needed))
+        rows = chunk_rows(max(expr.size for expr in exprs if expr.variables or expr in needed))
         only = frozenset(expr for expr in exprs if isinstance(expr, Node))
         for first in range(0, len(positions), rows):
             place = slice(first, first + rows)
@@ -173,7 +197,7 @@ class Draws(Remembering):
     @property
     def problems(self) -> list[str]:
         """The reasons, if any, not to trust these draws."""
-        short = ["there are too few draws to judge"] if self.draws < 8 else []
+        short = ["there are too few draws to judge"] if self.draws < FEWEST_DRAWS else []
         return [*self.info.get("problems", ()), *(short or self.convergence.faults.values())]
 
     @property
@@ -187,6 +211,6 @@ class Draws(Remembering):
 
 def _allocated(pieces: Sequence[np.ndarray], count: int, what: str) -> list[np.ndarray]:
     """Room for `count` draws of each piece. In memory the draws come first, so a chunk is written in one run."""
-    floats = sum(piece[..., 0].nbytes for piece in pieces) / 8
+    floats = sum(piece[..., 0].nbytes for piece in pieces) / BYTES_PER_FLOAT
     require_memory(count * floats, f"{count:,} draws of {what}", "Index or summarise it, or use fewer draws.")
     return [np.moveaxis(np.empty((count, *piece.shape[:-1]), piece.dtype), 0, -1) for piece in pieces]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +18,26 @@ from nodes import ModelError
 from nodes.expressions.expr import Expr, Setting, as_expr, postorder
 from nodes.node import Deterministic, Node, Replicate
 from nodes.plate import Plate
+
+_MOST_NAMED = 12
+"""The names that fit on one line of a message."""
+
+
+def flattened(items: Iterable[Any]) -> list[Any]:
+    """Arguments that may be given one by one or in lists, as one list."""
+    flat: list[Any] = []
+    for item in items:
+        if isinstance(item, list | tuple):
+            flat.extend(item)
+        else:
+            flat.append(item)
+    return flat
+
+
+def first_names(names: Sequence[str], most: int = _MOST_NAMED) -> str:
+    """The first few names, with an ellipsis for the rest."""
+    listed = ", ".join(names[:most])
+    return f"{listed}, ..." if len(names) > most else listed
 
 
 def _written(expr: Expr) -> list[Expr]:
@@ -37,7 +57,7 @@ class Graph(Remembering):
     """The given nodes and all their ancestors: all of a `Model` that the layers below it need."""
 
     def __init__(self, *nodes: Any) -> None:
-        roots = [node for each in nodes for node in (each if isinstance(each, list | tuple) else [each])]
+        roots = flattened(nodes)
         if not roots:
             raise ModelError("A model needs at least one node. Write Model(y), where y is the observed node.")
         for root in roots:
@@ -79,7 +99,7 @@ class Graph(Remembering):
     def __repr__(self) -> str:
         unknown = sum(int(node.missing.sum()) for node in self.unknown)
         observed = self.size - unknown
-        names = ", ".join(list(self.nodes)[:12]) + (", ..." if len(self.nodes) > 12 else "")
+        names = first_names(list(self.nodes))
         return f"<Model of {names}: {unknown:,} unknown and {observed:,} observed values>"
 
     def __getitem__(self, key: str | Plate) -> Any:
@@ -92,7 +112,7 @@ class Graph(Remembering):
                 f"the result; as an expression, write model[{plate!r}].at(label) or model[{plate!r}][index]."
             )
         if name not in self.nodes:
-            near = difflib.get_close_matches(name, self.nodes) or list(self.nodes)[:12]
+            near = difflib.get_close_matches(name, self.nodes) or list(self.nodes)[:_MOST_NAMED]
             raise ModelError(f"The model has no node {name!r}. It has {', '.join(map(repr, near))}.")
         if isinstance(key, Plate) and key is not self.nodes[name]:
             raise ModelError(

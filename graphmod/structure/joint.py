@@ -46,7 +46,8 @@ class Joint:
         self.masks = {
             node: Variable(f"mask of {node.name}", Term.of(node).shape, 0.0, 1.0) for node in masked
         }
-        imputed, fixed = set(self.imputed), set(held)
+        imputed = set(self.imputed)
+        fixed = set(held)
         self.terms = {
             node: Term.of(node, ~node.missing if node in imputed else None, self.masks.get(node))
             for node in parents
@@ -77,7 +78,8 @@ class Joint:
         if all(terms[node] is term for node, term in self.terms.items()):
             return self
         joint = copy.copy(self)
-        joint.terms, joint._views = terms, {}
+        joint.terms = terms
+        joint._views = {}
         return joint
 
     def log_density(self, state: State) -> Array:

@@ -8,18 +8,48 @@ from graphmod.posterior import Posterior
 def from_pymc(model: Any, idata: Any = None, **sample_options: Any) -> Posterior:
     """Translate a PyMC or Bambi model into nodes, and adopt its fit. Needs the `pymc` extra.
 
-    The result is an ordinary `Posterior`, on which every check works; `post.model` holds the nodes, under
-    PyMC's names. Without `idata` the model is sampled here, and `sample_options` go to `Model.sample`.
+    Parameters
+    ----------
+    model : pymc.Model or bambi.Model
+        The model, holding the data to which it was fitted.
+    idata : InferenceData, DataTree, dict, path or list of fits, optional
+        Its draws, or the netCDF file that holds them. Without them the model is sampled here.
+    **sample_options
+        For `Model.sample`, if there is no `idata`.
 
+    Returns
+    -------
+    Posterior
+        An ordinary fit, on which every check works. `post.model` holds the nodes, under PyMC's names, and
+        `post.info["notes"]` lists any way in which the two models differ.
+
+    Raises
+    ------
+    ModelError
+        For a log density that differs from PyMC's, a part that has no translation, or a fit to other data.
+        It names the variable.
+
+    Notes
+    -----
     Each node's log density is compared with PyMC's at scattered points and at some posterior draws.
-    `post.info["log_density_gap"]` is the largest |ours - PyMC's| / (1 + |PyMC's|), constants aside, and
-    `post.info["notes"]` lists any way in which the two models differ. A mismatch, a part that has no
-    translation and a fit to other data each raise a `ModelError` that names the variable.
+    `post.info["log_density_gap"]` is the largest |ours - PyMC's| / (1 + |PyMC's|), constants aside.
 
-    >>> post = from_pymc(model, pm.sample(model=model))
-    >>> critique.audit(post)
-
+    References
+    ----------
     Abril-Pla et al. (2023), PyMC: a modern, and comprehensive probabilistic programming framework in Python.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import graphmod as gm
+    >>> with pm.Model() as model:
+    ...     mu = pm.Normal("mu", 0, 1)
+    ...     y = pm.Normal("y", mu, 1, observed=[3.0, 1.0, 4.0])
+    >>> post = gm.from_pymc(model, seed=1)
+    >>> round(float(post["mu"].mean()), 1)  # exactly (3 + 1 + 4) / (3 + 1)
+    2.0
+    >>> post.info["log_density_gap"] < 1e-6
+    True
     """
     from graphmod.importers.pymc.importer import imported
 

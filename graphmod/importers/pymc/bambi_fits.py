@@ -57,7 +57,8 @@ def read(model: Any, translation: Translation, idata: Any) -> NamedDraws:
     draws = fits.read(translation, idata, offsets)
     for part in _shifted(model):
         intercept = draws[_name(part.component.intercept_term)]
-        lead, outcomes = intercept.shape[:2], intercept[0, 0].size
+        lead = intercept.shape[:2]
+        outcomes = intercept[0, 0].size
         slopes = [
             draws[_name(term)].reshape(*lead, -1, outcomes) for term in part.component.common_terms.values()
         ]
@@ -67,6 +68,7 @@ def read(model: Any, translation: Translation, idata: Any) -> NamedDraws:
         stem = node.name.removesuffix(_OFFSET)
         if stem not in draws or f"{stem}_sigma" not in draws:
             raise ModelError(f"The draws lack {node.title}. Fit again with omit_offsets=False.")
-        effect, sigma = draws[stem], draws[f"{stem}_sigma"]
+        effect = draws[stem]
+        sigma = draws[f"{stem}_sigma"]
         draws[node.name] = effect / np.expand_dims(sigma, tuple(range(2, 2 + effect.ndim - sigma.ndim)))
     return draws

@@ -93,7 +93,8 @@ def _require_same(name: str, ours: np.ndarray, theirs: np.ndarray) -> None:
 
 def read(translation: Translation, idata: Any, optional: list[Plate] | None = None) -> NamedDraws:
     """The draws of the unknown nodes by name, and of any `Deterministic` that the fit recorded."""
-    model, lenient = translation.model, optional or []
+    model = translation.model
+    lenient = optional or []
     split = [translated for translated in translation.translated if len(translated.variables) > 1]
     required = [node for node in model.unknown if node.observed is None and node not in lenient]
     pieces = [_imputed_piece(translated) for translated in split]
@@ -108,10 +109,8 @@ def read(translation: Translation, idata: Any, optional: list[Plate] | None = No
         if piece.name in draws:
             values = draws.pop(piece.name)
             whole = draws[translated.node.name] = np.empty((*values.shape[:2], *translated.node.shape))
-            whole[:], whole[:, :, translated.node.missing] = (
-                translated.node.observed,
-                values.reshape(*values.shape[:2], -1),
-            )
+            whole[:] = translated.node.observed
+            whole[:, :, translated.node.missing] = values.reshape(*values.shape[:2], -1)
     return draws
 
 

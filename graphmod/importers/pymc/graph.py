@@ -30,7 +30,8 @@ class TensorGraph:
     def __init__(
         self, shape_of_draw: Callable[[Any], Shape], known: Mapping[Any, Value] | None = None
     ) -> None:
-        self._shape_of_draw, self._known = shape_of_draw, dict(known or {})
+        self._shape_of_draw = shape_of_draw
+        self._known = dict(known or {})
 
     def __setitem__(self, variable: Any, value: Value) -> None:
         self._known[variable] = value
@@ -53,7 +54,8 @@ class TensorGraph:
     def _needs(self, variable: Any) -> list[Any]:
         if variable in self._known or variable.owner is None or is_random(variable):
             return []
-        inputs, kind = variable.owner.inputs, set(kinds(variable.owner.op))
+        inputs = variable.owner.inputs
+        kind = set(kinds(variable.owner.op))
         if kind & {"Shape", "Shape_i"}:
             return [] if is_random(inputs[0]) else inputs
         return inputs[:1] if kind.intersection(tensors.UNCHANGED) else inputs
@@ -65,7 +67,8 @@ class TensorGraph:
         return np.shape(value.value) if isinstance(value, Fixed) else value.shape
 
     def _apply(self, apply: Any) -> list[Value]:
-        op, kind = apply.op, set(kinds(apply.op))
+        op = apply.op
+        kind = set(kinds(apply.op))
         if kind & _RANDOM:
             raise ModelError(
                 f"it depends on a {type(op).__name__} that is not a variable of this model, such as one made by "
@@ -76,7 +79,8 @@ class TensorGraph:
             return [Fixed(np.asarray(shape[op.i]) if "Shape_i" in kind else shape)]
         if kind.intersection(tensors.UNCHANGED) or type(getattr(op, "scalar_op", op)).__name__ == "Identity":
             return [self._known[apply.inputs[0]]]
-        values, rule = [self._known[each] for each in apply.inputs], tensors.rule_for(op)
+        values = [self._known[each] for each in apply.inputs]
+        rule = tensors.rule_for(op)
         if "OpFromGraph" in kind and rule is None:
             inner = TensorGraph(self._shape_of_draw, dict(zip(op.inner_inputs, values, strict=True)))
             return [inner[output] for output in op.inner_outputs]
@@ -102,7 +106,8 @@ def _leaf(variable: Any) -> Fixed:
 
 
 def _folded(apply: Any, values: list[Fixed]) -> list[Value]:
-    op, output = apply.op, apply.outputs[0]
+    op = apply.op
+    output = apply.outputs[0]
     scalar = type(getattr(op, "scalar_op", op)).__name__
     if "AllocEmpty" in kinds(op):
         return [Fixed(np.zeros([int(length.value) for length in values], output.dtype))]

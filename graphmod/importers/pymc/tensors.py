@@ -66,8 +66,10 @@ def refusal(op: Any) -> ModelError:
 
 
 def _elementwise(apply: Any, *values: Value) -> Expr:
-    scalar, dtype = getattr(apply.op, "scalar_op", apply.op), apply.outputs[0].dtype
-    name, args = type(scalar).__name__, [expr(value) for value in values]
+    scalar = getattr(apply.op, "scalar_op", apply.op)
+    dtype = apply.outputs[0].dtype
+    name = type(scalar).__name__
+    args = [expr(value) for value in values]
     if name == "Cast":
         (x,) = args
         if dtype == "bool":
@@ -117,7 +119,8 @@ def _key(op: Any, values: tuple[Value, ...]) -> tuple[Any, ...]:
 
 
 def _indexed(apply: Any, source: Value, *index: Value) -> Expr:
-    x, key = expr(source), _key(apply.op, index)
+    x = expr(source)
+    key = _key(apply.op, index)
     if not any(isinstance(part, Expr) for part in key):
         return rearranged([x], lambda positions: positions[key])
     if any(
@@ -130,7 +133,9 @@ def _indexed(apply: Any, source: Value, *index: Value) -> Expr:
 
 
 def _updated(apply: Any, target: Value, update: Value, *index: Value) -> Expr:
-    x, y, key = expr(target), expr(update), _key(apply.op, index)
+    x = expr(target)
+    y = expr(update)
+    key = _key(apply.op, index)
     for part in key:
         if isinstance(part, Expr):
             fixed(part, "the index of set_subtensor or inc_subtensor")
@@ -182,7 +187,8 @@ def _core(apply: Any) -> Any:
 
 
 def _dot(apply: Any, left: Value, right: Value) -> Expr:
-    a, b = expr(left), expr(right)
+    a = expr(left)
+    b = expr(right)
     if b.ndim <= 2:
         return a @ b
     shape = (*np.broadcast_shapes(a.shape[:-2], b.shape[:-2]), a.shape[-2], b.shape[-1])
@@ -195,7 +201,8 @@ def _cholesky(apply: Any, x: Value) -> Expr:
 
 
 def _solve(apply: Any, matrix: Value, right: Value) -> Expr:
-    inverse, b = simplify.on_matrices("inv", expr(matrix)), expr(right)
+    inverse = simplify.on_matrices("inv", expr(matrix))
+    b = expr(right)
     return (
         simplify.product(inverse, b[..., None])[..., 0]
         if _core(apply).b_ndim == 1
@@ -204,7 +211,8 @@ def _solve(apply: Any, matrix: Value, right: Value) -> Expr:
 
 
 def _log_sum_exp(apply: Any, value: Value) -> Expr:
-    x, axis = expr(value), apply.op.axis
+    x = expr(value)
+    axis = apply.op.axis
     return nd.max(x, axis) + nd.log(nd.sum(nd.exp(x - ops.reduce_in_place("max", x, axis)), axis))
 
 

@@ -47,7 +47,8 @@ class Translation:
     """`model` holds the nodes, and `translated` says where each stochastic one came from."""
 
     def __init__(self, pymc_model: Any) -> None:
-        self.pymc_model, self.translated = pymc_model, list[TranslatedNode]()
+        self.pymc_model = pymc_model
+        self.translated = list[TranslatedNode]()
         self.deterministics: dict[Any, Deterministic] = {}
         if pymc_model.potentials:
             raise ModelError(
@@ -67,7 +68,8 @@ class Translation:
     @cached_property
     def _imputed(self) -> dict[Any, tuple[Any, Any]]:
         """The observed and the unobserved part of each variable that PyMC split."""
-        model, found = self.pymc_model, {}
+        model = self.pymc_model
+        found = {}
         for whole in model.deterministics:
             parts = tuple(model.named_vars.get(f"{whole.name}_{part}") for part in ("observed", "unobserved"))
             if parts[0] in model.observed_RVs and parts[1] in model.free_RVs and _gaps_of(whole) is not None:
@@ -118,7 +120,8 @@ class Translation:
         self.translated.append(TranslatedNode(node, parts, declaration.normalised))
 
     def _declaration(self, apply: Any) -> Declaration:
-        op, kind = apply.op, kinds(apply.op)
+        op = apply.op
+        kind = kinds(apply.op)
         if "CensoredRV" in kind or "TruncatedRV" in kind:
             *inner, lower, upper = apply.inputs
             lower, upper = (compact(self._graph.expr(end)) for end in (lower, upper))
@@ -146,7 +149,8 @@ class Translation:
         if "PartialObservedRV" in kinds(known.owner.op):
             declaration = self._declaration(known.owner.inputs[0].owner)
         else:
-            op, params = known.owner.op, []
+            op = known.owner.op
+            params = []
             rule = distributions.rule_for(op)
             for *pair, ndim in zip(
                 *(op.dist_params(v.owner) for v in (known, unknown)), op.ndims_params, strict=True
@@ -188,5 +192,6 @@ def _gaps_of(whole: Any) -> Any:
 
 def _interleaved(gaps: np.ndarray, ndim: int, known: np.ndarray, unknown: np.ndarray) -> np.ndarray:
     whole = np.zeros((*gaps.shape, *known.shape[known.ndim - ndim :]), dtype=int)
-    whole[~gaps], whole[gaps] = known, unknown
+    whole[~gaps] = known
+    whole[gaps] = unknown
     return whole

@@ -24,6 +24,9 @@ from graphmod.kernels.slice import Slice
 from nodes.fields.field import FieldFamily
 from nodes.node import Node
 
+_FEWEST_ORDERED = 4
+"""A smaller region is halved about as well in any order."""
+
 
 def contrast_levels(family: FieldFamily, fields: int = 1) -> Iterator[Any]:
     """For each depth of halving, the sparse matrix whose columns are its contrasts."""
@@ -41,7 +44,7 @@ def contrast_levels(family: FieldFamily, fields: int = 1) -> Iterator[Any]:
 
 
 def _in_spatial_order(family: FieldFamily, region: np.ndarray) -> np.ndarray:
-    if family.graph is None or len(region) < 4:
+    if family.graph is None or len(region) < _FEWEST_ORDERED:
         return region
     return region[sparse.csgraph.reverse_cuthill_mckee(family.graph.weights[region][:, region], True)]
 
@@ -59,8 +62,11 @@ class Contrasts(Kernel):
         signs = {field: 1.0} if against is None else {field: 1.0, against: -1.0}
         super().__init__(list(signs))
         assert isinstance(field.family, FieldFamily)
-        self.family, self.auxiliary = field.family, against is not None
-        method = "contrasts between regions" + ", with their sum held" * self.auxiliary
+        self.family = field.family
+        self.auxiliary = against is not None
+        method = "contrasts between regions"
+        if self.auxiliary:
+            method += ", with their sum held"
         self.levels = [
             along(terms, by_element, {node: sign * level for node, sign in signs.items()}, [field], method)
             for level in contrast_levels(self.family, field.size // self.family.areas)

@@ -25,6 +25,9 @@ from nodes.fields.gaussian import GaussianField
 from nodes.node import Node
 from nodes.numerics.backend import NUMPY
 
+_SPACING = 9.0
+"""Between the points of the lattice, times the root of the number of areas, as the sd of a log ratio shrinks."""
+
 
 class Spread(NamedTuple):
     """A scalar node that does nothing but set one effect's sd, which is proportional to `node ** power`."""
@@ -37,14 +40,16 @@ class Spread(NamedTuple):
         nodes = [node for node in joint.free if node in effect.params["sd"].variables]
         if len(nodes) != 1 or nodes[0].shape or nodes[0].integer or joint.children[nodes[0]] != [effect]:
             return None
-        node, term = nodes[0], joint.terms[effect]
+        node = nodes[0]
+        term = joint.terms[effect]
         form = joint.view(node).parts[0].form(term, "sd") if term.using(node) == ["sd"] else None
         plain = form and form.basis.kind == "power" and form.is_product(node.range[0].min() >= 0)
         return cls(node, form.basis.c) if form and plain and joint.terms[node].mask is None else None
 
     def stretched(self, state: State, log_variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The values that change the log variance by this much, and the log prior of their logarithms."""
-        node, change = self.node, log_variance / (2 * self.power)
+        node = self.node
+        change = log_variance / (2 * self.power)
         values = state[node] * np.exp(change)
         return values, node.family.log_density(NUMPY, values, **state.each(node.params)) + change
 
@@ -56,32 +61,36 @@ class Trade(Kernel):
         super().__init__([field, effect, *(spread.node for spread in spreads)])
         family = field.family
         assert isinstance(family, GaussianField)
-        self.field, self.effect, self.family, self.spreads = field, effect, family, spreads
-        self.method = "exact draw of the split of their sum" + ", integrated out for the spreads" * bool(
-            spreads
-        )
+        self.field = field
+        self.effect = effect
+        self.family = family
+        self.spreads = spreads
+        self.method = "exact draw of the split of their sum"
+        if spreads:
+            self.method += ", integrated out for the spreads"
         ((structure, _),) = family.pieces(**field.params)
         values, vectors = scipy.linalg.eigh(
             family.to_free(family.to_free(structure.toarray()).T), driver="evd"
         )
-        self._basis, self._variances = family.from_free(NUMPY, vectors)[0], 1 / values[:, None]
+        self._basis = family.from_free(NUMPY, vectors)[0]
+        self._variances = 1 / values[:, None]
 
     def step(self, rng: np.random.Generator, state: State) -> None:
-        field, effect = state.full(self.field), state.full(self.effect)
+        field = state.full(self.field)
+        effect = state.full(self.effect)
         total = field + effect - state[self.effect.params["mean"]]
         coordinates = self._basis.T @ total
         if self.spreads:
             levels = ((total - self.family.centred(total)) ** 2).sum(axis=0)
             self._move_spreads(rng, state, coordinates**2, levels)
-        smooth, rough = (
-            self._variances * self._variance(state, self.field),
-            self._variance(state, self.effect),
-        )
+        smooth = self._variances * self._variance(state, self.field)
+        rough = self._variance(state, self.effect)
         weight = smooth / (smooth + rough)
         drawn = weight * coordinates + np.sqrt(weight * rough) * rng.standard_normal(coordinates.shape)
         drawn = self.family.centred(self._basis @ drawn)
         drawn = np.where(np.isfinite(drawn.sum(axis=0)), drawn, field)
-        state[self.field], state[self.effect] = drawn, effect + (field - drawn)
+        state[self.field] = drawn
+        state[self.effect] = effect + (field - drawn)
 
     @staticmethod
     def _variance(state: State, node: Node) -> np.ndarray:
@@ -95,8 +104,10 @@ class Trade(Kernel):
         Along it both variances are rescaled so that the standardised sum of squares stays as it is. That
         map has unit Jacobian in their logarithms, so the weights are the posterior densities there.
         """
-        n, rows, here = self.field.size, np.arange(state.rows), rng.integers(POINTS, size=state.rows)
-        spacing = 9.0 / np.sqrt(n) * np.exp(rng.uniform(-0.7, 0.7, state.rows))
+        n = self.field.size
+        rows = np.arange(state.rows)
+        here = rng.integers(POINTS, size=state.rows)
+        spacing = _SPACING / np.sqrt(n) * np.exp(rng.uniform(-0.7, 0.7, state.rows))
         offsets = (np.arange(POINTS)[:, None] - here) * spacing
         ratios = self._variance(state, self.effect) / self._variance(state, self.field) * np.exp(offsets)
         variances = self._variances + ratios[:, None]

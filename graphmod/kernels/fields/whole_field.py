@@ -20,7 +20,7 @@ from scipy import sparse
 from graphmod.analysis.owner_sums import OwnerSum
 from graphmod.analysis.state import State
 from graphmod.analysis.terms import VALUE, Term
-from graphmod.kernels.base import Kernel, accept
+from graphmod.kernels.base import MOST_HALVINGS, Kernel, accept
 from graphmod.kernels.regression import is_regression
 from graphmod.kernels.scores import SCORES
 from graphmod.kernels.shift import Design, design_of, stacked
@@ -33,8 +33,29 @@ from nodes.node import Node
 from nodes.numerics.backend import NUMPY
 
 _MOST_COEFFICIENTS = 60
+"""Coefficients that move with the field enlarge its dense eigenproblem, so there must be few."""
 _STALE = 0.2
 """The basis is made again once the curvatures have changed by this much, in root mean square of their logs."""
+_RIDGE = 1e-11
+"""Added to the diagonal, in proportion, so that rounding leaves the matrix positive definite."""
+_LEAST_CURVATURE = 1e-100
+"""Keeps a curvature that has underflowed from being a zero divisor."""
+_LEAST_SHARE = 1e-6
+"""Spread over the elements, so that every share of the curvature has a logarithm."""
+_SHORT_CHANCE = 0.05
+"""An occasional short step frees a row from where the expansion is poor."""
+_EARLY_SWEEPS = 12
+"""Rows climb in each of these, while they may be far from the mode."""
+_CLIMB_EVERY = 8
+"""Then once in this many sweeps, for the first half of the warm-up."""
+_REFITTED_SHARE = 0.7
+"""After this share of the warm-up the basis stays, so that the length of a step can settle."""
+_FIRST_TUNED = 4
+"""Earlier sweeps tell of the start, and not of the length of a step."""
+_TARGET_ACCEPTANCE = 0.55
+"""Near the best rate for a proposal that follows the gradient."""
+_SHORTEST_STEP = 1e-4
+"""As a share of the way to the mode. It keeps a row from freezing."""
 
 
 class _ScoredTerm:
@@ -54,7 +75,7 @@ class _ScoredTerm:
         """Each element's share of the curvature, averaged over the rows."""
         curvature = state[self.curvature]
         shares = np.nan_to_num(curvature / curvature.sum(axis=0)).mean(axis=1)
-        return shares + 1e-6 / len(shares)
+        return shares + _LEAST_SHARE / len(shares)
 
 
 class _Point(NamedTuple):
@@ -73,7 +94,8 @@ class WholeField(Kernel):
     ) -> None:
         super().__init__([field, *coefficients])
         assert isinstance(field.family, GaussianField)
-        self.family, self.scored_terms = field.family, scored_terms
+        self.family = field.family
+        self.scored_terms = scored_terms
         self.pieces = field.family.pieces(**field.params)
         self._edges = np.cumsum([0, *(node.size for node in self.nodes)])
         self.share = np.ones(1)
@@ -88,7 +110,8 @@ class WholeField(Kernel):
 
     def _fit_basis(self, state: State) -> None:
         """Solve the generalised eigenproblem of the prior's precision against the posterior's."""
-        family, extra = self.family, self._edges[-1] - self._edges[1]
+        family = self.family
+        extra = self._edges[-1] - self._edges[1]
         self._typical = [scored.typical(state) for scored in self.scored_terms]
         padding = sparse.csr_array((extra, extra))
         matrices = [sparse.block_diag([matrix, padding], "csr") for matrix, _ in self.pieces]
@@ -98,14 +121,15 @@ class WholeField(Kernel):
         middle = levels[:, np.argsort(levels[0])[state.rows // 2]]
         weighted = [level * matrix for level, matrix in zip(middle, matrices, strict=True)]
         prior, whole = (self._restricted(sum(some)) for some in (weighted[: len(self.pieces)], weighted))
-        whole[np.diag_indices_from(whole)] += 1e-11 * whole.diagonal() + 1e-100
+        whole[np.diag_indices_from(whole)] += _RIDGE * whole.diagonal() + _LEAST_CURVATURE
         vectors = scipy.linalg.eigh(prior, whole)[1]
         self._basis = np.vstack([family.from_free(NUMPY, vectors[: family.rank])[0], vectors[family.rank :]])
         self._diagonals = np.stack([(self._basis * (m @ self._basis)).sum(axis=0) for m in matrices], axis=1)
 
     def _restricted(self, matrix: Any) -> np.ndarray:
         """A quadratic form in the coordinates that keep the constraint."""
-        dense, n = matrix.toarray(), self.family.areas
+        dense = matrix.toarray()
+        n = self.family.areas
         for _ in range(2):
             dense = np.vstack([self.family.to_free(dense[:n]), dense[n:]]).T
         return dense
@@ -116,14 +140,16 @@ class WholeField(Kernel):
         for i, (_, weight) in enumerate(self.pieces):
             levels[i] = state[weight]
         for i, scored in enumerate(self.scored_terms, len(self.pieces)):
-            levels[i] = state[scored.curvature].sum(axis=0) + 1e-100
+            levels[i] = state[scored.curvature].sum(axis=0) + _LEAST_CURVATURE
         return levels
 
     def _expand(self, state: State, values: np.ndarray) -> _Point:
         """The expansion at `values`, which the state holds."""
-        x, levels = values[: self.family.areas], self._levels(state)
+        x = values[: self.family.areas]
+        levels = self._levels(state)
         pull = sum(level * (matrix @ x) for level, (matrix, _) in zip(levels, self.pieces, strict=False))
-        density, gradient = -0.5 * (x * pull).sum(axis=0), np.zeros(values.shape)
+        density = -0.5 * (x * pull).sum(axis=0)
+        gradient = np.zeros(values.shape)
         gradient[: len(x)] -= pull
         for scored in self.scored_terms:
             density += state[scored.log_density].sum(axis=0)
@@ -131,17 +157,18 @@ class WholeField(Kernel):
         return _Point(density, self._basis.T @ gradient, self._diagonals @ levels)
 
     def _moved(self, values: np.ndarray, move: np.ndarray) -> np.ndarray:
-        moved, n = values + self._basis @ move, self.family.areas
+        moved = values + self._basis @ move
+        n = self.family.areas
         moved[:n] = self.family.centred(moved[:n])
         return moved
 
     def step(self, rng: np.random.Generator, state: State) -> None:
         if not self._typical:
             self._fit_basis(state)
-        # An occasional short step frees a row from where the expansion is poor.
-        self._short = rng.random() < 0.05
+        self._short = rng.random() < _SHORT_CHANCE
         keep = self.share * (10 ** -rng.uniform(0.5, 2.5) if self._short else 1.0)
-        values, spread = self._values(state), keep * (2.0 - keep)
+        values = self._values(state)
+        spread = keep * (2.0 - keep)
         old = self._expand(state, values)
         noise = rng.standard_normal(old.gradient.shape)
         move = keep * old.gradient / old.precision + noise * np.sqrt(spread / old.precision)
@@ -153,14 +180,17 @@ class WholeField(Kernel):
         self._put(state, np.where(accept(rng, self._log_ratio), proposal, values))
 
     def tune(self, state: State, sweep: int, warmup: int) -> None:
-        if sweep < warmup // 2 and (sweep < 12 or sweep % 8 == 0):
+        if sweep < warmup // 2 and (sweep < _EARLY_SWEEPS or sweep % _CLIMB_EVERY == 0):
             self._climb(state)
-        if sweep < 0.7 * warmup and sweep > 2 and sweep & (sweep - 1) == 0 and self._is_stale(state):
+        power_of_two = sweep > 2 and sweep.bit_count() == 1
+        if power_of_two and sweep < _REFITTED_SHARE * warmup and self._is_stale(state):
             self._fit_basis(state)
-        if sweep >= 4 and not self._short:
+        if sweep >= _FIRST_TUNED and not self._short:
             chance = np.nan_to_num(np.exp(np.minimum(self._log_ratio, 0.0)))
             rate = 0.1 + 0.5 * (1 - sweep / warmup) ** 3
-            self.share = np.clip(self.share * np.exp(rate * (chance - 0.55)), 1e-4, 1.0)
+            self.share = np.clip(
+                self.share * np.exp(rate * (chance - _TARGET_ACCEPTANCE)), _SHORTEST_STEP, 1.0
+            )
 
     def _is_stale(self, state: State) -> bool:
         now = (scored.typical(state) for scored in self.scored_terms)
@@ -171,13 +201,16 @@ class WholeField(Kernel):
         best = values = self._values(state)
         old = self._expand(state, values)
         move = old.gradient / old.precision
-        pending = (move * old.gradient).sum(axis=0) > 2 * len(move) + 30
-        for halvings in range(40):
+        # Near the mode this distance is chi-squared, and all but never passes the limit.
+        limit = 2 * len(move) + 30
+        pending = (move * old.gradient).sum(axis=0) > limit
+        for halvings in range(MOST_HALVINGS):
             if not pending.any():
                 break
             self._put(state, trial := self._moved(values, move * 0.5**halvings))
             better = pending & (self._expand(state, trial).log_density > old.log_density)
-            best, pending = np.where(better, trial, best), pending & ~better
+            best = np.where(better, trial, best)
+            pending = pending & ~better
         self._put(state, best)
 
 

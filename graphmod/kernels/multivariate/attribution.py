@@ -23,7 +23,10 @@ from nodes.distributions.split_counts import share_out
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr, substitute
 
-_FEWEST_CLASSES, _MOST_SLOPES = 9, 1e6
+_FEWEST_CLASSES = 9
+"""With fewer classes of coefficients, a pass over the data for each costs little."""
+_MOST_SLOPES = 1e6
+"""The slopes are a dense array for each chain, so their number is bounded."""
 
 
 class AdditiveRate(NamedTuple):
@@ -36,7 +39,8 @@ class AdditiveRate(NamedTuple):
 
 
 def _additive_rate(view: LocalView, term: Term) -> AdditiveRate | None:
-    node, size = view.node, int(np.prod(term.shape))
+    node = view.node
+    size = int(np.prod(term.shape))
     if (
         type(term.family) is not PoissonFamily
         or term.using(node) != ["rate"]
@@ -71,7 +75,8 @@ class Attribution(Kernel):
 
     def __init__(self, view: LocalView, children: list[AdditiveRate]) -> None:
         super().__init__([view.node])
-        self.own, self.children = view.own, children
+        self.own = view.own
+        self.children = children
 
     @classmethod
     def match(cls, view: LocalView) -> list[Kernel] | None:
@@ -88,9 +93,11 @@ class Attribution(Kernel):
     def step(self, rng: np.random.Generator, state: State) -> None:
         node = self.own.node
         x = state.full(node)
-        shape, rate = state[self.own.params["shape"]], state[self.own.params["rate"]]
+        shape = state[self.own.params["shape"]]
+        rate = state[self.own.params["rate"]]
         for child in self.children:
-            slopes, weight = state[child.slopes], state[child.weight]
+            slopes = state[child.slopes]
+            weight = state[child.weight]
             counts = state.full(child.counts) * weight
             some = counts.any(axis=1)
             parts = np.concatenate(

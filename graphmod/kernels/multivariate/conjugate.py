@@ -48,7 +48,8 @@ def _is_lookup(expr: Expr, node: Node, event: tuple[int, ...]) -> bool:
             places // size != places[:, :1] // size
         ).any():
             return False
-        for index in expr.args[1].variables if isinstance(expr, ops.Select) else ():
+        indices = expr.args[1].variables if isinstance(expr, ops.Select) else frozenset()
+        for index in indices:
             owners = spelt_out(Dependence(index).of(expr.args[1]), expr.shape).reshape(len(places), size, -1)
             if index is node or (owners != owners[:, :1]).any():
                 return False
@@ -59,7 +60,8 @@ def _is_lookup(expr: Expr, node: Node, event: tuple[int, ...]) -> bool:
 def _use(term: Term, name: str, node: Node) -> Use | None:
     if term.using(node) != [name]:
         return None
-    ndim, expr = node.family.event_ndim, unnamed(term.params[name])
+    ndim = node.family.event_ndim
+    expr = unnamed(term.params[name])
     factor: Expr = ONE
     corner = (..., *[0] * ndim)
     while isinstance(expr, ops.Elementwise) and expr.function == "multiply":
@@ -91,7 +93,8 @@ class DirichletDraw(Kernel):
 
     def __init__(self, view: LocalView, uses: list[Use]) -> None:
         super().__init__([view.node])
-        self.own, self.uses = view.own, uses
+        self.own = view.own
+        self.uses = uses
 
     @classmethod
     def match(cls, view: LocalView) -> list[Kernel] | None:
@@ -99,7 +102,8 @@ class DirichletDraw(Kernel):
         return [cls(view, uses)] if uses and all(use.factor is ONE for use in uses) else None
 
     def step(self, rng: np.random.Generator, state: State) -> None:
-        node, concentration = self.own.node, state[self.own.params["concentration"]]
+        node = self.own.node
+        concentration = state[self.own.params["concentration"]]
         for use in self.uses:
             places = state[use.first] + state[use.term.value]
             concentration = concentration + _added_up(node, state.rows, places, state[use.weight])
@@ -109,7 +113,8 @@ class DirichletDraw(Kernel):
 class WishartDraw(Kernel):
     def __init__(self, view: LocalView, uses: list[Use]) -> None:
         super().__init__([view.node])
-        self.own, self.uses = view.own, uses
+        self.own = view.own
+        self.uses = uses
         self.method = f"exact {view.own.family.name} draw"
         self._of_precision = type(view.own.family) is WishartFamily
         scale = view.own.params["scale"]
@@ -122,7 +127,9 @@ class WishartDraw(Kernel):
         return [cls(view, uses)] if uses else None
 
     def step(self, rng: np.random.Generator, state: State) -> None:
-        node, df, squares = self.own.node, state[self.own.params["df"]], state[self._squares]
+        node = self.own.node
+        df = state[self.own.params["df"]]
+        squares = state[self._squares]
         within = ops.positions(node.shape[-2:])[..., None]
         for term, first, factor, weight in self.uses:
             gap = state[term.value] - state[term.params["mean"]]

@@ -21,7 +21,9 @@ class JointPart:
 
     def __init__(self, view: LocalView, chosen: np.ndarray) -> None:
         node = view.node
-        self.view, self.chosen, self.count = view, chosen, len(chosen)
+        self.view = view
+        self.chosen = chosen
+        self.count = len(chosen)
         self.elements = ops.positions(node.shape).reshape(-1, *node.shape[len(view.own.shape) :])[chosen]
         self.current = ops.take(node, self.elements)
 
@@ -41,8 +43,8 @@ class JointPart:
         owner = local_owner(_owners(view, term), len(by_draw(view, view.free)), self.chosen, term)
         if owner.max() < 0:
             return []
-        scatter = OwnerSum(term, owner, self.count)
-        return [scatter.total(scatter.term.log_kernel(view.node))]
+        owner_sum = OwnerSum(term, owner, self.count)
+        return [owner_sum.total(owner_sum.term.log_kernel(view.node))]
 
     @cached_property
     def log_prior(self) -> Expr:

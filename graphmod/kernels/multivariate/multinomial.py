@@ -18,25 +18,26 @@ class Multinomial(Kernel):
     parts, as often as not, which keeps the acceptance rate up when the children are informative.
     """
 
-    def __init__(self, draws: JointPart, family: SplitPoissonFamily) -> None:
-        super().__init__([draws.view.node])
-        self.draws, self.family = draws, family
-        self.method = (
-            "Metropolis step from a multinomial" if draws.view.children else "exact multinomial draw"
-        )
+    def __init__(self, part: JointPart, family: SplitPoissonFamily) -> None:
+        super().__init__([part.view.node])
+        self.part = part
+        self.family = family
+        self.method = "Metropolis step from a multinomial" if part.view.children else "exact multinomial draw"
 
     @classmethod
     def match(cls, view: LocalView) -> list[Kernel] | None:
         family = view.own.family
         return (
-            [cls(d, family) for d in JointPart.classes(view)]
+            [cls(part, family) for part in JointPart.classes(view)]
             if isinstance(family, SplitPoissonFamily)
             else None
         )
 
     def step(self, rng: np.random.Generator, state: State) -> None:
-        draws, view = self.draws, self.draws.view
-        counts, rate = state.full(view.node), state.full(view.own.params["rate"])
+        part = self.part
+        view = self.part.view
+        counts = state.full(view.node)
+        rate = state.full(view.own.params["rate"])
         if not view.children:
             state[view.node] = self.family.split(rng, counts.sum(axis=-2), rate)
             return
@@ -45,8 +46,9 @@ class Multinomial(Kernel):
         kept = counts - rng.binomial(counts.astype(np.int64), share)
         free = np.where(np.isnan(self.family.total), share, 1.0)[..., None, None]
         proposal = kept + self.family.split(rng, (counts - kept).sum(axis=-2), rate * free)
-        proposal = proposal.reshape(-1, state.rows)[draws.elements]
-        old, before = state.full(draws.current), state.full(draws.log_likelihood)
-        draws.put(state, proposal)
-        taken = accept(rng, state.full(draws.log_likelihood) - before)
-        draws.put(state, np.where(taken[:, None], proposal, old))
+        proposal = proposal.reshape(-1, state.rows)[part.elements]
+        old = state.full(part.current)
+        before = state.full(part.log_likelihood)
+        part.put(state, proposal)
+        taken = accept(rng, state.full(part.log_likelihood) - before)
+        part.put(state, np.where(taken[:, None], proposal, old))

@@ -18,30 +18,30 @@ from nodes.numerics.backend import NUMPY
 class FreeSlice(Kernel):
     method = "adaptive slice in unconstrained coordinates"
 
-    def __init__(self, draws: JointPart) -> None:
-        super().__init__([draws.view.node])
-        self.draws, self.family = draws, draws.view.own.family
-        self._density = draws.log_prior + draws.log_likelihood
-        count = self.family.free_shape(draws.view.node.shape)[-1]
-        self.widths, self._refusals = [np.full(1, 3.0)] * count, [np.ones(1)] * count
+    def __init__(self, part: JointPart) -> None:
+        super().__init__([part.view.node])
+        self.part = part
+        self.family = part.view.own.family
+        self._density = part.log_prior + part.log_likelihood
+        count = self.family.free_shape(part.view.node.shape)[-1]
+        self.widths = [np.full(1, 3.0)] * count
+        self._refusals = [np.ones(1)] * count
 
     @classmethod
     def match(cls, view: LocalView) -> list[Kernel] | None:
         return (
-            [cls(draws) for draws in JointPart.classes(view)]
-            if isinstance(view.own.family, Charted)
-            else None
+            [cls(part) for part in JointPart.classes(view)] if isinstance(view.own.family, Charted) else None
         )
 
     def _log_density(self, state: State, u: np.ndarray, j: int, trial: np.ndarray) -> np.ndarray:
         u = u.copy()
         u[:, j] = trial
         x, log_slopes = self.family.from_free(NUMPY, u)
-        self.draws.put(state, x)
+        self.part.put(state, x)
         return state.full(self._density) + log_slopes.sum(axis=1)
 
     def step(self, rng: np.random.Generator, state: State) -> None:
-        x = state.full(self.draws.current)
+        x = state.full(self.part.current)
         start = self.family.to_free(x)
         u = start.copy()
         for j, width in enumerate(self.widths):
@@ -50,7 +50,7 @@ class FreeSlice(Kernel):
             )
         moved = ((u != start) & np.isfinite(u)).any(axis=1)
         moved = moved.reshape(len(x), *[1] * self.family.event_ndim, -1)
-        self.draws.put(state, np.where(moved, self.family.from_free(NUMPY, u)[0], x))
+        self.part.put(state, np.where(moved, self.family.from_free(NUMPY, u)[0], x))
 
     def tune(self, state: State, sweep: int, warmup: int) -> None:
         self.widths = [

@@ -17,7 +17,8 @@ class WholeDraws:
     """The coordinates that a constrained family defines. Arrays of coordinates have shape `(size, rows)`."""
 
     def __init__(self, node: Node) -> None:
-        self.node, self._shape = node, node.family.free_shape(node.shape)
+        self.node = node
+        self._shape = node.family.free_shape(node.shape)
         self.size = math.prod(self._shape)
 
     def to_free(self, state: State) -> np.ndarray:
@@ -40,7 +41,8 @@ class ByElement:
     """
 
     def __init__(self, node: Node, example: State) -> None:
-        self.node, unknown = node, node.missing.ravel()
+        self.node = node
+        unknown = node.missing.ravel()
         self.size = int(unknown.sum())
         below, above = (np.isfinite(end).all(axis=-1) for end in self._bounds(example))
         groups = {
@@ -54,7 +56,8 @@ class ByElement:
 
     def _bounds(self, state: State) -> list[Array]:
         """Each bound as `(size, rows)`, or with 1 in the place of either where it is the same throughout."""
-        node, xp = self.node, state.xp
+        node = self.node
+        xp = state.xp
         ends = map(xp.atleast_1d, node.family.bounds(**state.each(node.params)))
         return [
             end[None]
@@ -75,7 +78,9 @@ class ByElement:
 
     def from_free(self, state: State, u: Array) -> tuple[Array, Array]:
         """The node's value, and the log Jacobian of each row. `state` holds the node's parents."""
-        parts, log_jacobian, first = [], 0.0, 0
+        parts = []
+        log_jacobian = 0.0
+        first = 0
         for elements, scale in self._maps(state):
             part, slopes = scale.from_free(u[first : first + len(elements)])
             parts.append(part)

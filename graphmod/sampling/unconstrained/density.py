@@ -25,7 +25,8 @@ class FreeDensity:
     """
 
     def __init__(self, model: Graph, sampler: str, rng: np.random.Generator, init: Values) -> None:
-        self.joint, self._predicted = model.joint, _predicted(model)
+        self.joint = model.joint
+        self._predicted = _predicted(model)
         moved = [node for node in self.joint.free if node not in self._predicted]
         for node in moved:
             _refuse_unmovable(node, sampler)

@@ -15,7 +15,7 @@ import emcee
 import numpy as np
 
 from graphmod.diagnostics import ConvergenceWarning, rough_ess_and_rhat
-from graphmod.runtime.memory import CHUNK_VALUES, require_memory
+from graphmod.runtime.memory import chunk_rows, require_memory
 from graphmod.sampling.gibbs import Values
 from graphmod.sampling.unconstrained.base import BlockEngine
 from graphmod.sampling.unconstrained.density import FreeDensity
@@ -25,8 +25,28 @@ COMFORTABLE_SIZE = 30
 """With more coordinates than this, an ensemble is slow enough to warn of."""
 _TIMES_PER_PATH = 8
 """A path spans at least this many autocorrelation times, which hides at most about 3% of a standard error."""
-_SHORTEST_PATH, _LONGEST_PATH, _MOST_HELD = 64, 1024, 2e7
-_JITTER, _JITTER_TRIES = 1e-2, 12
+_SHORTEST_PATH = 64
+"""The sweeps in a first path, from which an autocorrelation time can be estimated."""
+_LONGEST_PATH = 1024
+"""A path is lengthened no further, since an ensemble that needs more is better replaced."""
+_MOST_HELD = 2e7
+"""The values that a path may hold, which is 160 MB."""
+_JITTER = 1e-2
+"""The first sd by which walkers are parted, small beside the scatter of their starts."""
+_JITTER_TRIES = 12
+"""Each try takes a tenth of the last, which ends near the precision of a float."""
+_JITTER_DROP = 10.0
+"""The log density that a jitter may cost."""
+_STRANDED_DROP = 20.0
+"""A walker is stranded only if its log density is this far below the median: a negligible mass."""
+_STRANDED_SPREAD = 5.0
+"""And further by this times the root of the dimension, as the spread of log densities grows."""
+_FEWEST_WALKERS = 32
+"""A move takes the difference of two walkers, so even a small model needs a choice of them."""
+_WALKERS_PER_UNKNOWN = 4
+"""So that each half of the ensemble spans the space twice over."""
+_STEPS = (2, 20)
+"""The least and the most moves of each walker in a sweep."""
 
 
 class _Ensemble:
@@ -34,7 +54,7 @@ class _Ensemble:
 
     def __init__(self, density: FreeDensity, rng: np.random.Generator, points: np.ndarray) -> None:
         size, walkers = points.shape
-        rows = max(4, CHUNK_VALUES // max(node.size for node in density.terms))
+        rows = chunk_rows(max(node.size for node in density.terms))
 
         def log_density(some: np.ndarray) -> np.ndarray:
             return np.concatenate(
@@ -59,17 +79,20 @@ class _Ensemble:
 
     def rescue(self, rng: np.random.Generator) -> None:
         """Restart, from other walkers, any that are stranded at a density far below the typical one."""
-        points, level = self.state.coords, self.state.log_prob
-        stranded = level < np.median(level) - 20.0 - 5.0 * np.sqrt(points.shape[1])
+        points = self.state.coords
+        level = self.state.log_prob
+        stranded = level < np.median(level) - _STRANDED_DROP - _STRANDED_SPREAD * np.sqrt(points.shape[1])
         donors = rng.choice(np.flatnonzero(~stranded), stranded.sum())
-        points[stranded], level[stranded] = points[donors], level[donors]
+        points[stranded] = points[donors]
+        level[stranded] = level[donors]
 
 
 def _jittered(
     log_density: Callable[..., np.ndarray], rng: np.random.Generator, points: np.ndarray
 ) -> np.ndarray:
     """Walkers move along their differences, so no two may start with a coordinate in common."""
-    floor, pending = log_density(points) - 10.0, np.ones(len(points), dtype=bool)
+    floor = log_density(points) - _JITTER_DROP
+    pending = np.ones(len(points), dtype=bool)
     points = points.copy()
     for attempt in range(_JITTER_TRIES):
         trial = points + _JITTER * 0.1**attempt * rng.standard_normal(points.shape)
@@ -89,7 +112,8 @@ class EmceeEngine(BlockEngine):
     def __init__(self, model: Graph, chains: int, rng: np.random.Generator, init: Values) -> None:
         super().__init__(model, chains, rng, init)
         size = self.density.size
-        self.walkers, self._steps = max(32, 4 * size), int(np.clip(size, 2, 20))
+        self.walkers = max(_FEWEST_WALKERS, _WALKERS_PER_UNKNOWN * size)
+        self._steps = int(np.clip(size, *_STEPS))
         width = chains * self.walkers * size
         require_memory(
             2 * width * _SHORTEST_PATH,
@@ -104,7 +128,8 @@ class EmceeEngine(BlockEngine):
                 ConvergenceWarning,
                 stacklevel=4,
             )
-        self._path, self._longest = _SHORTEST_PATH, min(_LONGEST_PATH, _MOST_HELD / width)
+        self._path = _SHORTEST_PATH
+        self._longest = min(_LONGEST_PATH, _MOST_HELD / width)
         self._problems: list[str] = []
         self._ensembles = []
         for chain in range(chains):

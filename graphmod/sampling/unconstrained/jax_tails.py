@@ -19,9 +19,11 @@ from nodes.numerics.log_tails import Tails, from_smaller
 
 _JNP = Backend(jnp)
 _UNDERFLOW = 1e-200
+"""A smaller tail is computed on the log scale, well before it would round to zero."""
 _TERMS = 24
 """Where a tail underflows, its continued fraction converges within this many terms."""
 _RELATIVE_STEP = 1e-5
+"""Near the cube root of the machine precision, at which a central difference is most exact."""
 
 
 def _fraction(term: Callable[[Array], tuple[Array, Array]]) -> Array:
@@ -56,7 +58,9 @@ def _beta_front(a: Array, b: Array, logit: Array) -> Array:
 
 def _beta(a: Array, b: Array, logit: Array) -> Tails:
     lower = logit < jnp.log((a + 1) / (b + 1))
-    p, q, x = jnp.where(lower, a, b), jnp.where(lower, b, a), special.expit(jnp.where(lower, logit, -logit))
+    p = jnp.where(lower, a, b)
+    q = jnp.where(lower, b, a)
+    x = special.expit(jnp.where(lower, logit, -logit))
 
     def term(m: Array) -> tuple[Array, Array]:
         k = m // 2

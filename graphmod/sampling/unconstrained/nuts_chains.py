@@ -17,7 +17,12 @@ from graphmod.sampling.unconstrained.jax_backend import JAX, NotTraceable, diffe
 from nodes import ModelError, Node
 from nodes.numerics.backend import Array
 
-_ACCEPTANCE, _MAX_DEPTH = 0.9, 10
+_ACCEPTANCE = 0.9
+"""Above NumPyro's 0.8, since shorter steps diverge less in a hierarchical model."""
+_MAX_DEPTH = 10
+"""NumPyro's default: at most 1,023 steps for one draw."""
+_SMALL_MODEL = 5000
+"""Up to this many values, sweeps are quick, and are made in long blocks to share the cost of a call."""
 
 
 def potential(density: FreeDensity, terms: Mapping[Node, Term], point: Array) -> Array:
@@ -29,10 +34,11 @@ class Chains:
     """Chains that start at `points`, of shape `(size, chains)`, and take turns."""
 
     def __init__(self, density: FreeDensity, points: np.ndarray, rng: np.random.Generator) -> None:
-        self._density, self._points = density, points
+        self._density = density
+        self._points = points
         self._terms = {node: differentiable(term) for node, term in density.terms.items()}
         self._seeds = [int(rng.integers(2**63)) for _ in points.T]
-        self.block = 50 if sum(node.size for node in density.terms) <= 5000 else 5
+        self.block = 50 if sum(node.size for node in density.terms) <= _SMALL_MODEL else 5
         """Draws made at a time: enough to hide Python's overhead, few enough for Ctrl-C to answer."""
         with double_precision():
             _refuse_untraceable(density, points[:, 0])
