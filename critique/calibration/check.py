@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -24,9 +24,6 @@ from nodes import ModelError, Node
 from nodes.arguments import whole_number
 from nodes.plate import Plate
 
-if TYPE_CHECKING:
-    pass
-
 _REMEDY = ", or hold those nodes at posterior draws with hold={}"
 
 
@@ -43,28 +40,71 @@ def calibrate(
     progress: bool | None = None,
     recentre: bool = True,
 ) -> Any:
-    """The Monte Carlo test of a discrepancy, element by element.
+    """Test a discrepancy, element by element, against its posteriors under data simulated from the model.
 
-    `replicates` data sets are drawn from the prior, and the model is refitted to each. Every posterior of
-    the discrepancy is reduced to its 5, 25, 50, 75 and 95% quantiles, or to five bin frequencies if it is
-    discrete. The p-value is the share of these vectors that lie as far from their average as the observed
-    one does. A small one says that the model seldom yields a posterior like this.
+    It gives a Monte Carlo p-value to any function of the parameters and the data. The priors must be ones
+    that you believe, since data are drawn from them.
 
-    `expression` is an expression, a node's name, the result of `pdm`, or a dict of these, which share their
-    refits and give a dict of results. A PDM is judged by the upper tail of its posterior mean. `hold` names
-    nodes to take from posterior draws instead of the prior when simulating; the refits still estimate them.
+    Parameters
+    ----------
+    post : Posterior
+        The fit to check. Draws that have not converged raise a `ConvergenceWarning`.
+    expression : Expr, str, PDM or dict
+        The discrepancy: an expression, a node's name or the result of `pdm`. Those in a dict share their
+        refits.
+    replicates : int, default 1000
+        The number of data sets to draw from the prior, and refit.
+    draws : int, default 500
+        The number of draws in each replicate's refit.
+    warmup : int, default 100
+        The sweeps of each refit before its draws.
+    hold : node, name or list, optional
+        Nodes to take from posterior draws instead of the prior when simulating. The refits still estimate
+        them.
+    n_jobs : int, default 1
+        The number of processes that share the refits, or -1 for one on each core. It changes no result.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+    progress : bool, optional
+        Whether to show a progress bar. By default one appears after two seconds.
+    recentre : bool, default True
+        Whether an effect written as `mu + tau * z` is checked in its centred form, `Normal(mu, tau)`. A PDM
+        keeps the form in which it was made.
 
-    >>> calibrate(post, nd.max(nd.abs(theta - mu)), seed=1).p_value
+    Returns
+    -------
+    Calibration or dict of Calibration
+        A dict for a dict. A small `p_value` says that the model seldom yields a posterior like this one.
 
-    Dey, Gelfand, Swartz and Vlachos (1998), A simulation-intensive approach for checking hierarchical models.
+    Notes
+    -----
+    Every posterior of the discrepancy is reduced to its 5, 25, 50, 75 and 95% quantiles, or to five bin
+    frequencies if it is discrete. The p-value is the share of these vectors that lie as far from their
+    average as the observed one does. A PDM is judged by the upper tail of its posterior mean.
+
+    References
+    ----------
+    Dey, Gelfand, Swartz and Vlachos (1998), A simulation-intensive approach for checking hierarchical
+    models.
+
+    Examples
+    --------
+    No replicate is as extreme as the data, so the p-value is the smallest that 99 of them allow.
+
+    >>> import critique as cq, graphmod as gm, nodes as nd
+    >>> mu = nd.Normal("mu", mean=0, sd=1)
+    >>> y = nd.Normal("y", mean=mu, sd=1, observed=8.0)
+    >>> post = gm.Model(y).sample(seed=1)
+    >>> round(float(cq.calibrate(post, y - mu, replicates=99, seed=1).p_value), 3)
+    0.01
     """
     items = dict(expression) if isinstance(expression, Mapping) else {"discrepancy": expression}
     pdms = [item for item in items.values() if isinstance(item, PDM)]
-    # A PDM is a statistic of the form in which it was made.
-    centred = (
-        recentre if not pdms else all(item.post is not Subject(post, [], warn=False).post for item in pdms)
-    )
-    subject = Subject(post, None, centred)
+    if pdms:
+        # A PDM is a statistic of the form in which it was made.
+        as_written = Subject(post, [], warn=False).post
+        recentre = all(item.post is not as_written for item in pdms)
+    subject = Subject(post, None, recentre)
     if not items or any(item.post is not subject.post for item in pdms):
         raise ModelError("calibrate needs at least one discrepancy, and any PDM must be of this same fit.")
     held = [subject.rewrite.node(key) for key in ([hold] if isinstance(hold, str | Plate) else hold or ())]

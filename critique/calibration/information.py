@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from critique.calibration.information_result import Checkability
 from critique.calibration.refitting import batches, refit, warn_if_unsettled
 from critique.elements.hopeless_priors import refuse_hopeless_priors
-from critique.shared import workers
+from critique.shared import budgets, workers
 from critique.shared.quantities import Quantities
 from critique.shared.simulation import simulate
 from graphmod import Model, Posterior
@@ -20,10 +20,8 @@ from graphmod.structure.graph import Graph
 from nodes import Deterministic, ModelError
 from nodes.arguments import whole_number
 
-if TYPE_CHECKING:
-    pass
-
 _MOST_CORRELATED = 200
+"""Correlations are kept for this many elements in all: their number grows as its square."""
 
 
 def checkability(
@@ -38,15 +36,59 @@ def checkability(
     progress: bool | None = None,
     recentre: bool = True,
 ) -> Checkability:
-    """I(d) = var(d) / E var(d | y) for each discrepancy d, and their expected posterior correlations.
+    """Find how far a model lets each of its stages be checked, whatever the data.
 
-    Both are properties of the model: they average over data drawn from its prior. I(d) near 1 means that
-    data say next to nothing about d, so that d cannot check its stage. Discrepancies of two stages that are
-    strongly correlated cannot tell a fault in one from a fault in the other.
+    The answers are properties of the model: they average over data drawn from its prior.
 
-    >>> checkability(model, {"first": y - theta, "second": theta - mu}, seed=1).information["first"]
+    Parameters
+    ----------
+    model : Model or Posterior
+        The model, or a fit of it. Some node must be observed, but the values do not matter.
+    expressions : dict of str to Expr
+        The discrepancies, by name, such as `discrepancies(model)`.
+    replicates : int, default 1000
+        The number of data sets to draw from the prior, and refit.
+    n_jobs : int, default 1
+        The number of processes that share the refits, or -1 for one on each core. It changes no result.
+    draws : int, default 500
+        The number of draws in each replicate's refit.
+    warmup : int, default 100
+        The sweeps of each refit before its draws.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+    progress : bool, optional
+        Whether to show a progress bar. By default one appears after two seconds.
+    recentre : bool, default True
+        Whether an effect written as `mu + tau * z` is checked in its centred form, `Normal(mu, tau)`.
 
-    Dey, Gelfand, Swartz and Vlachos (1998), section 3.
+    Returns
+    -------
+    Checkability
+        An `information` near 1 means that data say next to nothing about a discrepancy, so that it cannot
+        check its stage. Discrepancies of two stages with a strong `correlation` cannot tell a fault in one
+        from a fault in the other.
+
+    Notes
+    -----
+    The correlations are expected posterior correlations. The information of a discrepancy d is
+
+        I(d) = var(d) / E var(d | y).
+
+    References
+    ----------
+    Dey, Gelfand, Swartz and Vlachos (1998), A simulation-intensive approach for checking hierarchical
+    models, section 3.
+
+    Examples
+    --------
+    One datum halves the variance of `mu`.
+
+    >>> import critique as cq, graphmod as gm, nodes as nd
+    >>> mu = nd.Normal("mu", mean=0, sd=1)
+    >>> y = nd.Normal("y", mean=mu, sd=1, observed=0.0)
+    >>> result = cq.checkability(gm.Model(y), {"first": y - mu, "second": mu}, seed=1)
+    >>> round(float(result.information["second"]))
+    2
     """
     model = model.model if isinstance(model, Posterior) else model
     if not isinstance(model, Model) or not isinstance(expressions, Mapping) or not expressions:
@@ -60,8 +102,10 @@ def checkability(
     plates = [Deterministic(str(name), rewrite.expression(each)) for name, each in expressions.items()]
     quantities = Quantities(dict(zip(expressions, plates, strict=True)))
     rng = np.random.default_rng(seed)
-    count, draws = whole_number("replicates", replicates, 3), whole_number("draws", draws, 8)
-    refuse_hopeless_priors(graph, rng, 200, {}, "")
+    count = whole_number("replicates", replicates, 3)
+    draws = whole_number("draws", draws, 8)
+    pilot_rows = budgets.PILOT.allows(max(node.size for node in graph.stochastic))
+    refuse_hopeless_priors(graph, rng, pilot_rows, {}, "")
     total = sum(plate.size for plate in plates)
     paired = [
         plate.size if total <= _MOST_CORRELATED else min(plate.size, max(1, _MOST_CORRELATED // len(plates)))
@@ -77,6 +121,7 @@ def checkability(
         np.sum(correlations, axis=0) / count,
         np.concatenate(converged),
     )
+    result.note = rewrite.note
     warn_if_unsettled(np.concatenate(converged))
     return result
 
@@ -92,7 +137,8 @@ def _moments(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each replicate's mean, variance and squared error of the mean; the sum of their correlation matrices."""
     kept, converged = refit(model, simulate(model, rng, rows, {}), quantities, draws, warmup, rng)
-    moments, scores = [], []
+    moments = []
+    scores = []
     with np.errstate(all="ignore"):
         for values, count in zip(kept, paired, strict=True):
             fixed = (values == values[0]).all(axis=0)

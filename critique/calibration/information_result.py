@@ -17,10 +17,33 @@ if TYPE_CHECKING:
 
 
 class Checkability(Result):
-    """`information[name]` and `mc_error[name]` have the discrepancy's shape.
+    """The result of `checkability`: how much data can say about each discrepancy.
 
-    `pooled[name]` is the ratio of the two variances after averaging each over the elements. `correlation` is a
-    DataFrame over elements, named as in "first[0]"; beyond 200 in all it holds the first few of each discrepancy.
+    Attributes
+    ----------
+    information, mc_error : dict
+        From a discrepancy's name to I(d) and its Monte Carlo error, in its shape. Near 1, data say next to
+        nothing.
+    pooled : dict
+        From a name to the ratio of the two variances, after averaging each over the elements.
+    correlation : pandas.DataFrame
+        The expected posterior correlations between elements, named as in "first[0]". Beyond 200 elements in
+        all, it holds the first few of each discrepancy.
+    unconverged : numpy.ndarray
+        The replicates whose chains did not settle. They are kept.
+    table : pandas.DataFrame
+        A row for each element of each discrepancy.
+
+    Examples
+    --------
+    With one datum, a fault in one stage looks just like a fault in the other.
+
+    >>> import critique as cq, graphmod as gm, nodes as nd
+    >>> mu = nd.Normal("mu", mean=0, sd=1)
+    >>> y = nd.Normal("y", mean=mu, sd=1, observed=0.0)
+    >>> result = cq.checkability(gm.Model(y), {"first": y - mu, "second": mu}, seed=1)
+    >>> round(float(result.correlation.loc["first", "second"]), 2)
+    -1.0
     """
 
     def __init__(
@@ -34,7 +57,8 @@ class Checkability(Result):
         import pandas as pd
 
         self.plates: list[Plate] = list(plates)
-        self.replicates, self.unconverged = len(converged), np.flatnonzero(~converged)
+        self.replicates = len(converged)
+        self.unconverged = np.flatnonzero(~converged)
         self.information: dict[str, Any] = {}
         self.mc_error: dict[str, Any] = {}
         self.pooled: dict[str, float] = {}
@@ -42,7 +66,8 @@ class Checkability(Result):
         for plate, (mean, variance, noise) in zip(plates, np.split(moments, edges, axis=1), strict=True):
             # By the law of total variance. A chain's own variance misses the error of its mean: add it back.
             spread = (mean - mean.mean(axis=1, keepdims=True)) ** 2 * self.replicates / (self.replicates - 1)
-            prior, posterior = variance + spread, variance + noise
+            prior = variance + spread
+            posterior = variance + noise
             with np.errstate(all="ignore"):
                 ratio = prior.mean(axis=1) / posterior.mean(axis=1)
                 error = (

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 def plot_calibration(result: Calibration) -> Figure:
     figure = new_figure(6.5, 3.6)
-    axes, name = figure.subplots(), text(result.plate.name)
+    axes = figure.subplots()
+    name = text(result.plate.name)
     if result.plate.size == 1:
         observed, replicated = (
             (result.mean, result.replicate_means)

@@ -20,11 +20,36 @@ if TYPE_CHECKING:
 
 
 class Calibration(Result):
-    """`p_value`, `mc_error`, `distance` and `threshold` (the replicates' 95% point) have the expression's shape.
+    """The result of `calibrate`: a Monte Carlo p-value for each element of a discrepancy.
 
-    `summary` holds the observed five numbers along a last axis. `replicate_summaries` and
-    `replicate_distances` have the replicates along a first axis. `unconverged` lists the replicates whose
-    chains did not settle; they stay in the comparison.
+    Attributes
+    ----------
+    p_value, mc_error : float or numpy.ndarray
+        In the expression's shape. A small p-value says that the model seldom yields a posterior like this
+        one.
+    distance, threshold : float or numpy.ndarray
+        How far the observed summary lies from the average one, and the replicates' 95% point of that
+        distance.
+    summary : numpy.ndarray
+        The observed five numbers, along a last axis.
+    replicate_summaries, replicate_distances : numpy.ndarray
+        The same for the replicates, which lie along a first axis.
+    unconverged : numpy.ndarray
+        The replicates whose chains did not settle. They stay in the comparison.
+    held, redrawn : list of str
+        The nodes that were taken from posterior draws, and those that were drawn from the model.
+    table : pandas.DataFrame
+        A row for each element.
+
+    Examples
+    --------
+    >>> import critique as cq, graphmod as gm, nodes as nd
+    >>> mu = nd.Normal("mu", mean=0, sd=1)
+    >>> y = nd.Normal("y", mean=mu, sd=1, observed=8.0)
+    >>> post = gm.Model(y).sample(seed=1)
+    >>> result = cq.calibrate(post, y - mu, replicates=99, seed=1)
+    >>> bool(result.distance > result.threshold), result.replicate_summaries.shape
+    (True, (99, 5))
     """
 
     def __init__(
@@ -36,9 +61,13 @@ class Calibration(Result):
         model: Model,
         held: list[Node],
     ) -> None:
-        self.plate, self.of_pdm, shape = target.plate, target.pdm is not None, target.plate.shape
-        self.replicates, self.unconverged = len(converged), np.flatnonzero(~converged)
-        self.held, self.redrawn = [n.name for n in held], [n.name for n in model.stochastic if n not in held]
+        self.plate = target.plate
+        self.of_pdm = target.pdm is not None
+        shape = target.plate.shape
+        self.replicates = len(converged)
+        self.unconverged = np.flatnonzero(~converged)
+        self.held = [n.name for n in held]
+        self.redrawn = [n.name for n in model.stochastic if n not in held]
         both = np.concatenate([observed, replicated], axis=-1)
         distances = summaries.distances(both[:5])
         tested = both[5] if self.of_pdm else distances
@@ -46,21 +75,15 @@ class Calibration(Result):
         self.mc_error = np.sqrt(
             np.maximum(self.p_value * (1 - self.p_value), 1 / (1 + self.replicates)) / self.replicates
         )
-        self.distance, self.replicate_distances = (
-            distances[:, 0].reshape(shape)[()],
-            distances[:, 1:].T.reshape(-1, *shape),
-        )
+        self.distance = distances[:, 0].reshape(shape)[()]
+        self.replicate_distances = distances[:, 1:].T.reshape(-1, *shape)
         self.threshold = np.quantile(
             np.nan_to_num(self.replicate_distances, nan=np.finfo(float).max), 0.95, axis=0
         )
-        self.summary, self.replicate_summaries = (
-            observed[:5, :, 0].T.reshape(*shape, 5),
-            replicated[:5].T.reshape(-1, *shape, 5),
-        )
-        self.mean, self.replicate_means = (
-            observed[5, :, 0].reshape(shape)[()],
-            replicated[5].T.reshape(-1, *shape),
-        )
+        self.summary = observed[:5, :, 0].T.reshape(*shape, 5)
+        self.replicate_summaries = replicated[:5].T.reshape(-1, *shape, 5)
+        self.mean = observed[5, :, 0].reshape(shape)[()]
+        self.replicate_means = replicated[5].T.reshape(-1, *shape)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -83,13 +106,10 @@ class Calibration(Result):
         return element_table(self.plate, columns | {"reason": reason})
 
     def heading(self) -> str:
-        how = (
-            "the upper tail of its posterior mean"
-            if self.of_pdm
-            else "bin frequencies"
-            if self.plate.integer
-            else "five quantiles"
-        )
+        if self.of_pdm:
+            how = "the upper tail of its posterior mean"
+        else:
+            how = "bin frequencies" if self.plate.integer else "five quantiles"
         return (
             f"Calibration of {self.plate.name} by {how}, against {self.replicates:,} refits, of which "
             f"{len(self.unconverged)} did not converge (R-hat over {LIMITS.rhat}) and were kept.\n"

@@ -11,14 +11,36 @@ from nodes.expressions.expr import substitute
 
 
 def discrepancies(model: Model | Posterior) -> dict[str, Expr]:
-    """The residuals of Dey et al. for every stage, ready for `calibrate` and `checkability`.
+    """Write down residuals for every stage of a hierarchy, ready for `calibrate` and `checkability`.
 
-    For each observed node y: "first_stage y" is y less its centre given its parents; "marginal y" is the same
-    with every effect put at its own centre; "overall y" is y less fresh data. For each effect b, a latent node
-    with latent parents, "second_stage b" is b less its centre. The centre is the
-    mean for counts and for gamma, beta and normal nodes, and otherwise the median.
+    Parameters
+    ----------
+    model : Model or Posterior
+        The model, or a fit of it.
 
-    >>> calibrate(post, discrepancies(post), seed=1)["second_stage beta"]
+    Returns
+    -------
+    dict of str to Expr
+        For each observed node y: "first_stage y" is y less its centre given its parents; "marginal y" is
+        the same with every effect put at its own centre; "overall y" is y less fresh data. For each effect
+        b, a latent node with latent parents, "second_stage b" is b less its centre.
+
+    Notes
+    -----
+    The centre is the mean for counts and for gamma, beta and normal nodes, and otherwise the median.
+
+    References
+    ----------
+    Dey, Gelfand, Swartz and Vlachos (1998), A simulation-intensive approach for checking hierarchical
+    models.
+
+    Examples
+    --------
+    >>> import critique as cq, graphmod as gm, nodes as nd
+    >>> theta = nd.Normal("theta", mean=nd.Normal("mu", mean=0, sd=10), sd=1, size=3)
+    >>> y = nd.Normal("y", mean=theta, sd=1, observed=[0.3, -0.5, 0.1])
+    >>> list(cq.discrepancies(gm.Model(y)))
+    ['second_stage theta', 'first_stage y', 'marginal y', 'overall y']
     """
     model = model.model if isinstance(model, Posterior) else model
     if not isinstance(model, Model):

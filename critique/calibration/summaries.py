@@ -21,7 +21,8 @@ def summarise(draws: np.ndarray, edges: np.ndarray | None) -> np.ndarray:
             five = np.diff(below, axis=0, prepend=0.0, append=1.0)
         else:
             place = LEVELS * (len(draws) - 1)
-            low, share = place.astype(int), place % 1
+            low = place.astype(int)
+            share = place % 1
             five = np.empty((5, *draws.shape[1:]))
             for i in range(draws.shape[1]):
                 ordered = np.ascontiguousarray(draws[:, i].T)

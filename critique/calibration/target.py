@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +15,6 @@ from nodes import Deterministic, Expr, ModelError
 from nodes.expressions import ops
 from nodes.expressions.expr import subexpressions
 from nodes.plate import Plate
-
-if TYPE_CHECKING:
-    pass
 
 
 class Target:

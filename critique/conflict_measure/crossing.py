@@ -9,9 +9,16 @@ import numpy as np
 
 from nodes.numerics.support import Unconstrained
 
-_SCAN, _SECTIONS, _HALVINGS = 20, 36, 48
-_LOG_REACH, _LINEAR_REACH = 25.0, 1e8
-"""How far a mode is looked for: in log distance from an end, or in posterior sds on the whole line."""
+_SCAN = 20
+"""A mode is first bracketed by this many steps to each side."""
+_SECTIONS = 36
+"""The bracket is then narrowed this many times."""
+_HALVINGS = 48
+"""These bisections find the crossing almost to rounding error."""
+_LOG_REACH = 25.0
+"""How far a mode is looked for, in log distance from an end."""
+_LINEAR_REACH = 1e8
+"""How far it is looked for on the whole line, in posterior sds."""
 _GOLDEN = (3 - 5**0.5) / 2
 _LEVEL = 1e-3
 """A log density that changes by less than this over the last stretch before an end has reached its limit."""
@@ -32,15 +39,19 @@ class Curve:
         start: np.ndarray,
         typical: np.ndarray,
     ) -> None:
-        self._log_f, self.coordinates = log_f, Unconstrained(low, high)
-        free, bounded = self.coordinates.to_free, np.isfinite(low) | np.isfinite(high)
-        mean, sd = typical.mean(axis=1, keepdims=True), typical.std(axis=1, keepdims=True)
+        self._log_f = log_f
+        self.coordinates = Unconstrained(low, high)
+        free = self.coordinates.to_free
+        bounded = np.isfinite(low) | np.isfinite(high)
+        mean = typical.mean(axis=1, keepdims=True)
+        sd = typical.std(axis=1, keepdims=True)
         sd = np.where(sd > 1e-12 * np.abs(mean), sd, 1e-3 * (1 + np.abs(mean)))
         u = np.nan_to_num(free(start), posinf=_LOG_REACH, neginf=-_LOG_REACH)
         centre = np.where(np.isfinite(free(mean)), free(mean), u)
         reach = np.where(bounded, _LOG_REACH, _LINEAR_REACH * sd)
         width = sd * np.exp(-self.coordinates.from_free(centre)[1])
-        self._centre, self._reach = centre, reach
+        self._centre = centre
+        self._reach = reach
         low, middle, high = self._bracket(np.clip(u, centre - 0.9 * reach, centre + 0.9 * reach), width)
         self.mode, self.top = self._refine(low, middle, high)
 
@@ -64,10 +75,12 @@ class Curve:
         def point(step: Any) -> np.ndarray:
             return u + width * np.sinh(np.clip(step / _SCAN, -1, 1) * np.where(step < 0, *spans))
 
-        best, top = np.zeros(u.shape), self._at(u)
+        best = np.zeros(u.shape)
+        top = self._at(u)
         for step in (side * distance for distance in range(1, _SCAN + 1) for side in (-1, 1)):
             height = self._at(point(step))
-            best, top = np.where(height > top, step, best), np.maximum(height, top)
+            best = np.where(height > top, step, best)
+            top = np.maximum(height, top)
         return point(best - 1), point(best), point(best + 1)
 
     def _refine(self, low: np.ndarray, best: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -77,7 +90,8 @@ class Curve:
             trial = best + _GOLDEN * (np.where(high - best > best - low, high, low) - best)
             height = self._at(trial)
             best, worse = np.where(height > top, trial, best), np.where(height > top, best, trial)
-            low, high = np.where(worse < best, worse, low), np.where(worse > best, worse, high)
+            low = np.where(worse < best, worse, low)
+            high = np.where(worse > best, worse, high)
             top = np.maximum(height, top)
         return self.coordinates.from_free(best)[0], top
 
@@ -92,7 +106,8 @@ def conflict(inner: Curve, outer: Curve) -> np.ndarray:
     for halving in range(-2, _HALVINGS):
         u = ends[halving] if halving < 0 else (ends[0] + ends[1]) / 2
         x = outer.coordinates.from_free(u)[0]
-        first, second = inner(x) - inner.top, outer(x) - outer.top
+        first = inner(x) - inner.top
+        second = outer(x) - outer.top
         level = np.maximum(level, np.minimum(first, second))
         if halving >= 0:
             ends = [np.where(first > second, u, ends[0]), np.where(first > second, ends[1], u)]

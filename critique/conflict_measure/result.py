@@ -28,7 +28,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-NO_CONFLICT, CLEAR_CONFLICT = 1.0, 4.0
+NO_CONFLICT = 1.0
+"""O'Hagan reads a median under this as no conflict."""
+CLEAR_CONFLICT = 4.0
+"""He reads one of this or more as clear conflict."""
 
 
 _CLOSED_FORM_COST = 10
@@ -36,9 +39,28 @@ _CLOSED_FORM_COST = 10
 
 
 class ConflictMeasure(Result):
-    """`values` holds c as `(draws used, *size)`. `median`, `method` and `reason` have the node's shape.
+    """The result of `ohagan`: the measure c at each draw, and its median.
 
-    c is infinite at a draw where one density is unbounded at a point at which the other vanishes.
+    Attributes
+    ----------
+    values : numpy.ndarray
+        c, as `(draws used, *size)`. It is infinite at a draw where one density is unbounded at a point at
+        which the other vanishes.
+    median : float or numpy.ndarray
+        For each element. Under 1 is no conflict, and 4 or more is clear conflict.
+    method, reason : str or numpy.ndarray
+        For each element, how c was computed, and why it is NaN or infinite.
+    table : pandas.DataFrame
+        A row for each element: the median of c, its quartiles, and O'Hagan's reading.
+
+    Examples
+    --------
+    >>> import critique as cq, graphmod as gm, nodes as nd
+    >>> theta = nd.Normal("theta", mean=0, sd=1, size=2)
+    >>> y = nd.Normal("y", mean=theta, sd=1, observed=[1.0, 8.0])
+    >>> post = gm.Model(y).sample(seed=1)
+    >>> cq.ohagan(post, "theta").table.reading.tolist()
+    ['no conflict', 'clear conflict']
     """
 
     def __init__(self, post: Posterior, node: Node, most: int | None, shortcut: bool) -> None:
@@ -66,7 +88,8 @@ class ConflictMeasure(Result):
         self._explain(values, middle)
         self.values = values.reshape(len(positions), *node.shape)
         self.median: Any = np.where(np.isinf(middle), np.nan, middle).reshape(node.shape)[()]
-        self.method, self.reason = self.method.reshape(node.shape)[()], self.reason.reshape(node.shape)[()]
+        self.method = self.method.reshape(node.shape)[()]
+        self.reason = self.reason.reshape(node.shape)[()]
 
     def _usable_parts(self, known: Profile) -> list[ElementClass]:
         """The elements that have a measure. The others get their reason."""
@@ -81,15 +104,17 @@ class ConflictMeasure(Result):
         return [known.view.part(elements) for elements in usable if len(elements)]
 
     def _explain(self, values: np.ndarray, middle: np.ndarray) -> None:
-        infinite, lost = np.isinf(values).mean(axis=0), np.isnan(values).mean(axis=0)
+        infinite = np.isinf(values).mean(axis=0)
+        lost = np.isnan(values).mean(axis=0)
         for at in np.flatnonzero((self.reason == "") & (infinite + lost > 0)):
-            self.reason[at] = (
-                f"at {100 * infinite[at]:.3g}% of the draws a density is unbounded, as a Gamma with shape under 1 "
-                "is, and c is infinite: "
-                + ("use local" if np.isinf(middle[at]) else "that raises the median")
-                if infinite[at]
-                else f"at {100 * lost[at]:.3g}% of the draws no mode was found"
-            )
+            if infinite[at]:
+                upshot = "use local" if np.isinf(middle[at]) else "that raises the median"
+                self.reason[at] = (
+                    f"at {100 * infinite[at]:.3g}% of the draws a density is unbounded, as a Gamma with shape "
+                    f"under 1 is, and c is infinite: {upshot}"
+                )
+            else:
+                self.reason[at] = f"at {100 * lost[at]:.3g}% of the draws no mode was found"
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -131,7 +156,9 @@ def _both_normal(part: ElementClass) -> bool:
 
 def _of_normals(part: ElementClass, state: State) -> np.ndarray:
     assert part.closed is not None
-    prior, slope, precision = state.each(part.prior.params), state[part.closed.a], state[part.closed.b]
+    prior = state.each(part.prior.params)
+    slope = state[part.closed.a]
+    precision = state[part.closed.b]
     c = ((slope / precision - prior["mean"]) / (prior["sd"] + precision**-0.5)) ** 2
     return np.broadcast_to(np.where(precision > 0, c, 0.0), (part.count, state.rows))
 

@@ -32,13 +32,15 @@ def rats() -> Model:
 
     Data: Gelfand, Hills, Racine-Poon and Smith (1990).
     """
-    alpha_c, beta_c = nd.Normal("alpha_c", mean=250, sd=1), nd.Normal("beta_c", mean=1, sd=1)
+    alpha_c = nd.Normal("alpha_c", mean=250, sd=1)
+    beta_c = nd.Normal("beta_c", mean=1, sd=1)
     return _growth(alpha_c, beta_c, lambda level: {"sd": nd.Uniform(f"sigma_{level}", lower=0, upper=10)})
 
 
 def rats_vague() -> Model:
     """Growth of 30 rats, under the vague priors of BUGS. Data: Gelfand, Hills, Racine-Poon and Smith (1990)."""
-    alpha_c, beta_c = nd.Normal("alpha_c", mean=0, var=1e6), nd.Normal("beta_c", mean=0, var=1e6)
+    alpha_c = nd.Normal("alpha_c", mean=0, var=1e6)
+    beta_c = nd.Normal("beta_c", mean=0, var=1e6)
     return _growth(alpha_c, beta_c, lambda level: {"precision": _vague_precision(f"tau_{level}")})
 
 
@@ -67,7 +69,8 @@ def surgical() -> Model:
 def eight_schools() -> Model:
     """Coaching effects in eight schools, in centred form. Data: Rubin (1981)."""
     data = load("eight_schools")
-    mu, tau = nd.Normal("mu", mean=0, sd=5), nd.HalfCauchy("tau", scale=5)
+    mu = nd.Normal("mu", mean=0, sd=5)
+    tau = nd.HalfCauchy("tau", scale=5)
     theta = nd.Normal("theta", mean=mu, sd=tau, labels=data.school)
     return Model(nd.Normal("y", mean=theta, sd=data.se, observed=data.effect, labels=data.school))
 

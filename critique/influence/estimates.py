@@ -8,14 +8,13 @@ import numpy as np
 
 MEASURES = ("shift", "lower", "upper")
 """The posterior mean, and the two ends of the central 95% interval."""
-
-
 LEVELS = (0.025, 0.975)
 
 
 def moments(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mean and sd along the first axis. The sd is NaN for what varies only by rounding, or overflows."""
-    centre, sd = draws.mean(axis=0), draws.std(axis=0)
+    centre = draws.mean(axis=0)
+    sd = draws.std(axis=0)
     return centre, np.where(np.isfinite(sd) & (sd > 1e-12 * np.abs(centre)), sd, np.nan)
 
 

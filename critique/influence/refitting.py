@@ -23,21 +23,34 @@ _BATCH_VALUES = 40_000
 """Elements times rows in one sweep: enough to hide Python's overhead."""
 _KEPT_VALUES = 1e7
 """The most values that are kept for the ends of the intervals."""
-_FEWEST_CHAINS, _MOST_CHAINS = 16, 256
-"""For each swap. The errors come from the scatter between them."""
+_FEWEST_CHAINS = 16
+"""For each swap. The errors come from the scatter between the chains, which needs this many."""
+_MOST_CHAINS = 256
+"""More chains for a swap would spend too much on their warm-ups."""
 _MOST_SWAPS = 15
+"""A batch runs as long as its slowest swap needs, so it holds no more than this many."""
 _END_GROUPS = 8
 """The error of an interval's end is taken from this many groups of chains."""
-_SCOUTS, _SCOUT_STRETCH, _SCOUTING = 4, 100.0, 40
-"""For each swap this many further chains first spend these sweeps under a twin this many times as wide."""
+_SCOUTS = 4
+"""For each swap, this many further chains look for a distant mode."""
+_SCOUT_STRETCH = 100.0
+"""They start under a twin this many times as wide, which lets them leave the present one."""
+_SCOUTING = 40
+"""They stay under it for this many sweeps."""
 _WARM_UP = 100
+"""The chains start at posterior draws, so this many sweeps suffice to adapt and to feel the twin."""
 _LIMITS = Limits(rhat=1.05)
+"""Chains that disagree more than this are run on, and then doubted."""
 _WORST_ERROR = 0.15
 """A shift with a larger Monte Carlo error, in posterior sds, is not to be trusted."""
-_APART, _NEGLIGIBLE = 3.0, 8.0
-"""A scout is in another mode this many twin sds from the chains, unless its log density is this much lower."""
+_APART = 3.0
+"""A scout that ends this many of the twin's sds from the chains is in another mode."""
+_NEGLIGIBLE = 8.0
+"""That mode is ignored if its log density is this much lower, a factor of 3,000."""
 _DENSITY_READINGS = 25
+"""A chain's log density is averaged over this many sweeps of the second half."""
 _CONTROL = -1
+"""The group of the chains that keep the original model."""
 
 
 def refit(
@@ -109,9 +122,11 @@ class _Comparison:
         )
         control = _Control(run.of(self.group == _CONTROL), self.varies)
         log_density = np.mean(densities, axis=0)
-        estimates, shortfall = [], 0.0
+        estimates = []
+        shortfall = 0.0
         for group in range(self.group.max() + 1):
-            twin, scouts = (self.group == group) & ~self.scout, (self.group == group) & self.scout
+            twin = (self.group == group) & ~self.scout
+            scouts = (self.group == group) & self.scout
             estimate, settled = self._compare(run.of(twin), control)
             plausible = log_density[scouts] > np.median(log_density[twin]) - _NEGLIGIBLE
             estimate.doubts += self._other_mode(

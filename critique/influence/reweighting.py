@@ -20,9 +20,17 @@ from nodes import Node
 from nodes.numerics.backend import NUMPY
 
 MAX_KHAT = 0.5
+"""With a larger Pareto shape the weights have no finite variance."""
 MAX_UNREACHED = 0.04
 """The most, in posterior sds, that values beyond all the draws may be expected to add to a shift."""
-_BATCHES, _END_BATCHES, _FEWEST_DRAWS, _MOST_PROJECTED = 24, 8, 100, 200
+_BATCHES = 24
+"""The error of a mean's shift comes from this many runs of consecutive draws, which allows for autocorrelation."""
+_END_BATCHES = 8
+"""That of an interval's end comes from fewer, as each run must reach into the tails."""
+_FEWEST_DRAWS = 100
+"""With fewer draws the tail of the weights cannot be judged."""
+_MOST_PROJECTED = 200
+"""Only this many elements, those furthest out, are extrapolated beyond their draws."""
 _GRID = np.sinh(np.linspace(-9.0, 9.0, 1201))
 
 
@@ -41,8 +49,10 @@ def reweight(
         for swap, (log_weights, unreached) in _log_weights(post, swaps, positions).items():
             if (found := _smooth(swap, log_weights, unreached, estimates[swap])) is not None:
                 weights[swap] = found
+        if not weights:
+            return list(estimates.values())
         matrix = np.array(list(weights.values()))
-        for columns, draws in _standardised(post, quantities, positions, rng) if weights else ():
+        for columns, draws in _standardised(post, quantities, positions, rng):
             figures = _mean_shifts(matrix, draws)[:, None]
             if ends:
                 figures = np.concatenate([figures, _end_shifts(matrix, draws)], axis=1)
@@ -90,7 +100,8 @@ def _log_weights_of_node(
     prior = local_prior(post, swaps[0].node, elements)
     places = [np.searchsorted(elements, swap.elements) for swap in swaps]
     sums = np.zeros((2, len(elements)))
-    low, high = np.full(len(elements), np.inf), np.full(len(elements), -np.inf)
+    low = np.full(len(elements), np.inf)
+    high = np.full(len(elements), -np.inf)
 
     def log_weights(state: State) -> np.ndarray:
         twin, z = np.zeros((2, len(elements), state.rows))
@@ -193,7 +204,8 @@ def _end_shifts(weights: np.ndarray, draws: np.ndarray) -> np.ndarray:
 
 
 def _ends_moved(weights: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    order, columns = np.argsort(draws, axis=0), np.arange(draws.shape[1])
+    order = np.argsort(draws, axis=0)
+    columns = np.arange(draws.shape[1])
 
     def ends(w: np.ndarray) -> np.ndarray:
         below = np.cumsum(w[order], axis=0) / w.sum()

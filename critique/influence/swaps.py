@@ -32,7 +32,8 @@ class Swap:
 
     @property
     def title(self) -> str:
-        node, count = self.node, len(self.elements)
+        node = self.node
+        count = len(self.elements)
         if count == 1:
             return node.element_name(int(self.elements[0]))
         return node.name if count in (0, (~node.gaps).sum()) else f"{count} elements of {node.name}"
@@ -66,7 +67,8 @@ def _why_no_twin(post: Posterior, node: Node, at: np.ndarray) -> str:
 
 def plan_swaps(post: Posterior, node: Node, groups: Sequence[np.ndarray], df: float) -> list[Swap]:
     """A swap for each group of flat positions. Missing data are left out."""
-    bounds, gaps = hard_bounds(post, node), node.gaps.ravel()
+    bounds = hard_bounds(post, node)
+    gaps = node.gaps.ravel()
     return [_swap(post, node, np.unique(group[~gaps[group]]), df, bounds) for group in groups]
 
 
@@ -89,7 +91,8 @@ def _swap(post: Posterior, node: Node, at: np.ndarray, df: float, bounds: dict[s
 
 def _in_words(side: str, bound: Bound, at: np.ndarray) -> str:
     first = at[np.argmax((bound.moved != bound.value)[at])]
-    old, new = bound.value[first], bound.moved[first]
+    old = bound.value[first]
+    new = bound.moved[first]
     alike = (bound.value[at] == old).all() and (bound.moved[at] == new).all()
     move = f"at {old:g} removed" if np.isinf(new) else f"moved from {old:g} to {new:g}"
     return f"{side} bound {move}" + ("" if alike else ", and likewise for the other elements")

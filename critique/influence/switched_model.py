@@ -18,6 +18,7 @@ from nodes.expressions import ops
 
 _TWIN = "tails"
 _NORMAL_DF = 1e8
+"""A t with this many degrees of freedom stands for the normal, in the rows where the twin is off."""
 
 
 class Swapped:
@@ -45,7 +46,8 @@ class Swapped:
         return self._switches[node, what]
 
     def _changes(self, node: Node, swaps: Sequence[Swap]) -> dict[str, Any]:
-        family, params = node.family, dict(node.params)
+        family = node.family
+        params = dict(node.params)
         if type(family) is NormalFamily:
             return {"params": params | {"sd": params["sd"] * self._mixing(node, swaps[0].df)}}
         for side in dict.fromkeys(side for swap in swaps for side in swap.moves):
@@ -55,7 +57,8 @@ class Swapped:
             moved = params[side] + move.reshape(node.shape)
             params[side] = ops.elementwise("where", self._switch(node, side), moved, params[side])
         if not all(swap.moves for swap in swaps):
-            family, params["stretch"] = Twin(family, swaps[0].df), self._switch(node, _TWIN)
+            family = Twin(family, swaps[0].df)
+            params["stretch"] = self._switch(node, _TWIN)
         return {"family": family, "params": params}
 
     def _mixing(self, node: Node, df: float) -> Expr:

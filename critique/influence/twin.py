@@ -39,11 +39,14 @@ class Twin(Wrapper):
 
     def __init__(self, base: Family, df: float) -> None:
         super().__init__(base)
-        self.name, self.df = f"heavy-tailed {base.name}", df
+        self.name = f"heavy-tailed {base.name}"
+        self.df = df
         self.parameters = {**base.parameters, "stretch": REAL}
         self.heavy_tailed = True
         self.predictors = {name: each._replace(log_concave=False) for name, each in base.predictors.items()}
-        self.location, self.scale, self.base_parameters = base.location, base.scale, base.base_parameters
+        self.location = base.location
+        self.scale = base.scale
+        self.base_parameters = base.base_parameters
 
     def valid_value(self, xp: Backend, x: Array, **params: Array) -> Array:
         return self.base.valid_value(xp, x, **self.for_base(params))

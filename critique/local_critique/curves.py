@@ -29,9 +29,14 @@ if TYPE_CHECKING:
 
     from critique.local_critique.result import LocalCritique
 
-_POINTS, _BINS = 300, 45
-_REACH, _WIDEST = 2.4, 20.0
-"""The grid covers a curve to `_REACH` interquartile ranges, unless it is `_WIDEST` times as wide as the others."""
+_POINTS = 300
+"""These points across the grid draw a smooth curve."""
+_BINS = 45
+"""The bars of the posterior's histogram."""
+_REACH = 2.4
+"""The grid covers a curve to this many interquartile ranges, about 3.2 sds of a normal."""
+_WIDEST = 20.0
+"""A curve this many times as wide as the others is not covered: it would squeeze them to a line."""
 
 
 def densities(result: LocalCritique, element: Any = None) -> Densities:
@@ -47,27 +52,56 @@ def densities(result: LocalCritique, element: Any = None) -> Densities:
 
 
 class Densities(Result):
-    """Three views of one element, each a density on the scale of ψ, or a probability if it is `discrete`.
+    """The result of `LocalCritique.densities`: the local prior, lifted likelihood and posterior of one
+    element.
 
-    `prior` and `likelihood` are `(draws, len(grid))`: a curve for each of some posterior draws of the other
-    nodes. `average` holds their means, and `in_view` the share of each one's mass that the grid spans. What
-    does not exist is NaN, with a `reason`. `posterior` is a histogram of all draws between `edges`; for an
-    observed element it is empty and `observed` holds the value. `values` is the grid on the node's own scale.
+    Each is a density on the scale of ψ, or a probability if the element is `discrete`.
 
-    >>> local(post, "theta").densities(3).plot()
+    Attributes
+    ----------
+    grid, values : numpy.ndarray
+        Where the curves are read: on the scale of ψ, and on the node's own.
+    prior, likelihood : numpy.ndarray
+        `(draws, len(grid))`: a curve for each of some posterior draws of the other nodes.
+    average, in_view : dict
+        For "prior" and "likelihood", the mean curve, and the share of its mass that the grid spans.
+    posterior, edges : numpy.ndarray
+        A histogram of all the draws. It is empty for an observed element.
+    observed : float or None
+        The value of an observed element.
+    reason : str
+        Why a curve is NaN, if one is.
 
+    References
+    ----------
     Scheel, Green and Rougier (2008), Figure 1.
+
+    Examples
+    --------
+    The standard normal prior peaks at 0.4.
+
+    >>> import critique as cq, graphmod as gm, nodes as nd
+    >>> mu = nd.Normal("mu", mean=0, sd=1)
+    >>> y = nd.Normal("y", mean=mu, sd=1, observed=8.0)
+    >>> post = gm.Model(y).sample(seed=1)
+    >>> curves = cq.local(post, "mu").densities()
+    >>> round(float(curves.average["prior"].max()), 2)
+    0.4
     """
 
     def __init__(self, result: LocalCritique, position: int) -> None:
-        node, post = result.node, result.post
+        node = result.node
+        post = result.post
         if isinstance(node.family, Charted):
             raise ModelError(
                 f"The elements of {node.title} cannot move alone, so they have no curves. Use plot()."
             )
         at = np.unravel_index(position, node.shape)
-        self.name, self.discrete, self.note = node.element_name(position), node.integer, result.note
-        self.pattern, self.reason = result.pattern[at], result.reason[at]
+        self.name = node.element_name(position)
+        self.discrete = node.integer
+        self.note = result.note
+        self.pattern = result.pattern[at]
+        self.reason = result.reason[at]
         draws = np.moveaxis(post[node], (0, 1), (-2, -1))[at].ravel().astype(float)
         part = result.view.part(np.array([position]))
         lifted = _lifted(result, part, draws) if result.method[at] else None
@@ -86,7 +120,8 @@ class Densities(Result):
             sides += [side.quantiles for side in (None if vague else prior, likelihood) if side]
             ends = lifted.domain if lifted else natural_domain(part)
             self.values = _grid(sides, axis, ends, prior.bounds, node.integer)
-            self.grid, slope = axis.function(self.values), np.exp(axis.log_slope(self.values))
+            self.grid = axis.function(self.values)
+            slope = np.exp(axis.log_slope(self.values))
             self.prior = prior.density(self.values) / slope
             if (
                 node.missing[at]
@@ -106,7 +141,8 @@ class Densities(Result):
         return float((average if self.discrete else steps).sum())
 
     def _histogram(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        low, high = max(draws.min(), self.grid[0]), min(draws.max(), self.grid[-1])
+        low = max(draws.min(), self.grid[0])
+        high = min(draws.max(), self.grid[-1])
         if self.observed is not None or not (low < high or self.discrete):
             return np.empty(0), np.empty(0)
         if self.discrete:
@@ -214,28 +250,27 @@ class _Likelihood:
 
     def __init__(self, lifted: Lifted, state: State) -> None:
         part = lifted.part
-        self.lifted, self.rows, self.log_f = lifted, state.rows, part.bind(state, part.log_likelihood)
+        self.lifted = lifted
+        self.rows = state.rows
+        self.log_f = part.bind(state, part.log_likelihood)
         self.low, self.high = lifted.domain
         if part.node.integer:
             self._sum(state)
             return
         found = lifted.integral(state)
-        self.quantiles, self.log_total = (
-            found.quantiles[:, 0],
-            np.where(found.stable, found.log_total, np.nan),
-        )
+        self.quantiles = found.quantiles[:, 0]
+        self.log_total = np.where(found.stable, found.log_total, np.nan)
         if part.forms.non_negative and not (self.quantiles < 0).any():
             self.low = max(self.low, 0.0)  # an sd that is only ever squared was normalised above 0
 
     def _sum(self, state: State) -> None:
         """Both tails include the draw, so they overlap by its probability."""
-        found, current = self.lifted.position(state), state.full(self.lifted.part.current)
+        found = self.lifted.position(state)
+        current = state.full(self.lifted.part.current)
         small, large = np.sort([found.log_cdf, found.log_sf], axis=0)
         overlap = np.exp(small) + np.expm1(large)
-        centre, spread = (
-            (found.lower_quartile + found.upper_quartile) / 2,
-            found.upper_quartile - found.lower_quartile,
-        )
+        centre = (found.lower_quartile + found.upper_quartile) / 2
+        spread = found.upper_quartile - found.lower_quartile
         self.quantiles = centre + spread * np.array([[-_REACH], [-0.5], [0], [0.5], [_REACH]])
         self.log_total = self.log_f(current) - np.log(np.where(overlap > 1e-11, overlap, np.nan))
 
@@ -251,10 +286,8 @@ def _span(quantiles: np.ndarray) -> tuple[float, float, float]:
     """The ends between which most of the curves with these quantiles lie, and their typical spread."""
     first, low, _, high, last = np.sort(quantiles, axis=0)
     spread = high - low
-    starts, stops = (
-        np.maximum(first, low - (_REACH - 0.5) * spread),
-        np.minimum(last, high + (_REACH - 0.5) * spread),
-    )
+    starts = np.maximum(first, low - (_REACH - 0.5) * spread)
+    stops = np.minimum(last, high + (_REACH - 0.5) * spread)
     known = np.isfinite(starts + stops)
     if not known.any():
         return np.nan, np.nan, np.nan
@@ -268,9 +301,11 @@ def _grid(
     spans = np.array([_span(axis.function(side)) for side in sides])
     own = np.nanmax([spans[0, 2], np.fmin.reduce(spans[1:, 2], initial=np.nan), float(whole)])
     spans = spans[spans[:, 2] <= _WIDEST * own]
-    low, high = spans[:, 0].min(), spans[:, 1].max()
+    low = spans[:, 0].min()
+    high = spans[:, 1].max()
     if whole:
-        low, high = max(np.floor(low) - 1, domain[0]), min(np.ceil(high) + 1, domain[1])
+        low = max(np.floor(low) - 1, domain[0])
+        high = min(np.ceil(high) + 1, domain[1])
         return np.arange(low, high + 1, np.ceil((high - low + 1) / (4 * _POINTS)))
     margin = 0.06 * (high - low) or 1.0
     knots = np.concatenate(

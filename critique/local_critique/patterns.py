@@ -9,8 +9,11 @@ TAIL_SCORE = 1.959964
 DOMINANCE = 10.0
 """One side dominates when the other's interquartile range is over this many times its own."""
 _DIFFUSE = 3.0
+"""A positive prior whose log quartiles are further apart than this, a factor of 20, is compared by logarithms."""
 
-NO_LIKELIHOOD, IMPROPER_PRIOR, UNAVAILABLE = "no likelihood", "improper prior", "unavailable"
+NO_LIKELIHOOD = "no likelihood"
+IMPROPER_PRIOR = "improper prior"
+UNAVAILABLE = "unavailable"
 
 Quartiles = tuple[np.ndarray, np.ndarray]
 
@@ -37,7 +40,8 @@ def spread_ratio(
 
 def classify(pi_score: np.ndarray, psi_score: np.ndarray, ratio: np.ndarray) -> np.ndarray:
     """The first pattern that applies to each element, from its median normal scores and spread ratio."""
-    pi_tail, psi_tail = np.abs(pi_score) > TAIL_SCORE, np.abs(psi_score) > TAIL_SCORE
+    pi_tail = np.abs(pi_score) > TAIL_SCORE
+    psi_tail = np.abs(psi_score) > TAIL_SCORE
     rules = {
         UNAVAILABLE: np.isnan(pi_score) | np.isnan(psi_score),
         "prior dominates": ratio > DOMINANCE,

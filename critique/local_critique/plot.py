@@ -24,43 +24,48 @@ from critique.local_critique.plot_panels import (
 )
 from critique.local_critique.ranking import choose
 from graphmod.drawing.canvas import COLOURS, new_figure, text, tidy
-from nodes import ModelError
-from nodes.arguments import whole_number
+from nodes.arguments import choice, whole_number
 
 if TYPE_CHECKING:
     from critique.local_critique.result import LocalCritique
 
-_MOST_AXES, _MOST_TILES, _MOST_MARKS = 120, 2500, 60_000
+_MOST_AXES = 120
+"""Matplotlib is slow with more axes than this, so further panels become tiles on one."""
+_MOST_TILES = 2500
+"""More tiles than this would be too small to read."""
+_MOST_MARKS = 60_000
+"""The tiles share this many marks, which keeps the file small."""
 _SHARED_SCORE = 7
 """Panels share their normal-score axes as far out as this. One that goes further has its own."""
-_OPTIONS = {"marks": ("colour", "color", "strokes"), "axes": ("probability", "normal")}
+_MOST_REMARKS = 8
+"""More lines of notes than this would crowd out the panels."""
 
 
 def plot_local(
     result: LocalCritique,
-    *,
-    marks: str = "colour",
-    axes: str = "probability",
-    elements: Any = None,
-    sort: Any = None,
-    max_panels: int = 30,
-    points: int = 300,
-    positions: Any = None,
+    elements: Any,
+    marks: str,
+    axes: str,
+    sort: Any,
+    most: int,
+    points: int,
+    positions: Any,
 ) -> Figure:
     """Draw ψ across and π up, with ξ as a colour or the angle of a stroke. See `LocalCritique.plot`."""
-    for name, value in (("marks", marks), ("axes", axes)):
-        if not isinstance(value, str) or value not in _OPTIONS[name]:
-            first, *_, last = _OPTIONS[name]
-            raise ModelError(f"There is no {name}={value!r}. Choose {first!r} or {last!r}.")
-    most, points = whole_number("max_panels", max_panels, 1), whole_number("points", points, 1)
-    mapped, scores = positions is not None, axes == "normal"
+    choice("marks", marks, ("colour", "color", "strokes"))
+    choice("axes", axes, ("probability", "normal"))
+    points = whole_number("points", points, 1)
+    mapped = positions is not None
+    scores = axes == "normal"
     shown, asked = choose(result, elements, sort, _MOST_TILES if mapped else most)
     cells = grid_cells(read_positions(result.node, positions, shown)) if mapped else _rows(len(shown))
     panels = [Panel.of(result, position, scores) for position in shown]
     compact = mapped or len(panels) > _MOST_AXES
     if scores:
         _fit_scores(panels, compact)
-    notes = _notes(panels, asked, compact) + [result.note] * bool(result.note)
+    notes = _notes(panels, asked, compact)
+    if result.note:
+        notes.append(result.note)
     sheet = _Sheet(panels, cells, compact, scores, notes)
     if len(panels) > _MOST_AXES:
         sheet.tiles(marks, min(points, _MOST_MARKS // len(panels)))
@@ -109,17 +114,22 @@ def _notes(panels: list[Panel], asked: int, compact: bool) -> list[str]:
     for panel in panels:
         own = [panel.reason]
         if compact and panel.scale:
-            own.append(f"ψ is on the {panel.scale} scale" + " (black corner)" * flagged)
+            corner = " (black corner)" if flagged else ""
+            own.append(f"ψ is on the {panel.scale} scale{corner}")
         if (np.abs([panel.psi, panel.pi]) > panel.ends[1]).any():
             own.append("draws beyond the axes are shown at their ends")
         if panel.numerical:
             own.append("ψ is numerical, so its borders are left open")
         for remark in filter(None, own):
             remarks.setdefault(remark, []).append(panel.name)
-    for remark, names in list(remarks.items())[:8]:
-        some = ", ".join(names[:3]) + f" and {len(names) - 3:,} more" * (len(names) > 3)
+    for remark, names in list(remarks.items())[:_MOST_REMARKS]:
+        some = ", ".join(names[:3])
+        if len(names) > 3:
+            some += f" and {len(names) - 3:,} more"
         notes.append(f"{'All panels' if len(names) == len(panels) > 1 else some}: {remark}.")
-    return notes + ["The table gives further reasons."] * (len(remarks) > 8)
+    if len(remarks) > _MOST_REMARKS:
+        notes.append("The table gives further reasons.")
+    return notes
 
 
 class _Sheet:
@@ -128,7 +138,10 @@ class _Sheet:
     def __init__(
         self, panels: list[Panel], cells: np.ndarray, compact: bool, scores: bool, notes: list[str]
     ) -> None:
-        self.panels, self.cells, self.compact, self.scores = panels, cells, compact, scores
+        self.panels = panels
+        self.cells = cells
+        self.compact = compact
+        self.scores = scores
         self.absent = set.intersection(*(set(panel.absent) for panel in panels))
         shape = cells.max(axis=0) + 1
         if compact:
@@ -138,7 +151,8 @@ class _Sheet:
             self.side = {1: 2.7, 2: 2.2, 3: 1.8, 4: 1.5}.get(int(shape[0]), 1.25)
             uneven = len({panel.ends for panel in panels}) > 1
             gap = np.array([0.42, 0.6] if uneven else [0.17, 0.44])
-        self.step, self.extent = self.side + gap, shape * (self.side + gap) - gap
+        self.step = self.side + gap
+        self.extent = shape * (self.side + gap) - gap
         self.origin = np.array([0.42 if compact else 0.68, 0.46 + 0.36 * (len(panels) > 1) - 0.2 * compact])
         width = max(self.origin[0] + self.extent[0] + 0.9, 4.2 if len(panels) > 1 else 0)
         self.foot = self.origin[1] + max(self.extent[1], 1.2) + (0.36 if compact else 0.54)
@@ -157,11 +171,13 @@ class _Sheet:
         self.figure.text(x / self.size[0], 1 - y / self.size[1], words, **style)
 
     def _box(self, corner: Any, extent: Any) -> tuple[float, float, float, float]:
-        (left, top), (width, height) = np.divide(corner, self.size), np.divide(extent, self.size)
+        (left, top) = np.divide(corner, self.size)
+        (width, height) = np.divide(extent, self.size)
         return left, 1 - top - height, width, height
 
     def multiples(self, marks: str, points: int) -> None:
-        taken, uneven = set(map(tuple, self.cells)), len({panel.ends for panel in self.panels}) > 1
+        taken = set(map(tuple, self.cells))
+        uneven = len({panel.ends for panel in self.panels}) > 1
         for panel, cell in zip(self.panels, self.cells, strict=True):
             axes = self.figure.add_axes(
                 self._box(self.origin + cell * self.step, self.side), label=panel.name
@@ -203,7 +219,8 @@ class _Sheet:
         if self.scores:
             low, high = panel.frame
             band = np.array([-TAIL_SCORE, TAIL_SCORE])
-            along, across = np.tile([low, high, np.nan], 2), np.repeat(band, 3)
+            along = np.tile([low, high, np.nan], 2)
+            across = np.repeat(band, 3)
             axes.plot([*along, *across], [*across, *along], ":", color=COLOURS["rule"], lw=0.7, zorder=0)
 
     def tiles(self, marks: str, points: int) -> None:

@@ -18,7 +18,11 @@ from graphmod.drawing.canvas import COLOURS, new_figure, text, tidy
 if TYPE_CHECKING:
     from critique.local_critique.result import LocalCritique
 
-_MOST_PANELS, _THIN_CURVES, _MOST_STEMS = 12, 6, 40
+
+_THIN_CURVES = 6
+"""This many single draws show how a curve varies, without hiding its average."""
+_MOST_STEMS = 40
+"""A discrete node's values get a marker each, unless there are more than this."""
 _TALLEST = 3.0
 """A posterior far over this many times as tall as the curves is cut off, so as not to flatten them."""
 _SIDES: dict[str, dict[str, Any]] = {
@@ -28,20 +32,21 @@ _SIDES: dict[str, dict[str, Any]] = {
 _AXIS_NAMES = {"identity": "{}", DIFFUSE_WEIGHT: "{}", "reciprocal": "1 / {}", "precision": "1 / {}²"}
 
 
-def plot_densities(result: LocalCritique, element: Any = None) -> Figure:
-    """The companion plot of one element or several. Of over 12, the worst are shown."""
-    shown, asked = choose(result, element, None, _MOST_PANELS)
-    left_out = f"The worst {len(shown)} of {asked:,} elements; {asked - len(shown):,} are left out."
-    return draw_densities(
-        [Densities(result, position) for position in shown], left_out * (asked > len(shown))
-    )
+def plot_densities(result: LocalCritique, elements: Any, most: int) -> Figure:
+    """The companion plot of one element or several. Of more than `most`, the worst are shown."""
+    shown, asked = choose(result, elements, None, most)
+    note = ""
+    if asked > len(shown):
+        note = f"The worst {len(shown)} of {asked:,} elements; {asked - len(shown):,} are left out."
+    return draw_densities([Densities(result, position) for position in shown], note)
 
 
 def draw_densities(elements: list[Densities], note: str = "") -> Figure:
     """A panel for each element, under one legend."""
     count = len(elements)
-    columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
-    rows, (width, height) = -(-count // columns), (5.2, 2.8) if count == 1 else (2.9, 2.1)
+    columns = count if count <= 3 else int(np.ceil(np.sqrt(count)))
+    rows = -(-count // columns)
+    (width, height) = (5.2, 2.8) if count == 1 else (2.9, 2.1)
     figure = new_figure(columns * width, rows * height + 0.5)
     key: dict[str, Any] = {}
     for i, curves in enumerate(elements):
@@ -66,9 +71,11 @@ def draw_curves(axes: Axes, curves: Densities, room: int = 60) -> dict[str, Any]
     """Draw one element, with remarks wrapped at `room` characters, and return its legend entries."""
     key: dict[str, Any] = {}
     stems = curves.discrete and len(curves.grid) <= _MOST_STEMS
-    peaks, remarks = [0.0], [curves.reason]
+    peaks = [0.0]
+    remarks = [curves.reason]
     for side, style in _SIDES.items():
-        average, each = curves.average[side], getattr(curves, side)
+        average = curves.average[side]
+        each = getattr(curves, side)
         if np.isnan(average).all():
             continue
         marker = {"prior": "s", "likelihood": "o"}[side] if stems else ""
@@ -84,7 +91,8 @@ def draw_curves(axes: Axes, curves: Densities, room: int = 60) -> dict[str, Any]
             amount = f"{100 * share:.2g}%" if share >= 1e-4 else "under 0.01%"
             remarks.append(f"{amount} of the {style['label']} is in view")
     if len(curves.posterior):
-        tallest, cap = curves.posterior.max(), _TALLEST * max(peaks) or np.inf
+        tallest = curves.posterior.max()
+        cap = _TALLEST * max(peaks) or np.inf
         peaks.append(min(tallest, cap))
         if tallest > 1.3 * cap:
             remarks.append(f"the posterior peaks at {tallest:.3g}")
@@ -111,7 +119,8 @@ def _peak(curves: Densities, heights: np.ndarray) -> float:
 
 def _finish(axes: Axes, curves: Densities, peak: float, remarks: list[str]) -> None:
     tidy(axes, size=7.5)
-    name, spare = text(curves.name, 28), 0.6 * curves.discrete
+    name = text(curves.name, 28)
+    spare = 0.6 * curves.discrete
     axes.set_title(f"{name}: {curves.pattern}", size=9, color=COLOURS["ink"])
     axes.set_xlabel(_AXIS_NAMES.get(curves.scale, "{1}({0})").format(name, text(curves.scale)))
     axes.set_ylabel("probability" if curves.discrete else "density")

@@ -13,6 +13,8 @@ from nodes.plate import Plate
 _FILL = 0.55
 """The share of the grid's cells that scattered panels take up. The rest lets the outline of the region show."""
 _COLUMNS = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"), ("easting", "northing"))
+_LONGEST_ASPECT = 6.0
+"""A map longer than this many times its width would leave its panels tiny."""
 
 
 def read_positions(node: Plate, positions: Any, shown: np.ndarray) -> np.ndarray:
@@ -36,7 +38,9 @@ def read_positions(node: Plate, positions: Any, shown: np.ndarray) -> np.ndarray
     if points.shape not in shapes:
         raise ModelError(f"{wanted}, but has shape {points.shape}. Give shape {shapes[0]}.")
     points = points if by_label else points.reshape(-1, 2)[shown]
-    for row in np.flatnonzero(~np.isfinite(points).all(axis=1)):
+    unplaced = np.flatnonzero(~np.isfinite(points).all(axis=1))
+    if len(unplaced):
+        row = unplaced[0]
         raise ModelError(
             f"The position of {node.element_name(shown[row])} is {points[row].tolist()}. Give finite "
             "coordinates, or leave it out with elements=."
@@ -90,7 +94,10 @@ def _assigned(points: np.ndarray) -> np.ndarray:
 
     extent = points.max(axis=0)
     count = len(points) / _FILL
-    aspect = np.clip(extent[0] / extent[1], 1 / 6, 6) if extent[1] else 6.0 if extent[0] else 1.0
+    if extent[1]:
+        aspect = np.clip(extent[0] / extent[1], 1 / _LONGEST_ASPECT, _LONGEST_ASPECT)
+    else:
+        aspect = _LONGEST_ASPECT if extent[0] else 1.0
     columns = max(1, round(np.sqrt(count * aspect)))
     shape = np.array([columns, int(np.ceil(count / columns))])
     cells = np.indices(tuple(shape)).reshape(2, -1).T

@@ -57,9 +57,11 @@ class Panel:
         at = np.unravel_index(position, node.shape)
         draws: tuple[Any, ...] = (slice(None), *at)
         if scores:
-            psi, pi = result.psi_score[draws], result.pi_score[draws]
+            psi = result.psi_score[draws]
+            pi = result.pi_score[draws]
         else:
-            psi, pi = np.exp(result.log_psi[0][draws]), np.exp(result.log_pi[0][draws])
+            psi = np.exp(result.log_psi[0][draws])
+            pi = np.exp(result.log_pi[0][draws])
         name = node.element_name(position)
         scale = "" if result.scale[at] == "identity" else result.scale[at]
         words = name, name[len(node.name) + 1 : -1] or name, result.pattern[at], scale, result.reason[at]
@@ -151,13 +153,18 @@ def draw_tiles(
     axes: Axes, panels: list[Panel], corners: np.ndarray, marks: str, most: int, inches: float
 ) -> None:
     """All panels on one axes, as unit squares with the given lower left corners."""
-    points, bars, rules, colours, widths = [], [], [], [], []
+    points = []
+    bars = []
+    rules = []
+    colours = []
+    widths = []
     for panel, corner in zip(panels, corners, strict=True):
         low, high = panel.frame
         own = panel.points(most)
         points.append(np.column_stack([corner + (own[:, :2] - low) / (high - low), own[:, 2]]))
         bars.append(corner + (panel.bars() - low) / (high - low))
-        for side in (0, 2) if panel.numerical else range(4):
+        sides = (0, 2) if panel.numerical else (0, 1, 2, 3)
+        for side in sides:
             rules.append(corner + _SQUARE[[side, (side + 1) % 4]])
             colours.append(panel.colour)
             widths.append(0.45 if panel.pattern == "agreement" else 1.6)

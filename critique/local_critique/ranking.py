@@ -30,7 +30,8 @@ def choose(result: LocalCritique, elements: Any, sort: Any, most: int) -> tuple[
     """The flat positions to show, in order, and how many were asked for. Beyond `most`, the worst are kept."""
     node = result.node
     asked = find_elements(node, elements)
-    by_worst, kept = isinstance(sort, str) and sort == "worst", asked
+    by_worst = isinstance(sort, str) and sort == "worst"
+    kept = asked
     if by_worst or len(asked) > most:
         ranked = worst_first(result)
         kept = ranked[np.isin(ranked, asked)][:most]

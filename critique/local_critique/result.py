@@ -19,12 +19,14 @@ from critique.elements.scales import Scale, named, read_scale
 from critique.local_critique import patterns
 from critique.local_critique.curves import Densities, densities
 from critique.shared.results import Result, add_reason, element_table, median
+from critique.shared.spellings import either_spelling
 from graphmod import Posterior
 from graphmod.analysis.local_view import ElementClass
 from graphmod.analysis.state import State
 from graphmod.rewrites.charts import in_coordinates
 from graphmod.runtime.memory import require_memory
 from nodes import ModelError, Node
+from nodes.arguments import whole_number
 from nodes.multivariate.charts import Charted
 from nodes.numerics.log_tails import normal_score
 from nodes.quadrature.sums import LONGEST_SUM
@@ -37,15 +39,45 @@ if TYPE_CHECKING:
 _SPREAD_DRAWS = 101
 """The spread ratio is a median over this many draws."""
 _NO_CDF = "the local prior's distribution function could not be computed, so there is no π"
+_MOST_PANELS = 30
+"""This many panels of the local critique plot still fit a page."""
 
 
 class LocalCritique(Result):
-    """π, ψ and ξ of a node.
+    """The result of `local`: π, ψ and ξ of every element of a node, and the pattern that they make.
 
-    `pi`, `psi`, `xi` and `values` (the draws, always on the node's own scale) have shape `(draws used, *size)`.
-    So have `pi_score` and `psi_score`, the normal scores, and each half of `log_pi` and `log_psi`, which
-    hold the log of the lower tail and of the upper. `pattern`, `scale`, `method`, `spread_ratio` and `reason`
-    have the node's shape. For a discrete node ψ sums up to and including the draw.
+    Attributes
+    ----------
+    pi, psi, xi : numpy.ndarray
+        The position of each draw in its local prior, lifted likelihood and posterior, `(draws used,
+        *size)`. For a discrete node ψ sums up to and including the draw.
+    values : numpy.ndarray
+        The draws, in the same shape, always on the node's own scale.
+    pi_score, psi_score : numpy.ndarray
+        The normal scores of π and ψ, in the same shape.
+    log_pi, log_psi : numpy.ndarray
+        The log of the lower tail and of the upper, `(2, draws used, *size)`.
+    pattern : numpy.ndarray
+        For each element, a name such as "agreement", "prior tail" or "opposite tails". A side is in a tail
+        when its median is outside [0.025, 0.975], and dominates when it is over ten times narrower.
+    spread_ratio : numpy.ndarray
+        For each element, the lifted likelihood's interquartile range over the local prior's.
+    scale, method, reason : numpy.ndarray
+        For each element, the scale of ψ, how it was computed, and why anything is NaN.
+    table : pandas.DataFrame
+        A row for each element, with the medians of π and ψ.
+
+    Examples
+    --------
+    >>> import critique as cq, graphmod as gm, nodes as nd
+    >>> theta = nd.Normal("theta", mean=0, sd=1, size=2)
+    >>> y = nd.Normal("y", mean=theta, sd=1, observed=[1.0, 8.0])
+    >>> post = gm.Model(y).sample(seed=1)
+    >>> result = cq.local(post, "theta", max_draws=500)
+    >>> result.pi.shape
+    (500, 2)
+    >>> result.table.loc[1, ["pi", "psi"]].astype(float).round(2).tolist()
+    [1.0, 0.0]
     """
 
     def __init__(
@@ -80,9 +112,9 @@ class LocalCritique(Result):
         self.log_pi = own_tails if self._chart else pivot_tails(post, view.prior, positions, rng)
         self.log_pi[:, :, self._gaps] = np.nan
         self.log_psi = np.full_like(self.log_pi, np.nan)
-        self.scale, self.method, self.reason = (
-            np.full(node.shape, text, dtype=object) for text in (chosen.name, "", "")
-        )
+        self.scale = np.full(node.shape, chosen.name, dtype=object)
+        self.method = np.full(node.shape, "", dtype=object)
+        self.reason = np.full(node.shape, "", dtype=object)
         self.spread_ratio = np.full(node.shape, np.nan)
         self.likelihoods: list[Lifted] = []
         """The normalised likelihoods behind ψ. Where two cover an element, the later one was used."""
@@ -90,7 +122,8 @@ class LocalCritique(Result):
             self._find_psi(chosen, method, adapt=scale is None)
         self._increasing = chosen.increasing
         if not chosen.increasing:
-            self.log_pi, self.log_psi = self.log_pi[::-1], self.log_psi[::-1]
+            self.log_pi = self.log_pi[::-1]
+            self.log_psi = self.log_psi[::-1]
         self.pattern = patterns.classify(median(self.pi_score), median(self.psi_score), self.spread_ratio)
         self._explain_gaps()
 
@@ -98,14 +131,16 @@ class LocalCritique(Result):
         """Fill in ψ, trying other scales for the elements that need one if `adapt` is set."""
         draws = self.values.reshape(len(self.positions), -1).T.astype(float)
         for part in self.view.parts:
-            pending, attempt = part.elements[part.informed & self._varies[part.elements]], 0
+            pending = part.elements[part.informed & self._varies[part.elements]]
+            attempt = 0
             while len(pending):
                 some = self.view.part(pending)
                 tried = fallback_scale(some, draws[pending], attempt - 1) if attempt and adapt else scale
                 if tried is None or (attempt and not adapt):
                     self.reason.flat[pending] = self._why_no_psi(scale, adapt)
                     break
-                pending, attempt = self._record(Lifted(some, tried, draws[pending], method)), attempt + 1
+                pending = self._record(Lifted(some, tried, draws[pending], method))
+                attempt = attempt + 1
 
     def _why_no_psi(self, scale: Scale, adapt: bool) -> str:
         reason = "the lifted likelihood is not integrable"
@@ -130,7 +165,8 @@ class LocalCritique(Result):
         elements = part.elements[good]
         for tail, values in zip(self.log_psi, (found.log_cdf, found.log_sf), strict=True):
             tail.reshape(len(tail), -1)[:, elements] = values[good].T
-        self.scale.flat[elements], self.method.flat[elements] = lifted.scale.name, lifted.method
+        self.scale.flat[elements] = lifted.scale.name
+        self.method.flat[elements] = lifted.method
         self.spread_ratio.flat[elements] = self._spread_ratio(part, lifted.scale, found)[good]
         for element, lost in zip(elements, np.isnan(found.log_cdf[good]).sum(axis=1), strict=True):
             if lost:
@@ -154,7 +190,8 @@ class LocalCritique(Result):
             2, -1, len(some)
         )
         if not prior.family.sliceable:
-            low, high = low[part.elements], high[part.elements]
+            low = low[part.elements]
+            high = high[part.elements]
         own = (low - 0.25, high + 0.25) if part.node.integer else (low, high)
         likelihood = found.lower_quartile[:, some], found.upper_quartile[:, some]
         own_scaled, scaled = ((scale.function(a), scale.function(b)) for a, b in (own, likelihood))
@@ -223,28 +260,119 @@ class LocalCritique(Result):
     def heading(self) -> str:
         return f"Local critique of {self.node.name}: medians of π and ψ over {len(self.positions):,} draws"
 
-    def plot(self, elements: Any = None, **options: Any) -> Figure:
-        """The local critique plot: a panel for each element, ψ across and π up, with its pattern named.
+    def plot(
+        self,
+        elements: Any = None,
+        *,
+        marks: str = "colour",
+        axes: str = "probability",
+        sort: Any = None,
+        most: int | None = None,
+        points: int = 300,
+        positions: Any = None,
+        max_panels: int | None = None,
+    ) -> Figure:
+        """Draw the local critique plot: a panel for each element, ψ across and π up, with its pattern named.
 
-        - `marks`: ξ as a "colour", or as the paper's "strokes", upright at 0 and level at 1.
-        - `axes`: "probability", or "normal" for normal scores, which spread out draws against an edge.
-        - `elements`: labels or indices of the elements to show.
-        - `sort`: None, "worst", or a key for each element of the node, smallest first.
-        - `max_panels`: of more elements than this (30), the worst are shown and the rest counted.
-        - `points`: the most draws in a panel (300).
-        - `positions`: x and y for each element, as an `(n, 2)` array, a DataFrame or a mapping by label.
-          Up to 2,500 panels are then laid out as a map, whatever `max_panels`.
+        Parameters
+        ----------
+        elements : label, index, list, slice or mask, optional
+            Some elements of the node, by default all. With several axes a tuple names one element.
+        marks : {"colour", "strokes"}, default "colour"
+            ξ as a colour, or as the paper's strokes, upright at 0 and level at 1. "color" will do too.
+        axes : {"probability", "normal"}, default "probability"
+            "normal" shows normal scores, which spread out draws that lie against an edge.
+        sort : "worst" or array_like, optional
+            The order of the panels: the worst first, or by a key for each element of the node, smallest
+            first.
+        most : int, optional
+            The most elements to draw, by default 30. Of more, the worst are shown and the rest counted.
+        points : int, default 300
+            The most draws in a panel.
+        positions : array_like, DataFrame or dict, optional
+            x and y for each element, as an `(n, 2)` array, a DataFrame or a mapping by label. Up to 2,500
+            panels are then laid out as a map, whatever `most` is.
+        max_panels : int, optional
+            Another name for `most`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Draws against an edge rest on a tail of that side. Draws in the top left or bottom right corner
+            trade one tail off against the other.
+
+        Examples
+        --------
+        >>> import critique as cq, graphmod as gm, nodes as nd
+        >>> theta = nd.Normal("theta", mean=0, sd=1, size=2)
+        >>> y = nd.Normal("y", mean=theta, sd=1, observed=[1.0, 8.0])
+        >>> post = gm.Model(y).sample(seed=1)
+        >>> cq.local(post, "theta").plot(most=1).axes[0].get_title()
+        'theta[1]'
         """
         from critique.local_critique.plot import plot_local
 
-        return plot_local(self, elements=elements, **options)
+        panels = either_spelling("most", most, "max_panels", max_panels)
+        if panels is None:
+            panels = _MOST_PANELS
+        panels = whole_number("most" if max_panels is None else "max_panels", panels, 1)
+        return plot_local(self, elements, marks, axes, sort, panels, points, positions)
 
     def densities(self, element: Any = None) -> Densities:
-        """The local prior, lifted likelihood and posterior of the element with this label or index."""
+        """Compute the local prior, lifted likelihood and posterior of one element, as curves.
+
+        Parameters
+        ----------
+        element : label or index, optional
+            The element. With several axes it is a tuple, and a scalar node needs none.
+
+        Returns
+        -------
+        Densities
+            The curves on a common grid, with `.table` and `.plot()`.
+
+        Examples
+        --------
+        The likelihood peaks at the datum.
+
+        >>> import critique as cq, graphmod as gm, nodes as nd
+        >>> theta = nd.Normal("theta", mean=0, sd=1, size=2)
+        >>> y = nd.Normal("y", mean=theta, sd=1, observed=[1.0, 8.0])
+        >>> post = gm.Model(y).sample(seed=1)
+        >>> curves = cq.local(post, "theta").densities(1)
+        >>> round(float(curves.grid[curves.average["likelihood"].argmax()]))
+        8
+        """
         return densities(self, element)
 
-    def plot_densities(self, element: Any = None) -> Figure:
-        """Overlay local prior, lifted likelihood and posterior, for one element or a list; at most 12."""
+    def plot_densities(self, element: Any = None, *, elements: Any = None, most: int = 12) -> Figure:
+        """Overlay the local prior, lifted likelihood and posterior, in a panel for each element.
+
+        Parameters
+        ----------
+        element : label, index, list, slice or mask, optional
+            Another name for `elements`.
+        elements : label, index, list, slice or mask, optional
+            Some elements of the node, by default all. With several axes a tuple names one element.
+        most : int, default 12
+            The most elements to draw. Of more, the worst are shown and the rest counted.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A posterior that lies between two curves which hardly overlap is a compromise that neither
+            supports.
+
+        Examples
+        --------
+        >>> import critique as cq, graphmod as gm, nodes as nd
+        >>> theta = nd.Normal("theta", mean=0, sd=1, size=2)
+        >>> y = nd.Normal("y", mean=theta, sd=1, observed=[1.0, 8.0])
+        >>> post = gm.Model(y).sample(seed=1)
+        >>> cq.local(post, "theta").plot_densities(elements=[1]).axes[0].get_title()
+        'theta[1]: opposite tails'
+        """
         from critique.local_critique.plot_curves import plot_densities
 
-        return plot_densities(self, element)
+        elements = either_spelling("elements", elements, "element", element)
+        return plot_densities(self, elements, whole_number("most", most, 1))

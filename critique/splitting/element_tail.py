@@ -24,8 +24,10 @@ _LADDER = np.concatenate([-_RUNGS[::-1], [0.0], _RUNGS])[:, None]
 """Panels end at these multiples of each side's spread about its centre."""
 _ZOOM = np.linspace(0, 1, 9)[1:-1, None]
 _ZOOMS = 2
+"""How often the grid is refined where the integrand has its mass."""
 _POINTS, _WEIGHTS = (each[:, None] for each in np.polynomial.legendre.leggauss(4))
 _IQR = 1.349
+"""The interquartile range of the standard normal."""
 
 
 @dataclass(frozen=True)
@@ -46,13 +48,15 @@ class SideTails:
 
 def at_datum(part: ElementClass, state: State, rng: np.random.Generator) -> SideTails:
     """For an observed element, the likelihood side is the datum itself."""
-    prior, x = LocalPrior(part.prior, state), state.full(part.current)
+    prior = LocalPrior(part.prior, state)
+    x = state.full(part.current)
     return SideTails(prior.mid_tails(x)[:, 0], prior.draw(rng, state.rows), x, prior.log_density(x)[0])
 
 
 def overlap(part: ElementClass, flat: FlatPrior, state: State, rng: np.random.Generator) -> SideTails:
     """For one latent element. SideDraws at which the likelihood is not integrable give NaN."""
-    prior, x = LocalPrior(part.prior, state), state.full(part.current)
+    prior = LocalPrior(part.prior, state)
+    x = state.full(part.current)
     lifted = Lifted(part, flat.scale, x)
     law = lifted.law
     if law and law.basis == IDENTITY and flat.scale.name == "identity" and type(prior.family) is NormalFamily:
@@ -83,7 +87,8 @@ def overlap(part: ElementClass, flat: FlatPrior, state: State, rng: np.random.Ge
 def _both_normal(
     prior: LocalPrior, mean: np.ndarray, sd: np.ndarray, x: np.ndarray, rng: np.random.Generator
 ) -> SideTails:
-    normal, origin = NormalFamily(), np.zeros(x.shape)
+    normal = NormalFamily()
+    origin = np.zeros(x.shape)
     difference = prior.params["mean"] - mean, np.hypot(prior.params["sd"], sd)
     log_mass = -normal.log_kernel(NUMPY, x, mean, sd)[0]
     return SideTails(
@@ -133,7 +138,8 @@ def _panels(
         below = np.where(edges < peak, edges, edges.min(axis=0)).max(axis=0)
         above = np.where(edges > peak, edges, edges.max(axis=0)).min(axis=0)
         fresh = below + (above - below) * _ZOOM
-        edges, heights = np.concatenate([edges, fresh]), np.concatenate([heights, log_product(fresh)])
+        edges = np.concatenate([edges, fresh])
+        heights = np.concatenate([heights, log_product(fresh)])
     edges = np.sort(edges, axis=0)[:, None]
     half = np.diff(edges, axis=0) / 2
     points, log_slope = coordinates.from_free((edges[:-1] + half * (1 + _POINTS)).reshape(-1, x.size))

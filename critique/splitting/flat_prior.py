@@ -74,7 +74,8 @@ def integrable_priors(
     part: ElementClass, state: State, scale: Scale | None
 ) -> list[tuple[FlatPrior, np.ndarray]]:
     """Flat priors, each with the elements of `part` whose likelihood it is the first to make integrable."""
-    found, tried = [], scale or named("identity")
+    found = []
+    tried = scale or named("identity")
     for attempt in range(2):
         typical = state.full(part.current)
         good = Lifted(part, tried, typical).position(state).integrable.all(axis=1)

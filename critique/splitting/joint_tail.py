@@ -19,7 +19,9 @@ from nodes.expressions import ops
 from nodes.numerics.backend import NUMPY
 
 _DIRECTIONS = 16
+"""The tail is averaged over this many random lines at each draw."""
 _SINGULAR = 1e-7
+"""A matrix with a smaller eigenvalue is taken as singular."""
 
 Moments = tuple[np.ndarray, np.ndarray]
 """A mean `(draws, slots)` and a covariance `(draws, slots, slots)`."""
@@ -46,7 +48,8 @@ def has_normal_likelihood(parts: Sequence[ElementClass], state: State) -> bool:
 def _as_function(
     parts: Sequence[ElementClass], density: Expr, state: State
 ) -> Callable[[np.ndarray], np.ndarray]:
-    block, scratch = Block(parts), State(state.rows, state.variables())
+    block = Block(parts)
+    scratch = State(state.rows, state.variables())
 
     def at(x: np.ndarray) -> np.ndarray:
         block.put(scratch, x)
@@ -59,13 +62,15 @@ def _normal_moments(parts: Sequence[ElementClass], density: Expr, state: State) 
     """The normal distribution that a log density describes, if it is quadratic. NaN where it is singular."""
     if any(part.view.prior.family.support.ends != (-np.inf, np.inf) for part in parts):
         return None
-    log_f, x = _as_function(parts, density, state), state.full(Block(parts).current)[:, 0]
+    log_f = _as_function(parts, density, state)
+    x = state.full(Block(parts).current)[:, 0]
     size = len(parts)
     width = np.subtract(*np.quantile(x, [0.9, 0.1], axis=1))
     width = np.where(width > 0, width, 1.0)
     steps = np.diag(width)[:, :, None]
     centre, up, down = log_f(x), *(np.array([log_f(x + sign * step) for step in steps]) for sign in (1, -1))
-    slope, curvature = (up - down).T / 2, (2 * centre - up - down).T[:, None] * np.eye(size)
+    slope = (up - down).T / 2
+    curvature = (2 * centre - up - down).T[:, None] * np.eye(size)
     for i, j in combinations(range(size), 2):
         curvature[:, i, j] = curvature[:, j, i] = up[i] + up[j] - centre - log_f(x + steps[i] + steps[j])
     for reach in (3.0, -5.0):
@@ -95,7 +100,8 @@ def distance_tail(
     normal given the rest is integrated, not sampled. Without `priors` the unit is data.
     """
     fix = state.full(Block(parts).current)[:, 0]
-    sides, shown = [], []
+    sides = []
+    shown = []
     for x, density in ((rep, _log_prior(parts)), (fix, log_likelihood(parts) if priors else None)):
         at = State(state.rows, state.variables())
         Block(parts).put(at, x)
@@ -112,7 +118,8 @@ def distance_tail(
             noise = np.einsum("dij,dj->di", np.linalg.cholesky(moments[1]), rng.standard_normal(x.T.shape))
             sides.append(moments)
             shown.append((moments[0] + noise).T)
-    means, covariances = sides[0][0] - sides[1][0], sides[0][1] + sides[1][1]
+    means = sides[0][0] - sides[1][0]
+    covariances = sides[0][1] + sides[1][1]
     if not np.isfinite(means).all():
         return SideTails(np.full((1, state.rows), np.nan), *shown)
     return SideTails(_beyond_origin(means, covariances, rng)[None], *shown)
@@ -134,7 +141,8 @@ def _beyond_origin(means: np.ndarray, covariances: np.ndarray, rng: np.random.Ge
     rays = (
         whiten @ np.linalg.cholesky(covariances) @ (directions / np.linalg.norm(directions, axis=1)[:, None])
     )
-    a, b = (rays**2).sum(axis=1), np.einsum("di,dik->dk", offsets, rays)
+    a = (rays**2).sum(axis=1)
+    b = np.einsum("di,dik->dk", offsets, rays)
     root = np.sqrt(np.maximum(b**2 - a * excess, 0.0))
     enters, leaves = (
         GammaFamily().log_tails(

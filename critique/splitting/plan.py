@@ -20,6 +20,7 @@ from graphmod import Posterior
 from nodes import Node
 
 _PROBES = 40
+"""The posterior draws at which the plan tries its likelihoods. One alone might be a special case."""
 _TRY_SHARED = 'use nuisance="shared"'
 
 
@@ -35,9 +36,12 @@ class Plan:
     """`reason` says why a unit has no task. `nuisance` is the treatment that is used in the end."""
 
     def __init__(self, post: Posterior, units: Units, chosen: np.ndarray, nuisance: str, scale: Scale | None):
-        self.post, self.units, self._scale = post, units, scale
+        self.post = post
+        self.units = units
+        self._scale = scale
         self._probes = post.state(post.spaced(_PROBES))
-        model, node = units.model, units.nodes[0]
+        model = units.model
+        node = units.nodes[0]
         if units.observed:
             seen = ~node.missing.reshape(units.count, -1).any(axis=1)
             own = sparse.diags_array(seen.astype(float), format="csr")
@@ -48,7 +52,11 @@ class Plan:
             self.reach = Reach.of(model, {node: units.members(node) for node in units.nodes})
         self.against_everything = not units.observed and units.count == 1 and self._leaves_nothing()
         """Whether the split is of a prior against everything else."""
-        self.nuisance = "cut" if units.observed else "shared" if self.against_everything else nuisance
+        if units.observed:
+            nuisance = "cut"
+        elif self.against_everything:
+            nuisance = "shared"
+        self.nuisance = nuisance
         self.reason = np.full(units.count, "not among the elements asked for", dtype=object)
         self.reason[chosen] = ""
         for where, reason in self._obstacles():
@@ -67,7 +75,8 @@ class Plan:
 
     def _obstacles(self) -> Iterator[tuple[np.ndarray, str]]:
         """Units that cannot be split, each with the reason. The first reason that applies is the one given."""
-        units, reach = self.units, self.reach
+        units = self.units
+        reach = self.reach
         for node in units.nodes:
             for where, reason in self._node_obstacles(node):
                 by_unit = np.broadcast_to(where, node.shape).reshape(units.count, -1)
@@ -109,7 +118,8 @@ class Plan:
 
     def _orphaned(self, root: Node) -> Iterator[tuple[np.ndarray, str]]:
         """Units whose data are all that inform an element of `root`, where its prior cannot do without them."""
-        units, model = self.units, self.units.model
+        units = self.units
+        model = self.units.model
         above = not units.observed and any(nx.has_path(model.graph, root.name, n.name) for n in units.nodes)
         improper = profile(self.post, root).improper
         if (above and not improper) or (not above and self.nuisance == "shared"):
@@ -121,7 +131,8 @@ class Plan:
         if self.nuisance == "shared" and self._bypasses(root):
             return
         for element, unit in self.reach.swallowed(below):
-            name, kind = root.element_name(element), "improper" if improper else "vague"
+            name = root.element_name(element)
+            kind = "improper" if improper else "vague"
             remedy = "give it a proper prior" if above or units.observed else _TRY_SHARED
             side = "the rest of the model is improper: " if improper else ""
             reason = f"{side}only the held-out data inform {name}, whose prior is {kind}; {remedy}"
@@ -147,7 +158,8 @@ class Plan:
         return np.all(masks, axis=0).reshape(units.shape)
 
     def _tasks(self) -> Iterator[Task]:
-        units, pending = self.units, np.flatnonzero(self.reason == "")
+        units = self.units
+        pending = np.flatnonzero(self.reason == "")
         if units.observed or not len(pending):
             yield Task(pending, False)
             return

@@ -19,16 +19,19 @@ if TYPE_CHECKING:
 _SIDES = ((COLOURS["blue"], "o", -0.17), (COLOURS["red"], "s", 0.17))
 """Colour, marker and offset within a row, for the prior side and for the likelihood side."""
 _LEVEL = 0.05
+"""An adjusted p-value under the conventional level is set in bold."""
 _MOST_PANELS = 6
+"""More components of a joint split than this do not fit across a page."""
 
 
-def plot_split(result: Split, most: int = 40) -> Figure:
+def plot_split(result: Split, most: int) -> Figure:
     """A row for each element, with the median and the central 50% and 95% of both sides, and its p-values.
 
     Of more than `most` elements, those with the smallest p-values are drawn.
     """
     ranked = result.chosen[np.argsort(result.log_p_value.ravel()[result.chosen], kind="stable")]
-    rows, slots = np.sort(ranked[: whole_number("most", most, 1)]), result.slots[:_MOST_PANELS]
+    rows = np.sort(ranked[: whole_number("most", most, 1)])
+    slots = result.slots[:_MOST_PANELS]
     figure = new_figure(4.2 + 2.8 * len(slots), 1.7 + 0.25 * len(rows))
     *panels, numbers = figure.subplots(
         1, len(slots) + 1, sharey=True, width_ratios=[2.4] * len(slots) + [1.2]
@@ -45,8 +48,11 @@ def plot_split(result: Split, most: int = 40) -> Figure:
     labels = [result.name if result.labels[unit] is None else result.labels[unit] for unit in rows]
     panels[0].set_yticks(range(len(rows)), [text(label, 24) for label in labels])
     panels[0].set_ylim(len(rows) - 0.5, -0.5)
-    cuts = [f"the {len(rows)} smallest p-values of {len(ranked)}"] * (len(rows) < len(ranked))
-    cuts += [f"{len(slots)} of {len(result.slots)} components"] * (len(slots) < len(result.slots))
+    cuts = []
+    if len(rows) < len(ranked):
+        cuts.append(f"the {len(rows)} smallest p-values of {len(ranked)}")
+    if len(slots) < len(result.slots):
+        cuts.append(f"{len(slots)} of {len(result.slots)} components")
     title = "; ".join([f"Split of {text(result.name, 40)}", f"nuisance {result.nuisance}", *cuts])
     figure.suptitle(title, fontsize=10, color=COLOURS["ink"])
     figure.legend(
@@ -91,10 +97,11 @@ def _p_values(axes: Axes, result: Split, rows: np.ndarray) -> None:
         for row, unit in enumerate(rows):
             if not np.isnan(values.flat[unit]):
                 flagged = result.p_adjusted.flat[unit] < _LEVEL
+                doubt = "" if result.converged.flat[unit] else "?"
                 axes.text(
                     x,
                     row,
-                    f"{values.flat[unit]:.2g}" + "?" * (not result.converged.flat[unit]),
+                    f"{values.flat[unit]:.2g}{doubt}",
                     ha="right",
                     va="center",
                     fontsize=8,

@@ -22,13 +22,23 @@ from nodes.numerics.support import Unconstrained
 Values = dict[Node, np.ndarray]
 
 _WARMUP = 120
-_INNER_DRAWS, _INNER_WARMUP, _INNER_THIN = 8, 20, 3
+"""The least warm-up of a refit, which starts at posterior draws."""
+_INNER_DRAWS = 8
+"""An inner chain gives this many draws of the likelihood side, so one is run for every so many outer draws."""
+_INNER_WARMUP = 20
+"""It adapts for this many sweeps, and runs as many again before its first draw."""
+_INNER_THIN = 3
+"""The sweeps between its draws."""
 _ADRIFT = Limits(rhat=1.3)
 """Chains of a parameter with an improper prior whose R-hat is above this are taken to have no limit."""
-_LARGEST_LOG, _LARGEST = 200.0, 1e80
-"""A chain has run off if it passes these: on the log or logit scale, or on the whole line."""
-_SPREADING, _DRIFT = 1.4, 4.0
-"""Inner chains are too short for R-hat, so their ensemble after warm-up is compared with that at the end."""
+_LARGEST_LOG = 200.0
+"""A chain has run off if it passes this on the log or logit scale."""
+_LARGEST = 1e80
+"""Likewise on the whole line."""
+_SPREADING = 1.4
+"""Inner chains are too short for R-hat. They have not settled if their scatter grows by more than this factor."""
+_DRIFT = 4.0
+"""Nor have they if they move together by more than this many standard errors."""
 _NO_LIKELIHOOD_SIDE = (
     "the likelihood side does not settle under a flat prior, so it is probably improper; try another scale="
 )
@@ -77,7 +87,8 @@ class Refitter:
 
     def without_data(self, chunk: np.ndarray, rng: np.random.Generator) -> SideDraws:
         """The posterior without the data below each unit."""
-        model, rows = self.units.model, np.repeat(chunk, self.chains)
+        model = self.units.model
+        rows = np.repeat(chunk, self.chains)
         masks = {
             node: 1 - below[:, rows].toarray().reshape(*model.joint.terms[node].shape, len(rows))
             for node, below in self.reach.data.items()
@@ -90,7 +101,8 @@ class Refitter:
 
     def shared(self, chunk: np.ndarray, priors: Sequence[FlatPrior], rng: np.random.Generator) -> SideDraws:
         """The posterior of the model in which each unit's children depend on flat copies of it."""
-        split, rows = SplitModel(self.units, priors), np.repeat(chunk, self.chains)
+        split = SplitModel(self.units, priors)
+        rows = np.repeat(chunk, self.chains)
         images = {node: split.rewrite.node(node) for node in self.units.model.joint.free}
         kept = self._run(self._of_split_model(split, rows, {}, rng), [*images.values(), *split.copies])
         fixed = np.stack([kept[copy] for copy in split.copies])
@@ -102,7 +114,8 @@ class Refitter:
 
     def nested(self, chunk: np.ndarray, priors: Sequence[FlatPrior], rng: np.random.Generator) -> SideDraws:
         """A cut whose likelihood side is sampled: by a chain of its own at each of some draws of the rest."""
-        outer, split = self.without_data(chunk, rng), SplitModel(self.units, priors)
+        outer = self.without_data(chunk, rng)
+        split = SplitModel(self.units, priors)
         thinned = {node: values[..., ::_INNER_DRAWS] for node, values in outer.values.items()}
         layout = len(chunk), self.chains, -(-self.length // _INNER_DRAWS)
         rows = np.repeat(chunk, layout[1] * layout[2])
@@ -182,7 +195,8 @@ class Refitter:
 
 def _ends(node: Node) -> tuple[float, float]:
     """The node's bounds, truncation included."""
-    low, high = float(node.range[0].min()), float(node.range[1].max())
+    low = float(node.range[0].min())
+    high = float(node.range[1].max())
     return low if low > -1e300 else -np.inf, high if high < 1e300 else np.inf
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -24,17 +24,44 @@ _SUSPICIOUS = 0.1
 
 
 class Split(Result):
-    """Conflict p-values. These have the shape of the plate, with NaN where `reason` says why:
+    """The result of `split`: a conflict p-value for each element.
 
-    - `p_upper`: Pr(θ_rep ≥ θ_fix), on the node's own axis. It is small where the data pull the element up.
-    - `p_value`: twice the smaller tail, or the tail of the joint distance. `log_p_value` cannot underflow.
-    - `p_adjusted`: by Holm's method, for the size of the whole plate.
-    - `mc_error`: the standard error of `p_value`. That of `p_upper` is half of it.
-    - `scale`: the scale on which θ_fix has a flat prior.
-    - `converged`: whether there is a p-value and its refit converged.
+    The arrays have the shape of the plate, with NaN where `reason` says why.
 
-    `rep` and `fix` map each name in `slots` to the `quantiles` of that side, `(*plate, 5)`. `statement` says
-    what was held and what was redrawn. `chosen` holds the flat positions of the rows of `table`.
+    Attributes
+    ----------
+    p_upper : numpy.ndarray
+        Pr(θ_rep ≥ θ_fix), on the node's own axis. It is small where the data pull the element up.
+    p_value, log_p_value : numpy.ndarray
+        Twice the smaller tail, or the tail of the joint distance; and its logarithm, which cannot
+        underflow.
+    p_adjusted : numpy.ndarray
+        By Holm's method, for the size of the whole plate. A small one is evidence of conflict.
+    mc_error : numpy.ndarray
+        The standard error of `p_value`. That of `p_upper` is half of it.
+    scale : numpy.ndarray
+        The scale on which θ_fix has a flat prior.
+    converged : numpy.ndarray
+        Whether there is a p-value and its refit converged.
+    reason : numpy.ndarray
+        Why a value is missing, or what to bear in mind about it.
+    rep, fix : dict
+        From each name in `slots` to the `quantiles` of that side, `(*plate, 5)`.
+    statement : str
+        What was held and what was redrawn.
+    table, chosen : pandas.DataFrame, numpy.ndarray
+        A row for each element that was asked for, and the flat positions of those elements.
+
+    Examples
+    --------
+    For the first element θ_rep - θ_fix is normal with mean -1 and variance 2.
+
+    >>> import critique as cq, graphmod as gm, nodes as nd
+    >>> theta = nd.Normal("theta", mean=0, sd=1, size=2)
+    >>> y = nd.Normal("y", mean=theta, sd=1, observed=[1.0, 8.0])
+    >>> post = gm.Model(y).sample(seed=1)
+    >>> round(float(cq.split(post, "theta", seed=1).p_upper[0]), 2)
+    0.24
     """
 
     quantiles = QUANTILES
@@ -42,13 +69,13 @@ class Split(Result):
     def __init__(self, plan: Plan, chosen: np.ndarray, summaries: Mapping[int, Summary], draws: int) -> None:
         units = plan.units
         self.name = ", ".join(node.name for node in units.nodes)
-        self.slots, self.labels, self.chosen = units.slot_names, units.labels, chosen
-        self.nuisance, self.draws, self.joint, self.observed = (
-            plan.nuisance,
-            draws,
-            units.joint,
-            units.observed,
-        )
+        self.slots = units.slot_names
+        self.labels = units.labels
+        self.chosen = chosen
+        self.nuisance = plan.nuisance
+        self.draws = draws
+        self.joint = units.joint
+        self.observed = units.observed
         self.statement = _statement(plan)
         every = [summaries.get(unit) or Summary(reasons=[why]) for unit, why in enumerate(plan.reason)]
 
@@ -95,11 +122,11 @@ class Split(Result):
     def heading(self) -> str:
         return f"Split of {self.name}: {self.draws:,} draws for each element\n{self.statement}"
 
-    def plot(self, **options: Any) -> Figure:
-        """The two sides of each element. `most=` limits the rows to those with the smallest p-values."""
+    def plot(self, most: int = 40) -> Figure:
+        """The two sides of each element, or of the `most` with the smallest p-values."""
         from critique.splitting.plot import plot_split
 
-        return plot_split(self, **options)
+        return plot_split(self, most)
 
 
 def _statement(plan: Plan) -> str:

@@ -10,7 +10,9 @@ from scipy import special
 from graphmod.diagnostics import rough_ess_and_rhat
 
 _GROUPS = 20
+"""The jackknife leaves out one of this many runs of consecutive draws at a time."""
 _FEWEST_IN_COMMON = 2.0
+"""With less overlap than this, in draws, two samples cannot be bridged."""
 
 
 @dataclass(frozen=True)

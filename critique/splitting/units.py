@@ -20,7 +20,8 @@ class Units:
     """The units of a plate. Each has one element in each of the `slots`: a node and a flat position per unit."""
 
     def __init__(self, model: Graph, nodes: Sequence[Node]) -> None:
-        self.model, self.nodes = model, list(nodes)
+        self.model = model
+        self.nodes = list(nodes)
         self.shape = _plate_shape(nodes[0])
         self.count = int(np.prod(self.shape))
         self._check()

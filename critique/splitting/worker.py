@@ -20,10 +20,13 @@ from graphmod.analysis.state import State
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 _LIMITS = Limits(rhat=1.05, ess=50)
-_BRIDGE_ABOVE, _ROUGH_ABOVE = 0.08, 0.5
-"""Relative errors above which posterior draws are brought in, and above which a p-value is called rough."""
+_BRIDGE_ABOVE = 0.08
+"""With a larger relative error, posterior draws are brought in to sharpen a p-value."""
+_ROUGH_ABOVE = 0.5
+"""With a larger one still, a few draws carry the estimate, and the error itself is unreliable."""
 _ROUGH = "few draws reach this tail, so the p-value may be out by orders of magnitude; raise draws"
 _ROWS = 2000
+"""Draws are taken this many at a time, which bounds the memory."""
 
 Priors = tuple[FlatPrior, ...]
 
@@ -61,7 +64,8 @@ class Worker:
         if place in draws.failures:
             return Summary(reasons=[draws.failures[place]])
         unit = task.units[place]
-        parts, priors = self.refitter.units.parts(unit), self.priors.get(unit, ())
+        parts = self.refitter.units.parts(unit)
+        priors = self.priors.get(unit, ())
         state, found = self._compare(parts, priors, draws, place, rng)
         if not _sound(found.log_tails):
             return Summary(reasons=["a side is improper, or cannot be integrated, at some draws"])
@@ -75,7 +79,9 @@ class Worker:
             stacked = [np.array([o.log_tails[side], self._log_ratio(parts, o, s)]) for o, s in pairs]
             best = tail_average.bridged(*stacked) or best
         doubts = [doubt for doubt in (draws.doubts.get(place), _mixing(tails)) if doubt]
-        reasons = doubts + [_ROUGH] * bool(best.relative_error > _ROUGH_ABOVE)
+        reasons = list(doubts)
+        if best.relative_error > _ROUGH_ABOVE:
+            reasons.append(_ROUGH)
         sides = np.moveaxis(np.quantile([found.rep, found.fix], QUANTILES, axis=-1), 0, -1)
         return Summary(min(best.log_p, 0.0), side == 1, best.relative_error, sides, not doubts, reasons)
 
@@ -88,7 +94,8 @@ class Worker:
         rng: np.random.Generator,
     ) -> tuple[State, SideTails]:
         """The draws of one unit, with it set to values that its children allow, and the sides at each."""
-        refitter, block = self.refitter, Block(parts)
+        refitter = self.refitter
+        block = Block(parts)
         state = refitter.state(
             {n: v[..., place, :, :].reshape(*n.shape, -1) for n, v in draws.values.items()}
         )

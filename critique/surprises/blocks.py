@@ -11,12 +11,16 @@ from critique.surprises.references import ReferenceDraws, References
 from critique.surprises.replicas import Replicas
 from nodes import Expr
 
-_ATTEMPTS, _LONGEST = 4, 12.0
-"""A run is lengthened at most this often, and to at most this many times its first length."""
+_ATTEMPTS = 4
+"""A block is run at most this many times, so that one that never settles is reported."""
+_LONGEST = 12.0
+"""It grows to at most this many times its first length."""
 _EFFECTIVE_DRAWS = 20_000
 """A `precise` run is lengthened until its p-value is worth about this many independent draws."""
 _LEAST_VARIANCE = 0.0003
 """That of one draw's tail, as for a p-value of 0.0003: a smaller one is not pursued further."""
+_NEARLY_ENOUGH = 1.1
+"""A run that falls short by no more than this factor is left: its error is within 5% of the aim."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ class BlockWorker:
             predictive.extend(source.batches(int(self.length * stretch) - len(predictive)))
             drifts = predictive.drifts
             shortfall = 2.0 if drifts else self._shortfall(predictive.replicas())
-            if not shortfall > 1.1 or stretch == _LONGEST or attempt == _ATTEMPTS:
+            if not shortfall > _NEARLY_ENOUGH or stretch == _LONGEST or attempt == _ATTEMPTS:
                 break
             stretch = min(stretch * 1.05 * shortfall, _LONGEST)
             if drifts:

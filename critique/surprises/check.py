@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -21,13 +21,13 @@ from nodes import Expr, ModelError, Node
 from nodes.arguments import choice, whole_number
 from nodes.node import Replicate
 
-if TYPE_CHECKING:
-    pass
-
 _TAILS = ("upper", "lower", "two-sided")
-_FEWEST_CHAINS, _MOST_CHAINS = 20, 500
-"""The errors come from the scatter between chains, of which a block has at least the fewest."""
+_FEWEST_CHAINS = 20
+"""The errors come from the scatter between chains, of which a block has at least this many."""
+_MOST_CHAINS = 500
+"""Beyond this many the chains grow longer instead, which saves warm-ups."""
 _CHAIN_LENGTH = 100
+"""The draws are shared among chains of about this length, a little longer than their warm-up."""
 
 
 def surprise(
@@ -44,20 +44,69 @@ def surprise(
     progress: bool | None = None,
     recentre: bool = True,
 ) -> Surprise:
-    """How surprising a statistic T of the data is under a predictive distribution h.
+    """Find how surprising a statistic T of the data is, under a predictive distribution h.
 
-    `p_value` is h's probability beyond the observed t. "two-sided" is Pr(|T - centre| ≥ |t - centre|), or without
-    a `centre` twice the smaller tail. `rps` is h(t) / max h. Small values of either count against the model.
+    Use it when you have a feature of the data in mind, such as the largest group mean. The default
+    reference does not use the statistic twice, as the usual posterior predictive check does.
 
-    The `reference` is "partial" (the posterior divided by f(t | θ), so that t is not used twice), "posterior"
-    (conservative; T may then involve parameters too), "mixed" (effects redrawn from posterior hyperparameters),
-    "prior", "eb_prior" or "eb_posterior" (hyperparameters at the maximum of the integrated likelihood).
-    f is derived for maxima, minima and linear statistics of a normal node. Otherwise give `log_density`: log f(t | θ)
-    as an expression in the nodes, or a function from t to one. `draws` is chosen by the model's size.
+    Parameters
+    ----------
+    post : Posterior
+        The fit to check. Draws that have not converged raise a `ConvergenceWarning`.
+    expression : Expr
+        The statistic: one number, written in the observed nodes. Under "posterior" it may involve
+        parameters too.
+    reference : {"partial", "posterior", "mixed", "prior", "eb_prior", "eb_posterior"}, default "partial"
+        The predictive distribution h: see Notes.
+    tail : {"upper", "lower", "two-sided"}, default "upper"
+        The values that count against the model.
+    centre : float, optional
+        With "two-sided", the p-value is Pr(|T - centre| ≥ |t - centre|). Without a centre it is twice the
+        smaller tail.
+    log_density : Expr or callable, optional
+        For "partial": log f(t | θ) as an expression in the nodes, or a function from t to one. It is
+        derived for maxima, minima and linear statistics of a normal node, and must be given otherwise.
+    draws : int, optional
+        The number of draws of the statistic. By default it is chosen by the model's size.
+    n_jobs : int, default 1
+        The number of processes that share the refits, or -1 for one on each core. It changes no result.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable.
+    progress : bool, optional
+        Whether to show a progress bar. By default one appears after two seconds.
+    recentre : bool, default True
+        Whether an effect written as `mu + tau * z` is checked in its centred form, `Normal(mu, tau)`.
 
-    >>> surprise(post, nd.max(nd.mean(y, axis=1)), seed=1).p_value
+    Returns
+    -------
+    Surprise
+        `p_value` is h's probability beyond the observed t, and `rps` is h(t) / max h. Small values of
+        either count against the model.
 
+    Notes
+    -----
+    Data are replicated with parameters θ from:
+
+    - "partial": the posterior divided by f(t | θ), so that t is not used twice.
+    - "posterior": the posterior, which is conservative.
+    - "mixed": effects redrawn from posterior hyperparameters.
+    - "prior": the prior.
+    - "eb_prior", "eb_posterior": the effects' prior or posterior, with the hyperparameters at the maximum
+      of the integrated likelihood.
+
+    References
+    ----------
     Bayarri and Castellanos (2004), Bayesian checking of hierarchical models.
+
+    Examples
+    --------
+    >>> import critique as cq, graphmod as gm, nodes as nd
+    >>> mu = nd.Normal("mu", mean=0, sd=10)
+    >>> theta = nd.Normal("theta", mean=mu, sd=1, size=6)
+    >>> y = nd.Normal("y", mean=theta, sd=1, observed=[0.3, -0.5, 0.1, 0.6, -0.2, 9.0])
+    >>> post = gm.Model(y).sample(seed=1)
+    >>> bool(cq.surprise(post, nd.max(y), draws=2000, seed=1).p_value < 0.001)
+    True
     """
     choice("reference", reference, NAMES)
     choice("tail", tail, _TAILS)
@@ -67,10 +116,13 @@ def surprise(
         raise ModelError(f"centre={centre!r} must be a finite number, and goes with tail='two-sided'.")
     if log_density is not None and reference != "partial":
         raise ModelError("log_density serves only reference='partial'. Drop it.")
-    subject, rng = Subject(post, None, recentre), np.random.default_rng(seed)
-    model, statistic = subject.post.model, subject.expression(expression)
+    subject = Subject(post, None, recentre)
+    rng = np.random.default_rng(seed)
+    model = subject.post.model
+    statistic = subject.expression(expression)
     data = _data_of(model, statistic, reference)
-    statistic, of_data = statistic.reshape(()), len(data) == len(statistic.variables)
+    statistic = statistic.reshape(())
+    of_data = len(data) == len(statistic.variables)
     law = (
         law_of(statistic)
         if of_data and all(p.observed is None or p not in data for p in model.parents(data[0]))
@@ -132,8 +184,9 @@ def _data_of(model: Graph, statistic: Expr, reference: str) -> list[Node]:
         )
     for node in data:
         used = Dependence(node).of(statistic).ravel()
-        for position in used[(used >= 0) & node.missing.ravel()[used]][:1]:
+        gaps = used[(used >= 0) & node.missing.ravel()[used]]
+        if len(gaps):
             raise ModelError(
-                f"The statistic uses {node.element_name(position)}, which is missing. Index it out."
+                f"The statistic uses {node.element_name(gaps[0])}, which is missing. Index it out."
             )
     return data

@@ -21,8 +21,14 @@ from graphmod.kernels.base import accept
 from graphmod.structure.graph import Graph
 from nodes.numerics.backend import NUMPY
 
-_MOST_ROOTS, _MOST_EFFECTS, _MOST_VALUES = 6, 30, 4000
+_MOST_ROOTS = 6
+"""The hyperparameters are moved together, which works only for a few."""
+_MOST_EFFECTS = 30
+"""Each move factorises a matrix over the effects, so they must be few too."""
+_MOST_VALUES = 4000
+"""The most entries of the design, data by effects, that each chain holds."""
 _TRIES = 10
+"""The effects are picked by weight from this many fresh draws."""
 _STIFFEST = 1e7
 """Beyond this ratio of the effects' sd to the errors', rounding spoils the integrated likelihood."""
 
@@ -62,16 +68,16 @@ class Collapsed:
         coordinates: Coordinates,
         rng: np.random.Generator,
     ) -> None:
-        self.hierarchy, self.law, self.t, self.coordinates, self.rng = (
-            hierarchy,
-            law,
-            observed,
-            coordinates,
-            rng,
-        )
+        self.hierarchy = hierarchy
+        self.law = law
+        self.t = observed
+        self.coordinates = coordinates
+        self.rng = rng
         self._priors = [model.joint.terms[node].log_density for node in coordinates.roots]
-        self._leading, self._unit = hierarchy.weights(law)[:, 0], coordinates.unit
-        self._centre, self._bounded = coordinates.start, np.isfinite(coordinates.bounds).any(axis=0).ravel()
+        self._leading = hierarchy.weights(law)[:, 0]
+        self._unit = coordinates.unit
+        self._centre = coordinates.start
+        self._bounded = np.isfinite(coordinates.bounds).any(axis=0).ravel()
         self._widening = np.zeros_like(self._unit)
         """How the log spread of each unbounded root grows with each bounded one. Steps follow that funnel."""
         self._point = self._at(coordinates.draws.T)
@@ -81,7 +87,8 @@ class Collapsed:
         """Run, and fit the steps to the spread of the chains without their tails."""
         for _ in range(sweeps):
             self.sweep()
-            u, bounded = self._point.u, self._bounded
+            u = self._point.u
+            bounded = self._bounded
             self._centre = np.median(u, axis=0)
             gaps = u - self._centre
             sizes = np.log(np.abs(gaps[:, ~bounded]) + 0.1 * gaps[:, ~bounded].std(axis=0))
@@ -92,17 +99,21 @@ class Collapsed:
             self._unit = np.linalg.cholesky(covariance + 1e-6 * self._unit @ self._unit.T)
 
     def sweep(self) -> State:
-        point, rng, (rows, size) = self._point, self.rng, self._point.u.shape
+        point = self._point
+        rng = self.rng
+        (rows, size) = self._point.u.shape
         for _ in range(size + 1):
             lengths = 3 * rng.standard_normal(rows) * np.exp(0.7 * rng.standard_normal(rows))
             step = self._unit.T[rng.integers(size, size=rows)] * lengths[:, None]
-            gaps, growth = point.u - self._centre, step @ self._widening
+            gaps = point.u - self._centre
+            growth = step @ self._widening
             other = self._at(self._centre + (gaps + step * np.exp(gaps @ self._widening)) * np.exp(growth))
             point = point.unless(accept(rng, other.density - point.density + growth.sum(axis=1)), other)
         z, weight = self._effects(point)
         taken = accept(rng, weight - self._weight)
         self._point = self._point.unless(taken, point)
-        self._z, self._weight = np.where(taken, z, self._z), np.where(taken, weight, self._weight)
+        self._z = np.where(taken, z, self._z)
+        self._weight = np.where(taken, weight, self._weight)
         return self._state(self._point.u, self._z)
 
     def _state(self, u: np.ndarray, z: np.ndarray) -> State:
@@ -130,11 +141,15 @@ class Collapsed:
 
     def _effects(self, point: _Point) -> tuple[np.ndarray, np.ndarray]:
         """Standardised effects, batch axis last, picked by weight from fresh draws; and their log total weight."""
-        law, (rows, count), tries = self.law, point.shift.shape, _TRIES if self.law.means.size > 1 else 1
+        law = self.law
+        (rows, count) = point.shift.shape
+        tries = _TRIES if self.law.means.size > 1 else 1
         target = point.shift[..., None] + self.rng.standard_normal((rows, count, tries))
         z = np.linalg.solve(point.factor.transpose(0, 2, 1), target).transpose(1, 0, 2)
         state = self._state(np.repeat(point.u, tries, axis=0), z.reshape(count, rows * tries))
-        means, sds, own = state.full(law.means), state.full(law.sds), [law.leader]
+        means = state.full(law.means)
+        sds = state.full(law.sds)
+        own = [law.leader]
         weights = law.log_density(NUMPY, self.t, means[own], sds[own]) - law.log_density(
             NUMPY, self.t, means, sds
         )

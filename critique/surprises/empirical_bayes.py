@@ -21,9 +21,14 @@ from nodes import ModelError, Node
 from nodes.numerics.support import Unconstrained
 
 Values = dict[Node, np.ndarray]
-_ROUNDS, _MOST_PARAMETERS = 25, 50
-_TRUSTED, _SETTLED = 0.7, 0.05
-"""Limits on log(draws / effective draws) of the weights."""
+_ROUNDS = 25
+"""The most rounds of each search for the maximum."""
+_MOST_PARAMETERS = 50
+"""A search on Monte Carlo estimates is not to be trusted with more hyperparameters."""
+_TRUSTED = 0.7
+"""A step is held back once log(draws / effective draws) passes this, where half the draws are lost."""
+_SETTLED = 0.05
+"""A step that loses less than this has hardly moved, so the search ends."""
 _SCAN = np.linspace(-8, 8, 17)
 
 
@@ -74,7 +79,8 @@ def maximise_exactly(hierarchy: NormalHierarchy, coordinates: Coordinates) -> Va
     def depth(step: np.ndarray, origin: np.ndarray) -> float:
         return -height(coordinates.column(origin + coordinates.unit @ step))
 
-    best, zero = coordinates.start, np.zeros(len(coordinates.start))
+    best = coordinates.start
+    zero = np.zeros(len(coordinates.start))
     for _ in range(_ROUNDS):
         found = minimize(depth, zero, (best,), "BFGS", "3-point", options={"gtol": 1e-6, "maxiter": 100})
         best = best + coordinates.unit @ found.x

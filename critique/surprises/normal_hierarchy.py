@@ -54,13 +54,12 @@ class NormalHierarchy:
     def state(self, roots: Values, z: np.ndarray) -> State:
         """The effects, from standardised values of shape `(count, rows)`."""
         observed = {node: node.observed[..., None] for node in self.data if node.observed is not None}
-        state, first = State(z.shape[1], {**observed, **roots}), 0
+        state = State(z.shape[1], {**observed, **roots})
+        first = 0
         for node in self.effects:
             own = z[first : first + node.size].reshape(*node.shape, -1)
-            state[node], first = (
-                state[node.params["mean"]] + state[node.params["sd"]] * own,
-                first + node.size,
-            )
+            state[node] = state[node.params["mean"]] + state[node.params["sd"]] * own
+            first = first + node.size
         return state
 
     def stacked(self, values: Values) -> np.ndarray:

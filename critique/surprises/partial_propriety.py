@@ -13,7 +13,12 @@ from critique.surprises.normal_hierarchy import NormalHierarchy, Values
 from critique.surprises.statistic_law import StatisticLaw
 from nodes import ModelError, Node
 
-_FAR, _STRIDE = 1e6, 10.0
+_FAR = 1e6
+"""The tail of the likelihood is read at this many times a typical value, where it is a power law."""
+_STRIDE = 10.0
+"""Its power is the slope from there to this many times further out."""
+_INTEGRABLE_POWER = 1.01
+"""A tail must fall faster than 1 / x to be integrable. The rest is a margin for rounding."""
 
 
 def refuse_improper_partial(hierarchy: NormalHierarchy, law: StatisticLaw, typical: Values) -> None:
@@ -36,7 +41,7 @@ def refuse_improper_partial(hierarchy: NormalHierarchy, law: StatisticLaw, typic
                 for step in (1.0, _STRIDE)
             )
             # The mass is finite only if likelihood and prior together fall faster than 1 / x.
-            if (near - far) / np.log(_STRIDE) + node.family.improper_ends[np.inf] < 1.01:
+            if (near - far) / np.log(_STRIDE) + node.family.improper_ends[np.inf] < _INTEGRABLE_POWER:
                 raise _refusal(node)
 
 

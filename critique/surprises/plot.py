@@ -37,7 +37,7 @@ def plot_surprise(result: Surprise) -> Figure:
         axes.set(xlabel="discrepancy of the data", ylabel="discrepancy of replicated data")
     else:
         axes.text(0.5, 0.5, result.reason, ha="center", wrap=True, fontsize=8, transform=axes.transAxes)
-    rps = f", RPS = {result.rps:.2g}" * bool(np.isfinite(result.rps))
+    rps = f", RPS = {result.rps:.2g}" if np.isfinite(result.rps) else ""
     axes.set_title(
         f"{result.reference}, {result.tail}: p = {result.p_value:.2g} ± {result.mc_error:.1g}{rps}",
         fontsize=10,

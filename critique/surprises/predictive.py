@@ -37,8 +37,12 @@ class Predictive:
         rows: int,
         rng: np.random.Generator,
     ) -> None:
-        self.model, self.statistic, self.law, self.centre = model, statistic, law, centre
-        self.rows, self.rng = rows, rng
+        self.model = model
+        self.statistic = statistic
+        self.law = law
+        self.centre = centre
+        self.rows = rows
+        self.rng = rng
         self.clear()
 
     def __len__(self) -> int:
@@ -52,12 +56,17 @@ class Predictive:
 
     def extend(self, batches: Iterable[dict[Node, np.ndarray]]) -> None:
         """Replicate the statistic at these further values of the held nodes."""
-        statistic, law, centre, rows = self.statistic, self.law, self.centre, self.rows
+        statistic = self.statistic
+        law = self.law
+        centre = self.centre
+        rows = self.rows
         data = {n: n.observed[..., None] for n in self.model.stochastic if n.observed is not None}
-        found, watched = self._found, self._scalars
+        found = self._found
+        watched = self._scalars
         for held in batches:
             replica = simulate(self.model, self.rng, rows, held)
-            observed, replicated = State(rows, data | held).full(statistic), replica.full(statistic)
+            observed = State(rows, data | held).full(statistic)
+            replicated = replica.full(statistic)
             low, high = (
                 (observed, observed)
                 if centre is None

@@ -22,6 +22,7 @@ from nodes import Expr, Node
 from nodes.numerics.backend import Array
 
 _WARMUP = 60
+"""The chains start at posterior draws, so a short warm-up serves. Any drift that is left is tested for."""
 _FLOOR = -1e10
 """Below this log f, dividing by f cancels the data's density only to within an error that would trap a chain."""
 
@@ -102,7 +103,9 @@ class References:
 
     def partial(self) -> ReferenceDraws:
         origin = "the posterior without the statistic's own information"
-        hierarchy, law, model = self.hierarchy, self.law, self.model
+        hierarchy = self.hierarchy
+        law = self.law
+        model = self.model
         if hierarchy and law and not any(node.integer or node.family.event_ndim for node in self.roots):
             typical = {node: np.median(self.first[node], axis=-1, keepdims=True) for node in self.roots}
             refuse_improper_partial(hierarchy, law, typical)
@@ -143,7 +146,8 @@ class References:
         return self._fixed(*self.estimated)
 
     def eb_posterior(self) -> ReferenceDraws:
-        (estimates, method), hierarchy = self.estimated, self.hierarchy
+        (estimates, method) = self.estimated
+        hierarchy = self.hierarchy
         origin = f"the posterior, with the hyperparameters at {method}"
         if not hierarchy:
             return self._sampled(self.latent, origin, hold=estimates)

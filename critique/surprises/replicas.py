@@ -11,6 +11,7 @@ from critique.surprises.statistic_law import StatisticLaw
 from nodes.numerics.backend import NUMPY
 
 _GRID = 81
+"""The predictive density is read at about this many points, enough to find its peak."""
 _MIXTURE_VALUES = 25_000
 """The shape of a mixture density is taken from about this many of its parts."""
 
@@ -52,7 +53,8 @@ class Replicas:
 
     def heights(self) -> tuple[np.ndarray, np.ndarray, float, bool]:
         """A grid, the predictive density or mass on it, that at the observed value, and whether it is a mass."""
-        values, t = self.replicated, float(self.observed[0])
+        values = self.replicated
+        t = float(self.observed[0])
         levels, counts = np.unique(values.round(10), return_counts=True)
         if self.law is None and len(levels) <= len(values) / 20:
             return (

@@ -18,7 +18,37 @@ if TYPE_CHECKING:
 
 
 class Surprise(Result):
-    """`p_value` with its `mc_error`, and `rps`. `estimates` holds any empirical Bayes values, by name."""
+    """The result of `surprise`: where an observed statistic t lies in its predictive distribution h.
+
+    Attributes
+    ----------
+    p_value, mc_error : float
+        h's probability beyond t, and its Monte Carlo error. A small one counts against the model.
+    rps : float
+        The relative predictive surprise, h(t) / max h. A small one counts against the model too.
+    observed : float or numpy.ndarray
+        t; or its value at each draw, if the statistic involves parameters.
+    replicated : numpy.ndarray
+        The draws from h.
+    estimates : dict
+        Any empirical Bayes values, by name.
+    held, redrawn : list of str
+        The nodes that were taken from the reference, and those that were drawn afresh.
+    reason : str
+        Why a value is NaN, if one is.
+    table : pandas.DataFrame
+        One row, with these figures.
+
+    Examples
+    --------
+    >>> import critique as cq, graphmod as gm, nodes as nd
+    >>> mu = nd.Normal("mu", mean=0, sd=1)
+    >>> y = nd.Normal("y", mean=mu, sd=1, observed=8.0)
+    >>> post = gm.Model(y).sample(seed=1)
+    >>> result = cq.surprise(post, y, reference="prior", draws=1000, seed=1)
+    >>> result.observed, round(float(result.p_value), 3)
+    (8.0, 0.0)
+    """
 
     def __init__(
         self,
@@ -41,7 +71,9 @@ class Surprise(Result):
         self.redrawn = redrawn
         self._origin = blocks[0].origin
         self.p_value, self.mc_error = replicas.p_value(tail)
-        self.rps, self.reason, self.curve = np.nan, "", None
+        self.rps = np.nan
+        self.reason = ""
+        self.curve = None
         unsettled = not all(block.settled for block in blocks)
         if unsettled or np.isnan([replicas.replicated, replicas.observed]).any():
             self.p_value = self.mc_error = np.nan
@@ -51,7 +83,8 @@ class Surprise(Result):
             self.reason = drift if unsettled else "the statistic is not a number at some draws"
         elif of_data:
             grid, heights, height, discrete = replicas.heights()
-            self.rps, self.curve = float(min(height / heights.max(), 1.0)), (grid, heights, discrete)
+            self.rps = float(min(height / heights.max(), 1.0))
+            self.curve = (grid, heights, discrete)
         else:
             self.reason = "a discrepancy with parameters has no single observed value, and so no rps"
 

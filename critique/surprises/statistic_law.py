@@ -18,6 +18,7 @@ from nodes.node import unnamed
 from nodes.numerics.backend import Array, Backend
 
 _LARGEST = 20_000
+"""A statistic's density is not derived for a node with more elements, which would be too costly."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +61,16 @@ def law_of(statistic: Expr) -> StatisticLaw | None:
     node, *others = statistic.variables
     if others or not isinstance(node, Node) or type(node.family) is not NormalFamily:
         return None
-    inner, sign = unnamed(statistic), 1.0
+    inner = unnamed(statistic)
+    sign = 1.0
     if isinstance(inner, ops.Reduce) and inner.function != "sum":
-        sign, inner = 1.0 if inner.function == "max" else -1.0, inner.args[0]
+        sign = 1.0 if inner.function == "max" else -1.0
+        inner = inner.args[0]
     if node.censoring is not None or node.size > _LARGEST or not is_affine(inner, [node]):
         return None
     offset = evaluate(inner, {node: np.zeros((*node.shape, 1))}).reshape(-1, 1)
-    step, blocks = max(1, CHUNK_VALUES // max(node.size, inner.size)), []
+    step = max(1, CHUNK_VALUES // max(node.size, inner.size))
+    blocks = []
     for first in range(0, node.size, step):
         units = np.eye(node.size, min(step, node.size - first), -first).reshape(*node.shape, -1)
         blocks.append(sparse.csr_array(evaluate(inner, {node: units}).reshape(inner.size, -1) - offset))
@@ -78,7 +82,8 @@ def law_of(statistic: Expr) -> StatisticLaw | None:
     seen = matrix @ np.nan_to_num(np.asarray(node.observed)).ravel() + offset[:, 0]
     leader = int(np.argmax(sign * seen))
     leading = matrix[[leader]].toarray().reshape(node.shape)
-    means, sds = sign * (linear(matrix, mean) + offset[:, 0]), linear(matrix.power(2), sd**2) ** 0.5
+    means = sign * (linear(matrix, mean) + offset[:, 0])
+    sds = linear(matrix.power(2), sd**2) ** 0.5
     return StatisticLaw(sign, means, sds, node, leader, leading)
 
 

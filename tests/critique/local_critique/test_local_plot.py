@@ -98,8 +98,8 @@ def test_elements_of_a_table_and_of_numbered_labels(plate):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"marks": "dots"}, "'colour' or 'strokes'"),
-        ({"axes": "log"}, "'probability' or 'normal'"),
+        ({"marks": "dots"}, "'colour', 'color', 'strokes'"),
+        ({"axes": "log"}, "'probability', 'normal'"),
         ({"elements": ["z"]}, "no element 'z'"),
         ({"elements": []}, "at least one"),
         ({"sort": "best"}, "'worst'"),
