@@ -72,7 +72,7 @@ def _figures(audit: Audit, name: str) -> Iterator[tuple[Figure, str]]:
     evidence, flagged = audit.evidence[name], audit.statuses[name] in ("conflict", "review")
     node, local, smooth = evidence.node, evidence.local, evidence.survey.smooth
     if local is not None:
-        options = {"sort": "worst", "max_panels": _MOST_PANELS, "points": 200}
+        options: dict[str, Any] = {"sort": "worst", "max_panels": _MOST_PANELS, "points": 200}
         yield (
             local.plot(**options),
             "Local critique: where the draws lie in the local prior (π) and the lifted likelihood (ψ).",
@@ -80,7 +80,7 @@ def _figures(audit: Audit, name: str) -> Iterator[tuple[Figure, str]]:
         worst = next((row.members[0] for row in audit.rows if row.node == name and row.members), None)
         if flagged and worst is not None:
             element = node.element(worst)
-            chosen = {"elements": [element]} if node.shape else {}
+            chosen: dict[str, Any] = {"elements": [element]} if node.shape else {}
             yield (
                 local.plot(axes="normal", points=200, **chosen),
                 "The same on normal scores, which open up the edges.",
