@@ -42,7 +42,8 @@ def arrange(
     level = _levels(graph)
     slots, routes = _slots(graph, level)
     layers: list[list[Any]] = [[] for _ in range(max(level.values()) + 1)]
-    for slot in nx.dfs_preorder_nodes(slots.to_undirected(as_view=True)):
+    # A copy, since a view lists neighbours in the order of their hashes, which differs between processes.
+    for slot in nx.dfs_preorder_nodes(slots.to_undirected()):
         layers[slots.nodes[slot]["level"]].append(slot)
     sweeps = int(np.clip(_WORK // len(slots), 2, _SWEEPS))
     layers = _untangled(slots, layers, sweeps)

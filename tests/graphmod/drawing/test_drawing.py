@@ -1,4 +1,7 @@
 import itertools
+import os
+import subprocess
+import sys
 
 import networkx as nx
 import numpy as np
@@ -90,3 +93,15 @@ def test_two_thousand_nodes_with_a_shared_parent():
         node = nd.Normal(f"x{i}", mean=node, sd=sd)
     figure = gm.Model(node).plot()
     assert max(figure.get_size_inches()) < 41 and "2,001 nodes" in figure.texts[0].get_text()
+
+
+def test_a_model_is_laid_out_alike_in_every_process():
+    code = (
+        "from critique.demos.models import seeds; from graphmod.drawing import layout; "
+        "print([box.x for box in layout(seeds()).boxes.values()])"
+    )
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", code], env=os.environ | {"PYTHONHASHSEED": seed})
+        for seed in ("1", "2")
+    )
+    assert first == second
