@@ -158,7 +158,8 @@ def judge_draws(draws: np.ndarray, limits: Limits) -> Settled:
     half = len(draws) // 2
     series = np.asarray(draws, dtype=float)
     if half > 1:
-        series = np.clip(series, *np.quantile(series, [_TRIMMED, 1 - _TRIMMED], axis=(0, 2), keepdims=True))
+        low, high = np.quantile(series, [_TRIMMED, 1 - _TRIMMED], axis=(0, 2), keepdims=True)
+        series = np.where(np.isfinite(series), np.clip(series, low, high), np.nan)
     both = np.stack([series[:half], series[-half:]])
     (settled,) = Halves(both.mean(axis=1), both.var(axis=1), half).judge(limits)
     if limits.ess and len(draws) >= _SHORTEST_AUTOCORRELATED:

@@ -42,6 +42,8 @@ _DRIFT = 4.0
 _NO_LIKELIHOOD_SIDE = (
     "the likelihood side does not settle under a flat prior, so it is probably improper; try another scale="
 )
+_SPREADING_BY_CHANCE = 5.0
+"""The scatter of n settled chains seldom grows by more than this over √n, so few chains get a wider limit."""
 
 
 @dataclass
@@ -218,7 +220,7 @@ def _adrift(node: Node, values: np.ndarray) -> list[int]:
 
 def _compare_ends(paths: np.ndarray, draws: SideDraws) -> None:
     """Judge inner chains `(units, chains, steps)` by whether their ensemble still moves after warm-up."""
-    by_chance = 1 + 5 / np.sqrt(paths.shape[1])
+    by_chance = 1 + _SPREADING_BY_CHANCE / np.sqrt(paths.shape[1])
     limits = Limits(drift=_DRIFT, spreading=max(_SPREADING, by_chance))
     for unit, path in enumerate(paths):
         settled = judge_draws(path.T[[0, -1], None], limits)

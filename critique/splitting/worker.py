@@ -29,6 +29,10 @@ _ROWS = 2000
 """Draws are taken this many at a time, which bounds the memory."""
 
 Priors = tuple[FlatPrior, ...]
+_FURTHEST = 30.0
+"""The series that is judged is cut off here, so that a tail of exactly 0 does not make it infinite."""
+_STEADY = 1e-3
+"""A series with a smaller range gives the same p-value however badly it mixes."""
 
 
 @dataclass
@@ -142,8 +146,8 @@ def _sound(log_tails: np.ndarray) -> bool:
 def _mixing(log_tails: np.ndarray) -> str:
     """What is wrong, if anything, with the chains of the quantity that is averaged."""
     series = np.exp(log_tails[0]) if len(log_tails) == 1 else np.arcsinh(log_tails[0] - log_tails[1])
-    series = np.clip(series, -30, 30)
-    if np.ptp(series) < 1e-3:
+    series = np.clip(series, -_FURTHEST, _FURTHEST)
+    if np.ptp(series) < _STEADY:
         return ""
     settled = judge_draws(series.T[:, None], _LIMITS)
     return "" if settled else f"the refit did not converge ({settled.reason}); raise draws"
