@@ -25,9 +25,9 @@ def effects(name: str, size: int, mean: float, spread: float) -> nd.Node:
 
 def normal(data: np.ndarray | None) -> nd.Node:
     """The size and shape of Rats."""
-    line = effects("alpha", 30, 240, 14)[:, None] + effects("beta", 30, 6, 0.5)[:, None] * np.arange(
-        -14, 15, 7
-    )
+    alpha = effects("alpha", 30, 240, 14)
+    beta = effects("beta", 30, 6, 0.5)
+    line = alpha[:, None] + beta[:, None] * np.arange(-14, 15, 7)
     return nd.Normal("y", mean=line, sd=nd.Gamma("sd", shape=4, scale=1.5), observed=data)
 
 
@@ -54,13 +54,16 @@ def audited(case: str, index: int) -> tuple[str | None, int]:
     """The node of the first conflict, if any, and the number of rows to review."""
     rng = np.random.default_rng([[*HIERARCHIES, *FAULTS].index(case), index])
     if case in HIERARCHIES:
-        model = gm.Model(HIERARCHIES[case](gm.Model(HIERARCHIES[case](None)).simulate(seed=rng)["y"]))
+        build = HIERARCHIES[case]
+        data = gm.Model(build(None)).simulate(seed=rng)["y"]
+        model = gm.Model(build(data))
     else:
         model = yuan_johnson_power.model(*yuan_johnson_power.simulate(case, rng))
     post = model.sample(seed=rng, min_ess=400, warmup=100, progress=False)
     # Refits cannot change a conflict. Only the normal hierarchy's reviews are counted, so only it needs them.
     table = cq.audit(post, refit=case == "normal", seed=rng, progress=False).table
-    return table.node[0] if table.status[0] == "conflict" else None, int((table.status == "review").sum())
+    blamed = table.node[0] if table.status[0] == "conflict" else None
+    return blamed, int((table.status == "review").sum())
 
 
 def main() -> None:
@@ -72,11 +75,13 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--quick", action="store_true")
     options = parser.parse_args()
-    for case in ["poisson", "shift=-3"] if options.quick else options.only:
-        count = 1 if options.quick else max(1, options.data_sets // (5 if case in FAULTS else 1))
-        first, reviews = zip(
-            *Parallel(options.jobs)(delayed(audited)(case, i) for i in range(count)), strict=True
-        )
+    if options.quick:
+        options.only = ["poisson", "mean=3"]
+        options.data_sets = 1
+    for case in options.only:
+        count = max(1, options.data_sets // 5) if case in FAULTS else options.data_sets
+        results = Parallel(options.jobs)(delayed(audited)(case, i) for i in range(count))
+        first, reviews = zip(*results, strict=True)
         conflicts = sum(name is not None for name in first)
         line = f"{case:<14}{conflicts} of {count} audits find a conflict"
         if case in FAULTS:

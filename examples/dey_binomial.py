@@ -50,8 +50,10 @@ def posteriors(case: str, count: int, draws: int, jobs: int, rng: np.random.Gene
         if case == "two kinds of slope":
             truth[beta] = truth[beta] - 2 * truth[mu_beta] * (np.arange(20) >= 10)[:, None]
         logit = truth[y.params["logit"]]
-        logit = logit + (case == "overdispersed counts") * rng.integers(2, size=logit.shape)
-        logit = logit + (case == "a step in the dose") * 2 * (DOSE > 0)[:, None]
+        if case == "overdispersed counts":
+            logit = logit + rng.integers(2, size=logit.shape)
+        if case == "a step in the dose":
+            logit = logit + 2 * (DOSE > 0)[:, None]
         truth[y] = rng.binomial(20, expit(logit)).astype(float)
         kept, _ = refitting.refit(model, truth, quantities, draws, 100, rng)
         return [summaries.summarise(values, None)[:5] for values in kept]
@@ -60,6 +62,16 @@ def posteriors(case: str, count: int, draws: int, jobs: int, rng: np.random.Gene
     return [
         np.concatenate(parts, axis=-1) for parts in zip(*workers.run(work, sizes, rng, jobs), strict=True)
     ]
+
+
+def count_failures(faulty: np.ndarray, null: np.ndarray) -> np.ndarray:
+    """For each faulty data set, the number of elements that fail at level 0.05 against the reference set."""
+    counts = []
+    for i in range(faulty.shape[-1]):
+        distances = summaries.distances(np.concatenate([faulty[..., [i]], null], axis=-1))
+        p_values = summaries.upper_tail(distances[:, 0], distances[:, 1:])
+        counts.append((p_values <= 0.05).sum())
+    return np.array(counts)
 
 
 def main() -> None:
@@ -71,7 +83,9 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true")
     options = parser.parse_args()
     if options.quick:
-        options.replicates, options.data_sets, options.draws = 20, 2, 20
+        options.replicates = 20
+        options.data_sets = 2
+        options.draws = 20
         warnings.simplefilter("ignore", gm.ConvergenceWarning)
     rng = np.random.default_rng(1)
 
@@ -89,20 +103,11 @@ def main() -> None:
     print(f"Table 3: mean failures at level 0.05 ± standard error (recomputed), for {', '.join(STAGES)}")
     for case, targets in FAILURES.items():
         cells = []
-        for faulty, null, target in zip(
-            posteriors(case, options.data_sets, options.draws, options.jobs, rng),
-            reference,
-            targets,
-            strict=True,
-        ):
-            distances = (
-                summaries.distances(np.concatenate([faulty[..., [i]], null], axis=-1))
-                for i in range(options.data_sets)
-            )
-            failures = np.array([(summaries.upper_tail(d[:, 0], d[:, 1:]) <= 0.05).sum() for d in distances])
-            cells.append(
-                f"{failures.mean():5.1f} ± {failures.std(ddof=1) / np.sqrt(len(failures)):.1f} ({target})"
-            )
+        stage_quantiles = posteriors(case, options.data_sets, options.draws, options.jobs, rng)
+        for faulty, null, target in zip(stage_quantiles, reference, targets, strict=True):
+            failures = count_failures(faulty, null)
+            error = failures.std(ddof=1) / np.sqrt(len(failures))
+            cells.append(f"{failures.mean():5.1f} ± {error:.1f} ({target})")
         print(f"  {case:<22}" + "   ".join(cells))
 
 

@@ -18,10 +18,18 @@ def main() -> None:
     parser.add_argument("--sampler", default="emcee", choices=["gibbs", "emcee", "nuts"])
     parser.add_argument("--runs", type=int, default=16)
     parser.add_argument("--draws", type=int, default=6000, help="of the one chain of each run")
-    parser.add_argument("--quick", action="store_true", help="two short runs, too few to judge by")
+    parser.add_argument("--quick", action="store_true", help="a few short runs of gibbs, too few to judge by")
     args = parser.parse_args()
-    runs, length, warmup = (2, 400, 40) if args.quick else (args.runs, args.draws, None)
-    model, fits = pumps(), []
+    warmup = None
+    if args.quick:
+        args.sampler = "gibbs"
+        args.runs = 6
+        args.draws = 200
+        warmup = 40
+    runs = args.runs
+    length = args.draws
+    model = pumps()
+    fits = []
     for seed in range(runs):
         post = model.sample(
             seed=seed, sampler=args.sampler, chains=1, draws=length, warmup=warmup, progress=False

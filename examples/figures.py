@@ -75,12 +75,13 @@ def overview(post: gm.Posterior) -> Figure:
 
 def germany(quick: bool) -> Figure:
     """Oral cancer in German districts, with independent relative risks."""
-    data = load("german_oral")[: 130 if quick else None]
+    data = load("german_oral")
+    if quick:
+        data = data[:40]
     shape = nd.Exponential("shape", rate=0.01)
     risk = nd.Gamma("risk", shape=shape, rate=shape, size=len(data))
-    post = gm.Model(nd.Poisson("y", rate=risk * data.expected, observed=data.observed)).sample(
-        seed=1, min_ess=400
-    )
+    model = gm.Model(nd.Poisson("y", rate=risk * data.expected, observed=data.observed))
+    post = model.sample(seed=1, min_ess=400)
     return cq.local(post, risk, max_draws=400).plot(positions=data)
 
 

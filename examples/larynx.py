@@ -19,14 +19,16 @@ PRIORS = {
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--out", type=Path, default=Path("out/larynx"))
-parser.add_argument("--quick", action="store_true", help="Scotland only")
+parser.add_argument("--quick", action="store_true", help="short runs, for Scotland only")
 options = parser.parse_args()
 options.out.mkdir(parents=True, exist_ok=True)
 
-for table in ["lip_cancer"] + ["german_oral"] * (not options.quick):
+settings = {"draws": 200, "warmup": 100} if options.quick else {}
+tables = ["lip_cancer"] if options.quick else ["lip_cancer", "german_oral"]
+for table in tables:
     data = load(table)
     for equation, prior in PRIORS.items():
-        post = disease_map(table, nd.Flat("c"), prior).sample(seed=1, min_ess=400 if options.quick else 1000)
+        post = disease_map(table, nd.Flat("c"), prior).sample(seed=1, **settings)
         field = cq.local(post, "u", scale="exp", max_draws=500)
         print(f"\n{table}, equation {equation}: {field.table.pattern.value_counts().to_dict()}")
         for name in ("tau_u", "tau_v"):

@@ -22,7 +22,7 @@ model = gm.Model(nd.Poisson("y", rate=theta * data.time, observed=data.failures)
 def main(out: Path, quick: bool) -> None:
     out.mkdir(parents=True, exist_ok=True)
     post = model.sample(seed=1, min_ess=400 if quick else 4000)
-    print(post.summary().round(3), end="\n\n")
+    print(post.summary().round(3).to_string(), end="\n\n")
     scales = [
         (alpha, "identity"),
         (beta, "identity"),
@@ -33,12 +33,13 @@ def main(out: Path, quick: bool) -> None:
     for node, scale in scales:
         result = cq.local(post, node, scale=scale, max_draws=300 if quick else None)
         print(result, end="\n\n")
-        result.plot().savefig(out / f"pumps_{node.name}_{scale}.png")
+        if not quick or scale == "reciprocal":
+            result.plot().savefig(out / f"pumps_{node.name}_{scale}.png")
     print(f"Figures are in {out}")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("figures"), help="the folder for the figures")
-    parser.add_argument("--quick", action="store_true", help="fewer draws")
+    parser.add_argument("--quick", action="store_true", help="fewer draws, and one figure")
     main(**vars(parser.parse_args()))

@@ -39,7 +39,8 @@ def main(out: Path, quick: bool) -> None:
 
     results |= {node.name: cq.local(post, node) for node in (alpha, beta)}
     print(results["alpha"])
-    for name in ("sigma_alpha", "alpha") if quick else results:
+    plotted = ["sigma_alpha"] if quick else list(results)
+    for name in plotted:
         results[name].plot().savefig(out / f"rats_{name}.png")
     results["sigma_alpha"].plot_densities().savefig(out / "rats_sigma_alpha_densities.png")
     print(f"Figures are in {out}")
@@ -48,5 +49,5 @@ def main(out: Path, quick: bool) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("figures"), help="the folder for the figures")
-    parser.add_argument("--quick", action="store_true", help="fewer draws")
+    parser.add_argument("--quick", action="store_true", help="fewer draws and figures")
     main(**vars(parser.parse_args()))

@@ -20,14 +20,17 @@ import nodes as nd
 RANGE = 1000.0
 """The kernel's sd, in metres."""
 SHAPE = 0.575
+"""The shape of each coefficient's gamma prior."""
 RATES = ("rate_base", "rate_no2", "rate_latent")
 
 
 def kernel(cells: pd.DataFrame, areas: pd.DataFrame) -> tuple[np.ndarray, float]:
     """Equation 33 for each cell and latent area, and the size of an area in square kilometres."""
-    mass, size = np.ones(1), 1.0
+    mass = np.ones(1)
+    size = 1.0
     for axis in "xy":
-        low, high = (areas[f"{axis}_{end}"].to_numpy() for end in ("min", "max"))
+        low = areas[f"{axis}_min"].to_numpy()
+        high = areas[f"{axis}_max"].to_numpy()
         centre = cells[f"{axis}_m"].to_numpy()[:, None]
         mass = mass * (ndtr((high - centre) / RANGE) - ndtr((low - centre) / RANGE))
         size *= (high - low).mean() / 1000
@@ -59,7 +62,8 @@ def read_town(folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
 def build(cells: pd.DataFrame, areas: pd.DataFrame, split: bool) -> gm.Model:
     cases, n, z = (cells[name].to_numpy(float) for name in ("cases", "population", "no2"))
     k, size = kernel(cells, areas)
-    overall, mean_no2 = cases.sum() / n.sum(), n @ z / n.sum()
+    overall = cases.sum() / n.sum()
+    mean_no2 = n @ z / n.sum()
     beta0 = nd.Gamma("beta0", shape=SHAPE, rate=3 * SHAPE / overall)
     beta1 = nd.Gamma("beta1", shape=SHAPE, rate=3 * SHAPE * mean_no2 / overall)
     beta2 = nd.Gamma("beta2", shape=SHAPE, rate=3 * SHAPE / overall)
@@ -87,21 +91,22 @@ def main() -> None:
     args = parser.parse_args()
     if args.data is None:
         print("No --data was given, so this is a simulated town, not Huddersfield.")
-    cells, areas = (
-        read_town(args.data) if args.data else simulated_town(*((4, 3) if args.quick else (12, 8)), 0)
-    )
-    edge, settings = border(areas), {"draws": 150, "warmup": 40} if args.quick else {}
+        columns, rows = (4, 3) if args.quick else (12, 8)
+        cells, areas = simulated_town(columns, rows, seed=0)
+    else:
+        cells, areas = read_town(args.data)
+    edge = border(areas)
+    settings = {"draws": 40, "warmup": 20} if args.quick else {}
     for seed, equation in enumerate((32, 34)):
         post = build(cells, areas, split=equation == 34).sample(seed=seed, **settings)
-        print(f"\nEquation {equation}: {post}\n{post.summary(*RATES).round(3)}")
+        print(f"\nEquation {equation}: {post}\n{post.summary(*RATES).round(3).to_string()}")
         result = cq.local(post, "gamma", max_draws=20 if args.quick else None)
         dominated = (result.pattern[edge] == "prior dominates").sum()
         print(f"The prior dominates in {dominated} of the {edge.sum()} border areas.")
         if args.out:
             args.out.mkdir(parents=True, exist_ok=True)
-            result.plot(positions=areas[["x_m", "y_m"]].to_numpy()).savefig(
-                args.out / f"saviah_{equation}.png"
-            )
+            figure = result.plot(positions=areas[["x_m", "y_m"]].to_numpy())
+            figure.savefig(args.out / f"saviah_{equation}.png")
 
 
 if __name__ == "__main__":

@@ -20,38 +20,39 @@ from critique.demos import load, models, spatial
 def hierarchy(group: np.ndarray, y: np.ndarray | pd.Series | None, proper: bool) -> gm.Model:
     """The normal hierarchy, under O'Hagan's priors or under flat ones for mu, tau and log sigma."""
     if proper:
-        mu, sigma2 = nd.Normal("mu", mean=2, var=10), nd.InverseGamma("sigma2", shape=10, scale=11)
+        mu = nd.Normal("mu", mean=2, var=10)
+        sigma2 = nd.InverseGamma("sigma2", shape=10, scale=11)
         spread = {"var": nd.InverseGamma("tau2", shape=10, scale=3)}
     else:
-        mu, sigma2, spread = nd.Flat("mu"), nd.LogFlat("sigma2"), {"sd": nd.Flat("tau", lower=0)}
+        mu = nd.Flat("mu")
+        sigma2 = nd.LogFlat("sigma2")
+        spread = {"sd": nd.Flat("tau", lower=0)}
     theta = nd.Normal("theta", mean=mu, size=int(group.max()) + 1, **spread)
     return gm.Model(nd.Normal("y", mean=theta[group], var=sigma2, observed=y))
 
 
 def table7(draws: int, rng: np.random.Generator) -> None:
-    data, rows = load("ohagan"), {}
+    data = load("ohagan")
+    rows = {}
     for priors in ("non-informative", "O'Hagan"):
         post = hierarchy(data.group.to_numpy(), data.y, priors == "O'Hagan").sample(seed=rng, min_ess=400)
         for nuisance in ("cut", "shared"):
             rows[priors, nuisance] = cq.split(post, "theta", nuisance, draws=draws, seed=rng).p_upper
     table = pd.DataFrame(rows, index=[f"group {i}" for i in range(1, 6)]).T
-    print(
-        "Pr(theta_rep >= theta_fix) for O'Hagan's data",
-        table.to_string(float_format="{:.3g}".format),
-        sep="\n",
-    )
+    print("Pr(theta_rep >= theta_fix) for O'Hagan's data")
+    print(table.to_string(float_format="{:.3g}".format))
 
 
 def demonstrations(options: argparse.Namespace, rng: np.random.Generator) -> None:
     cases = [("surgical", models.surgical, "b"), ("rats", models.rats_vague, ["alpha", "beta"])]
-    cases += [] if options.quick else [("lip_cancer", spatial.lip_cancer, "u")]
+    if not options.quick:
+        cases.append(("lip_cancer", spatial.lip_cancer, "u"))
     for name, build, node in cases:
         post = build().sample(seed=rng, min_ess=400)
         some = [0, 7, 8] if options.quick else None
         result = cq.split(post, node, elements=some, draws=options.draws, seed=rng, n_jobs=options.jobs)
-        print(
-            f"\n{name}: the smallest p-values\n{result.shown().nsmallest(4, 'p_value').to_string(index=False)}"
-        )
+        print(f"\n{name}: the smallest p-values")
+        print(result.shown().nsmallest(4, "p_value").to_string(index=False))
         print(f"{result.converged.sum()} of {len(result.chosen)} refits converged")
         if options.out:
             options.out.mkdir(parents=True, exist_ok=True)
@@ -68,9 +69,9 @@ def uniformity(options: argparse.Namespace, rng: np.random.Generator) -> None:
         for nuisance, results in found.items():
             results.append(cq.split(post, "theta", nuisance, draws=options.draws // 4, seed=rng))
     for nuisance, results in found.items():
-        upper, both, adjusted = (
-            np.array([getattr(r, n) for r in results]) for n in ("p_upper", "p_value", "p_adjusted")
-        )
+        upper = np.array([result.p_upper for result in results])
+        both = np.array([result.p_value for result in results])
+        adjusted = np.array([result.p_adjusted for result in results])
         print(f"{nuisance}: {upper.size} p-values from {len(upper)} data sets")
         for level in (0.01, 0.05, 0.2, 0.5):
             rates = (both <= level).mean(axis=1)
@@ -93,7 +94,8 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     if options.quick:
-        options.draws, options.datasets = 500, 5
+        options.draws = 500
+        options.datasets = 5
     rng = np.random.default_rng(options.seed)
     if options.quick or options.uniformity:
         warnings.simplefilter("ignore", gm.ConvergenceWarning)

@@ -54,17 +54,21 @@ def main() -> None:
     options = parser.parse_args()
     count = 1 if options.quick else options.data_sets
     print(f"Share of {count} data sets with p at most {', '.join(map(str, LEVELS))}")
-    for case in ["null"] if options.quick else EFFECTS:
+    cases = ["null"] if options.quick else list(EFFECTS)
+    for case in cases:
         found = np.array(
             Parallel(options.jobs)(
                 delayed(p_values)(case, options.groups, options.draws, i) for i in range(count)
             )
         )
         for reference, p in zip(REFERENCES, found.T, strict=True):
-            known = f"  {RECOMPUTED[case].get(reference, (0, 0, 0, 0))}" * (options.groups == 5)
-            lost = f"; {np.isnan(p).sum()} did not converge" * bool(np.isnan(p).any())
             shares = " ".join(f"{np.mean(p <= level):5.2f}" for level in LEVELS)
-            print(f"{case:<12}{reference:<10}{shares}{known}{lost}", flush=True)
+            line = f"{case:<12}{reference:<10}{shares}"
+            if options.groups == 5:
+                line += f"  {RECOMPUTED[case].get(reference, (0, 0, 0, 0))}"
+            if np.isnan(p).any():
+                line += f"; {np.isnan(p).sum()} did not converge"
+            print(line, flush=True)
 
 
 if __name__ == "__main__":

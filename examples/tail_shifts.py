@@ -19,7 +19,8 @@ def main() -> None:
     model = gm.Model(nd.Normal("ybar", mean=nd.Normal("mu", mean=8, precision=0.5), sd=1, observed=12))
     shifts: dict[tuple[str, str], list[float]] = {}
     for seed in range(2 if options.quick else options.seeds):
-        default, long = model.sample(seed=seed), model.sample(seed=seed, chains=100, draws=200)
+        default = model.sample(seed=seed)
+        long = model.sample(seed=seed, chains=100, draws=200)
         for node in EXACT:
             for route, post, refit in (("default", default, "auto"), ("reweighting 20,000", long, False)):
                 result = cq.tail_influence(post, node, refit=refit, seed=seed)

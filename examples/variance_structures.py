@@ -23,14 +23,16 @@ STRUCTURES = {f"M{i + 1}": flags for i, flags in enumerate(itertools.product((Fa
 
 
 def simulate(patients: int, doses: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    rng, x = np.random.default_rng(seed), np.arange(1, doses + 1) / doses
+    rng = np.random.default_rng(seed)
+    x = np.arange(1, doses + 1) / doses
     effects = rng.multivariate_normal(LINE, SPREAD, patients)
     variance = 0.02 * rng.lognormal(0.0, 0.8, (patients, 1)) * x
     return x, rng.normal(effects[:, :1] + effects[:, 1:] * x, np.sqrt(variance))
 
 
 def build(x: np.ndarray, uptake: np.ndarray, by_dose: bool, by_patient: bool, correlated: bool) -> gm.Model:
-    patients, line = len(uptake), nd.Flat("line", size=2)
+    patients = len(uptake)
+    line = nd.Flat("line", size=2)
     if correlated:
         spread = nd.InverseWishart("R", df=2, scale=VAGUE * np.eye(2))
         effects = nd.MvNormal("effects", mean=line, cov=spread, size=(patients, 2))
@@ -46,11 +48,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="less data, and the first and last models only")
     args = parser.parse_args()
-    x, uptake = simulate(*((12, 10) if args.quick else (36, 50)), seed=0)
+    patients, doses = (12, 10) if args.quick else (36, 50)
+    x, uptake = simulate(patients, doses, seed=0)
     print(f"Simulated from M8 with intercept {LINE[0]:g} and slope {LINE[1]:g}.")
     print("model  converged  intercept      slope          p_min of the errors")
-    settings = {"warmup": 30, "draws": 200} if args.quick else {}
-    for name in ("M1", "M8") if args.quick else STRUCTURES:
+    settings = {"warmup": 30, "draws": 80} if args.quick else {}
+    names = ["M1", "M8"] if args.quick else list(STRUCTURES)
+    for name in names:
         post = build(x, uptake, *STRUCTURES[name]).sample(seed=1, **settings)
         line = "  ".join(f"{draws.mean():.3f} ({draws.std():.3f})" for draws in post["line"].T)
         p_min = cq.pdm(post, "y", max_draws=400, seed=1).p_min

@@ -116,12 +116,12 @@ def main() -> None:
     count = 2 if args.quick else args.data_sets
     print(f"Percent of {count} data sets rejected: ours ± standard error (recomputed)")
     print(f"{'':14}" + "".join(f"{name:>21}" for name in COLUMNS))
+    scenarios = ["mean=3", "none"] if args.quick else list(RECOMPUTED)
     distances = []
     with Parallel(args.jobs) as parallel:
-        for scenario in args.only or (["mean=3", "none"] if args.quick else RECOMPUTED):
-            ours = 100 * np.mean(
-                parallel(delayed(rejections)(scenario, args.seed, i) for i in range(count)), axis=0
-            )
+        for scenario in args.only or scenarios:
+            rejected = parallel(delayed(rejections)(scenario, args.seed, i) for i in range(count))
+            ours = 100 * np.mean(rejected, axis=0)
             their_count, *theirs = RECOMPUTED[scenario]
             cells = zip(ours, standard_error(ours, count), theirs, strict=True)
             print(
