@@ -1,61 +1,85 @@
-"""Every kind of node goes through the audit, the report, adoption and storage."""
+"""Every distribution, in every form, goes through sampling, saving and every check.
 
-import networkx as nx
+Each check gives a number or a reason for every element, or refuses with a `ModelError`. The runs are far too short
+to be accurate; the tests of each check see to that.
+"""
+
 import numpy as np
 import pytest
+from support.kinds import DISTRIBUTIONS, KINDS, declared
 
 import critique as cq
 import graphmod as gm
 import nodes as nd
 
-DATA = np.array([0.4, 1.3, 0.2, 2.1, 0.9, 1.6])
+SHORT = {"replicates": 6, "draws": 8, "warmup": 2, "seed": 1}
 
 
-def positive(name="s"):
-    return nd.Gamma(name, shape=3, rate=3)
+def a_statistic(post):
+    data = post.model["y" if "y" in post else "x"]
+    if data.family.total is not None:
+        return data.sum(axis=-1)[0]
+    return data.ravel()[data.size - 1]
 
 
-def below(mean):
-    return nd.Normal("y", mean=mean, sd=1, observed=DATA)
+def some_discrepancy(post):
+    return dict(list(cq.discrepancies(post).items())[:2])
 
 
-KINDS = {
-    "censored": lambda: nd.Weibull(
-        "y", shape=positive("k"), scale=positive(), observed=DATA, right_censored=DATA > 1.5
+CHECKS = {
+    "local": (lambda post: cq.local(post, "x", max_draws=4, seed=1), ["pi", "psi"]),
+    "ohagan": (lambda post: cq.ohagan(post, "x", 4), ["median"]),
+    "pdm": (lambda post: cq.pdm(post, "x", "squares", seed=1), ["p_min"]),
+    "reweighting": (lambda post: cq.tail_influence(post, "x", each=True, refit=False, seed=1), ["shift"]),
+    "refit": (
+        lambda post: cq.tail_influence(post, "x", last(post), refit=True, mc_error=9, seed=1),
+        ["shift"],
     ),
-    "missing covariate": lambda: below(
-        nd.Normal("x", mean=0, sd=positive(), observed=[1, np.nan, 0, 2, 1, 1])
-    ),
-    "mixture": lambda: below(nd.Normal("m", mean=[-1, 2], sd=0.3)[nd.Bernoulli("z", p=0.5, size=6)]),
-    "custom": lambda: below(nd.Custom("c", log_density=lambda x: -(x**4), support="real")),
-    "vectors in conflict": lambda: nd.MvNormal(
-        "y",
-        mean=np.zeros(2),
-        precision=nd.Wishart("q", df=3, scale=np.eye(2) * 90),
-        observed=DATA.reshape(3, 2),
-    ),
-    "shares in conflict": lambda: nd.Categorical(
-        "y", p=nd.Dirichlet("w", concentration=[40, 2, 2]), observed=[1] * 40
-    ),
-    "car": lambda: below(
-        nd.CAR("u", graph=nx.cycle_graph(6), rho=nd.Uniform("rho", lower=0, upper=1), sd=positive())
-    ),
-    "zero sum": lambda: below(positive() * nd.ZeroSumNormal("u", sd=1, size=6)),
-    "split counts": lambda: nd.Poisson(
-        "y", rate=nd.Gamma("r", shape=2, rate=1, size=2) * np.c_[DATA, DATA[::-1]], total=[1, 4, 2, 6, 3, 2]
-    ),
-    "one observation in conflict": lambda: nd.Normal("y", mean=positive(), sd=1, observed=9),
+    "split": (lambda post: cq.split(post, "x", elements=[1], draws=100, seed=1), ["p_value"]),
+    "calibrate": (lambda post: cq.calibrate(post, a_statistic(post), **SHORT), ["p_value"]),
+    "checkability": (lambda post: cq.checkability(post, some_discrepancy(post), **SHORT), ["information"]),
+    "surprise": (lambda post: cq.surprise(post, a_statistic(post), "mixed", draws=400, seed=1), ["p_value"]),
 }
+NEVER_REFUSED = ("local", "ohagan", "pdm", "reweighting", "refit", "split")
 
 
+def last(post):
+    node = post.model["x"]
+    summed = getattr(node, "family", None) and node in post.model.joint.summable
+    return (-1,) * (node.ndim - bool(summed))
+
+
+@pytest.mark.filterwarnings("ignore::graphmod.ConvergenceWarning")
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_whole_route(kind, tmp_path):
-    post = gm.Model(KINDS[kind]()).sample(seed=1, min_ess=400, chains=8, warmup=100)
-    audit = cq.audit(post)
-    assert audit.ok == ("conflict" not in kind)
-    audit.to_html(tmp_path / "report.html")
-    post.save(tmp_path / "fit.nc")
+def test_a_result_or_a_reason(kind, tmp_path):
+    model = gm.Model(KINDS[kind]())
+    if not model.unknown:
+        pytest.skip("the distribution has no parameter to learn")
+    post = model.sample(seed=1, chains=4, draws=30, warmup=20)
+    assert all(np.isfinite(post[name]).all() for name in post)
+    post.save(tmp_path / "fit.nc", densities=False)
     loaded = gm.Posterior.load(tmp_path / "fit.nc", gm.Model(KINDS[kind]()))
-    adopted = gm.Posterior(gm.Model(KINDS[kind]()), tmp_path / "fit.nc")
-    assert all(np.array_equal(post[name], other[name]) for name in post for other in (loaded, adopted))
+    assert all(np.array_equal(post[name], loaded[name]) for name in post)
+
+    audit = cq.audit(post, refit=False)
+    assert "x" in set(audit.table.node) and (audit.table.message != "").all()
+    for name, (check, figures) in CHECKS.items():
+        try:
+            table = check(post).table
+        except nd.ModelError as refusal:
+            assert name not in NEVER_REFUSED, refusal
+            continue
+        silent = table[figures].isna().any(axis=1) & (table.reason == "")
+        assert len(table) and not silent.any(), (name, table)
+
+
+@pytest.mark.parametrize("kind", DISTRIBUTIONS, ids=lambda kind: kind.__name__)
+def test_traits_name_parameters(kind):
+    family = declared(kind).family
+    assert {*family.level, *family.spread, *family.predictors, *family.declared_bounds} <= set(
+        family.parameters
+    )
+    assert family.location is None or family.location in family.level
+    assert family.scale is None or family.scale in family.level + family.spread
+    assert family.proper != bool(family.improper_ends)

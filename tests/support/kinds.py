@@ -1,0 +1,139 @@
+"""A small model for every distribution in every form, each with the node in question named "x".
+
+A distribution whose class names its family joins by itself: its arguments follow from the limits of its parameters.
+"""
+
+import inspect
+from functools import partial
+
+import networkx as nx
+import numpy as np
+
+import graphmod as gm
+import nodes as nd
+
+SIZE = 4
+RING = nx.cycle_graph(SIZE)
+
+
+def parent(low=0.5, high=1.5):
+    return nd.Uniform("parent", lower=low, upper=high)
+
+
+ARGUMENTS = {
+    "Bernoulli": lambda: {"p": parent(0.3, 0.7)},
+    "Binomial": lambda: {"n": 9, "logit": parent()},
+    "CAR": lambda: {"graph": RING, "rho": 0.5, "sd": parent()},
+    "Categorical": lambda: {"p": nd.Dirichlet("parent", concentration=[3, 3, 3])},
+    "Custom": lambda: {"log_density": lambda x, m: -((x - m) ** 4), "m": parent()},
+    "Dirichlet": lambda: {"concentration": parent(2, 4) * np.ones(3), "size": (SIZE, 3)},
+    "ICAR": lambda: {"graph": RING, "sd": parent()},
+    "InverseWishart": lambda: {"df": 6, "scale": parent() * np.eye(2), "size": (2, 2, 2)},
+    "MarkovField": lambda: {"graph": RING, "pair": lambda a, b: abs(a - b), "site": lambda a: a * a},
+    "MvNormal": lambda: {"mean": parent(), "cov": [[1, 0.5], [0.5, 2]], "size": (SIZE, 2)},
+    "Poisson": lambda: {"rate": parent(3, 6)},
+    "Uniform": lambda: {"lower": -1, "upper": parent(2, 3)},
+    "Wishart": lambda: {"df": 6, "scale": parent() * np.eye(2), "size": (2, 2, 2)},
+    "ZeroSumNormal": lambda: {"sd": parent()},
+}
+"""For the distributions that choose their family from their arguments, or whose parameters limit each other."""
+
+DISTRIBUTIONS = [
+    each
+    for each in map(vars(nd).get, nd.__all__)
+    if inspect.isclass(each) and issubclass(each, nd.Node) and each is not nd.Node
+]
+
+
+def arguments(kind):
+    """Valid keywords. One parameter, the level if there is one, is a latent node."""
+    if kind.__name__ in ARGUMENTS:
+        return {"size": SIZE} | ARGUMENTS[kind.__name__]()
+    family = kind.family
+    values = {name: min(3.0, allowed.upper / 2) for name, allowed in family.parameters.items()}
+    for name in [*family.level, *family.parameters][:1]:
+        values[name] = parent(0.8 * values[name], 1.2 * values[name])
+    return {"size": SIZE} | values
+
+
+def declared(kind, **more):
+    return kind("x", **arguments(kind) | more)
+
+
+def simulated(kind):
+    x = declared(kind)
+    if not x.family.has_draws:
+        return np.linspace(0.3, 1.2, x.size).reshape(x.shape)
+    return gm.Model(x).simulate(seed=1)["x"]
+
+
+def with_data(effect, centre):
+    """Two noisy readings of each element."""
+    noise = np.random.default_rng(1).normal(0, 0.3, (*effect.shape, 2))
+    return nd.Normal("y", mean=effect[..., None], sd=0.3, observed=centre[..., None] + noise)
+
+
+def latent(kind):
+    return with_data(declared(kind), simulated(kind))
+
+
+def truncated(kind):
+    values = simulated(kind)
+    return with_data(declared(kind, upper=values.max() + 1), values)
+
+
+def non_centred(kind):
+    family = declared(kind).family
+    standard = {family.scale: 1.0} | ({family.location: 0.0} if family.location else {})
+    z = kind("z", **arguments(kind) | standard)
+    effect = nd.HalfNormal("tau", sd=1) * z
+    effect = nd.Normal("mu", mean=0, sd=2) + effect if family.location else effect
+    return with_data(nd.Deterministic("x", effect), np.linspace(0.5, 2, SIZE))
+
+
+def observed(kind):
+    """Data, of which one draw is missing if the family allows that."""
+    values = simulated(kind)
+    family = declared(kind).family
+    if values.ndim > family.event_ndim or not family.constrained:
+        values[0] = np.nan
+    return declared(kind, observed=values)
+
+
+def censored(kind):
+    """Truncated data, censored on both sides."""
+    values = np.sort(simulated(kind))
+    places = np.arange(SIZE)
+    masks = {"left_censored": places == 0, "right_censored": places == SIZE - 1}
+    return declared(
+        kind, observed=values, **masks, **{"upper": values.max() + 2} if kind is not nd.Uniform else {}
+    )
+
+
+def split_counts(with_child):
+    rate = nd.Gamma("parent", shape=4, rate=1, size=2) * np.linspace(0.5, 1.5, 2 * SIZE).reshape(SIZE, 2)
+    counts = nd.Poisson("x", rate=rate, total=[5, np.nan, 9, 12])
+    return nd.Binomial("y", n=counts[:, 0], p=0.5, observed=[1, 2, 2, 3]) if with_child else counts
+
+
+def forms(kind):
+    """The forms that the traits of a distribution allow."""
+    family = declared(kind).family
+    univariate = family.proper and not family.event_ndim
+    allowed = {
+        latent: True,
+        observed: family.proper,
+        truncated: univariate and not family.declared_bounds,
+        censored: univariate,
+        non_centred: family.scale is not None and family.parameter_ndim.get(family.scale, 0) == 0,
+    }
+    return [form for form, is_allowed in allowed.items() if is_allowed]
+
+
+KINDS = {
+    f"{kind.__name__}-{form.__name__}": partial(form, kind) for kind in DISTRIBUTIONS for form in forms(kind)
+}
+KINDS |= {
+    "split counts": partial(split_counts, False),
+    "split counts with a child": partial(split_counts, True),
+}
