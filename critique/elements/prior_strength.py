@@ -83,15 +83,21 @@ def _near_peak(node: Node, x: np.ndarray, params: dict[str, np.ndarray]) -> np.n
 def wider_than_posterior(post: Posterior, node: Node) -> np.ndarray:
     """Where a root's prior has over ten times the posterior's interquartile range, on its own scale or unconstrained.
 
-    An improper prior counts as wider, and so does one without quartiles. A discrete one never does.
+    An improper prior counts as wider, and so does one with neither quartiles nor draws. A discrete one never does.
     """
     if not post.model.is_root(node) or node.integer:
         return np.zeros(node.shape, dtype=bool)
     prior = post.model.joint.view(node).prior
-    if not (prior.family.proper and prior.family.has_quantile):
+    if not (prior.family.proper and (prior.family.has_quantile or node.family.has_draws)):
         return np.ones(node.shape, dtype=bool)
     state = post.state(post.spaced(budgets.PRIOR_STRENGTH.allows(node.size)), frozenset([node]))
-    quartiles = prior.family.quartiles(**state.each(prior.params))
+    if prior.family.has_quantile:
+        quartiles = prior.family.quartiles(**state.each(prior.params))
+    else:
+        low, high = np.quantile(
+            state.draw(np.random.default_rng(0), node), [0.25, 0.75], axis=-1, keepdims=True
+        )
+        quartiles = low, high
     to_free = Unconstrained(*prior.family.support.ends).to_free
     return _is_wider(node, state, quartiles, np.asarray) | _is_wider(node, state, quartiles, to_free)
 

@@ -12,6 +12,7 @@ from critique.elements.local_prior import observed_part
 from graphmod import Posterior
 from graphmod.analysis.local_view import LocalView
 from nodes import Node
+from nodes.multivariate.charts import Charted
 
 MISSING = "the value is missing, and an imputed one is no evidence"
 PINNED = "fixed by a constraint, as an area with no neighbours is fixed at 0"
@@ -77,6 +78,12 @@ class Profile:
         if node.observed is not None or not node.family.constrained or post.chains * post.draws < 2:
             return np.zeros(node.shape, dtype=bool)
         return np.ptp(post.map(lambda state: state[node], [node], _STILL_DRAWS), axis=-1) == 0
+
+    @cached_property
+    def spent(self) -> np.ndarray:
+        """The elements of a simplex or a symmetric matrix that the others determine."""
+        family = self.node.family
+        return np.broadcast_to(family.spent if isinstance(family, Charted) else False, self.node.shape)
 
     @cached_property
     def flat_prior(self) -> np.ndarray:

@@ -58,10 +58,12 @@ def _why_no_twin(post: Posterior, node: Node, at: np.ndarray) -> str:
     if node.family.event_ndim and len(at) > 1:
         return (
             "a field or multivariate node has a proper twin only for one element at a time: "
-            "give one element=, or each=True"
+            "give one in elements=, or each=True"
         )
     if profile(post, node).pinned.flat[at].all():
         return PINNED
+    if profile(post, node).spent.flat[at].all():
+        return "the other elements determine it, so it has no twin of its own"
     return ""
 
 

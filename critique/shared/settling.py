@@ -121,7 +121,9 @@ def _drift(means: np.ndarray) -> np.ndarray:
     chains = change.shape[-1]
     if chains == 1:
         return np.zeros(change.shape[:-1])
-    return np.nan_to_num(np.abs(change.mean(axis=-1)) / change.std(axis=-1) * np.sqrt(chains), posinf=np.inf)
+    return np.nan_to_num(
+        np.abs(change.mean(axis=-1)) / change.std(axis=-1, ddof=1) * np.sqrt(chains), posinf=np.inf
+    )
 
 
 def _spreading(means: np.ndarray) -> np.ndarray:

@@ -4,6 +4,8 @@ Each check gives a number or a reason for every element, or refuses with a `Mode
 to be accurate; the tests of each check see to that.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.kinds import DISTRIBUTIONS, KINDS, declared
@@ -11,6 +13,7 @@ from support.kinds import DISTRIBUTIONS, KINDS, declared
 import critique as cq
 import graphmod as gm
 import nodes as nd
+from critique.shared import budgets
 
 SHORT = {"replicates": 6, "draws": 8, "warmup": 2, "seed": 1}
 
@@ -32,7 +35,7 @@ CHECKS = {
     "pdm": (lambda post: cq.pdm(post, "x", "squares", seed=1), ["p_min"]),
     "reweighting": (lambda post: cq.tail_influence(post, "x", each=True, refit=False, seed=1), ["shift"]),
     "refit": (
-        lambda post: cq.tail_influence(post, "x", last(post), refit=True, mc_error=9, seed=1),
+        lambda post: cq.tail_influence(post, "x", second(post), refit=True, mc_error=9, seed=1),
         ["shift"],
     ),
     "split": (lambda post: cq.split(post, "x", elements=[1], draws=100, seed=1), ["p_value"]),
@@ -43,19 +46,28 @@ CHECKS = {
 NEVER_REFUSED = ("local", "ohagan", "pdm", "reweighting", "refit", "split")
 
 
-def last(post):
+def second(post):
     node = post.model["x"]
     summed = getattr(node, "family", None) and node in post.model.joint.summable
-    return (-1,) * (node.ndim - bool(summed))
+    return (1,) * (node.ndim - bool(summed))
 
 
+@pytest.fixture
+def brief_refits(monkeypatch):
+    monkeypatch.setattr("critique.influence.refitting._SCOUTING", 1)
+    monkeypatch.setattr("critique.influence.refitting._WARM_UP", 1)
+    monkeypatch.setattr("critique.splitting.refitting._WARMUP", 1)
+    monkeypatch.setattr("critique.surprises.references._WARMUP", 1)
+    monkeypatch.setattr("critique.surprises.blocks._ATTEMPTS", 1)
+    monkeypatch.setattr(budgets, "INFLUENCE_REFIT", replace(budgets.INFLUENCE_REFIT, fewest=8, most=8))
+
+
+@pytest.mark.usefixtures("brief_refits")
 @pytest.mark.filterwarnings("ignore::graphmod.ConvergenceWarning")
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_result_or_a_reason(kind, tmp_path):
     model = gm.Model(KINDS[kind]())
-    if not model.unknown:
-        pytest.skip("the distribution has no parameter to learn")
     post = model.sample(seed=1, chains=4, draws=30, warmup=20)
     assert all(np.isfinite(post[name]).all() for name in post)
     post.save(tmp_path / "fit.nc", densities=False)

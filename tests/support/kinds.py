@@ -11,6 +11,7 @@ import numpy as np
 
 import graphmod as gm
 import nodes as nd
+from nodes.family import Family
 
 SIZE = 4
 RING = nx.cycle_graph(SIZE)
@@ -29,7 +30,7 @@ ARGUMENTS = {
     "Dirichlet": lambda: {"concentration": parent(2, 4) * np.ones(3), "size": (SIZE, 3)},
     "ICAR": lambda: {"graph": RING, "sd": parent()},
     "InverseWishart": lambda: {"df": 6, "scale": parent() * np.eye(2), "size": (2, 2, 2)},
-    "MarkovField": lambda: {"graph": RING, "pair": lambda a, b: abs(a - b), "site": lambda a: a * a},
+    "MarkovField": lambda: {"graph": RING, "pair": lambda a, b: (a - b) ** 2, "site": lambda a: a * a},
     "MvNormal": lambda: {"mean": parent(), "cov": [[1, 0.5], [0.5, 2]], "size": (SIZE, 2)},
     "Poisson": lambda: {"rate": parent(3, 6)},
     "Uniform": lambda: {"lower": -1, "upper": parent(2, 3)},
@@ -57,11 +58,17 @@ def arguments(kind):
 
 
 def declared(kind, **more):
+    if kind is nd.Custom and "upper" in more:
+        # Truncation takes the tails at every step, and sums are far quicker than integrals.
+        more |= {
+            "log_density": lambda x, m: x * np.log(m / 2) + (1 - x) * np.log1p(-m / 2),
+            "support": "binary",
+        }
     return kind("x", **arguments(kind) | more)
 
 
-def simulated(kind):
-    x = declared(kind)
+def simulated(kind, **more):
+    x = declared(kind, **more)
     if not x.family.has_draws:
         return np.linspace(0.3, 1.2, x.size).reshape(x.shape)
     return gm.Model(x).simulate(seed=1)["x"]
@@ -74,7 +81,10 @@ def with_data(effect, centre):
 
 
 def latent(kind):
-    return with_data(declared(kind), simulated(kind))
+    x = declared(kind)
+    if 0.0 in x.family.improper_ends:  # the data must rule out values near 0
+        return with_data(nd.log(x), simulated(kind))
+    return with_data(x, simulated(kind))
 
 
 def truncated(kind):
@@ -102,7 +112,7 @@ def observed(kind):
 
 def censored(kind):
     """Truncated data, censored on both sides."""
-    values = np.sort(simulated(kind))
+    values = np.sort(simulated(kind, upper=1) if kind is nd.Custom else simulated(kind))
     places = np.arange(SIZE)
     masks = {"left_censored": places == 0, "right_censored": places == SIZE - 1}
     return declared(
@@ -125,7 +135,7 @@ def forms(kind):
         observed: family.proper,
         truncated: univariate and not family.declared_bounds,
         censored: univariate,
-        non_centred: family.scale is not None and family.parameter_ndim.get(family.scale, 0) == 0,
+        non_centred: family.scale is not None and type(family).restore is Family.restore,
     }
     return [form for form, is_allowed in allowed.items() if is_allowed]
 
