@@ -121,17 +121,23 @@ def fits(small: Shape, large: Shape) -> bool:
     )
 
 
+def refuse_square(shapes: Mapping[str, Shape], other_remedy: str = "") -> None:
+    """Refuse a column (n, 1) beside a vector (n,)."""
+    rows = [shape for shape in shapes.values() if len(shape) == 1 and shape[0] > 1]
+    if any((*row, 1) in shapes.values() for row in rows):
+        found = ", ".join(f"{name} has shape {shape}" for name, shape in shapes.items())
+        raise ModelError(
+            f"{found}, which would make a square plate. Flatten the column with .ravel(){other_remedy}."
+        )
+
+
 def _implied_shape(plates: dict[str, Shape], event: Shape, labels: Labels) -> Shape:
     found = ", ".join(f"{name} has shape {shape}" for name, shape in plates.items())
     try:
         shape = (*np.broadcast_shapes(*plates.values()), *event)
     except ValueError:
         raise ModelError(f"its parameters do not broadcast: {found}. Give them matching shapes.") from None
-    rows = [plate for plate in plates.values() if len(plate) == 1 and plate[0] > 1]
-    if any((*row, 1) in plates.values() for row in rows):
-        raise ModelError(
-            f"{found}, which would make a square plate. Flatten the column with .ravel(), or give size={shape}."
-        )
+    refuse_square(plates, f", or give size={shape}")
     labelled = tuple(len(axis) for axis in labels if axis is not None)
     return labelled if len(labelled) == len(labels) > len(shape) and fits(shape, labelled) else shape
 
@@ -198,29 +204,3 @@ def check_possible(
             f"in observed, {first_offender(data, bad)}, which its parameters make impossible. "
             "Correct the value, or the zero exposure or certain probability that goes with it."
         )
-
-
-def read_censoring(left: Any, right: Any, observed: np.ndarray | None) -> np.ndarray | None:
-    """-1 where the data are left-censored, +1 where right-censored, else 0; None if none are."""
-    if left is None and right is None:
-        return None
-    if observed is None:
-        raise ModelError("only data can be censored. Give the recorded limits as observed=.")
-    masks = []
-    for keyword, given in (("left_censored", left), ("right_censored", right)):
-        mask = to_floats(False if given is None else given)
-        if mask.shape not in ((), observed.shape):
-            raise ModelError(f"{keyword} has shape {mask.shape} but observed has shape {observed.shape}.")
-        if (bad := (mask != 0) & (mask != 1)).any():
-            raise ModelError(
-                f"{keyword} must be True or False, but {first_offender(mask, bad)}. Give a mask."
-            )
-        if (bad := (mask == 1) & np.isnan(observed)).any():
-            raise ModelError(
-                f"a censored value needs its limit, but in observed {first_offender(observed, bad)}. Put it there."
-            )
-        masks.append(np.broadcast_to(mask, observed.shape))
-    if (bad := masks[0] + masks[1] > 1).any():
-        raise ModelError(f"{first_offender(observed, bad)}, and is censored on both sides. Choose one.")
-    side = np.asarray(masks[1] - masks[0])
-    return side if side.any() else None

@@ -10,13 +10,13 @@ from typing import Any, ClassVar, NoReturn, Self
 import numpy as np
 
 from nodes import declaration
+from nodes.censoring import CENSORING, Intervals, check_overlap, read_ends, read_intervals
 from nodes.errors import ModelError, first_offender
 from nodes.expressions.expr import (
     Constant,
     Expr,
     Op,
     Range,
-    Setting,
     Variable,
     as_expr,
     substitute,
@@ -33,7 +33,7 @@ _REPLICATES = itertools.count()
 _HINTS = {
     **dict.fromkeys(("shape", "dims"), "The number of elements is size=."),
     **dict.fromkeys(("obs", "data", "value"), "Data go in observed=."),
-    **dict.fromkeys(("censored", "censor"), "Say which side: left_censored= or right_censored=."),
+    **dict.fromkeys(("censored", "censor"), "Say how: left_censored=, right_censored= or interval=."),
 }
 """Keywords from other packages."""
 
@@ -75,8 +75,11 @@ class Node(Plate, Variable):
     declared: dict[str, Expr]
     """The parameters as they were written."""
     observed: np.ndarray | None
-    censoring: np.ndarray | None
-    """-1 where the data are left-censored, +1 where right-censored, else 0."""
+    """The data. One that is known only to lie in an interval is shown by a number that stands for it."""
+    censoring: np.ndarray | None = None
+    """0 where a datum is exact, -1 if left-censored, +1 if right-censored, 2 if its interval has two ends."""
+    intervals: Intervals | None = None
+    """The ends of those intervals. Both are None if all data are exact."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -91,13 +94,17 @@ class Node(Plate, Variable):
         with declaration.blaming(f"{type(self).__name__} {name!r}"):
             if positional:
                 self._refuse_positional()
-            shared = {key: keywords.pop(key, None) for key in SHARED if key not in BOUNDS}
+            shared: dict[str, Any] = dict.fromkeys(SHARED)
+            shared |= {key: keywords.pop(key) for key in self.shared_keywords(keywords)}
             self.declared = {}
             self.family, self.params = self.resolve(keywords)
             self._truncate(keywords)
             if keywords:
                 self._refuse_keyword(next(iter(keywords)))
             self.observed = _read_observed(shared["observed"])
+            if shared["interval"] is not None:
+                shared["interval"] = read_ends(shared["interval"], self.observed)
+                self.observed = shared["interval"][0]
             axes = read_labels(shared["labels"])
             self.shape = declaration.infer_shape(
                 self.family, self.params, shared["size"], self.observed, axes
@@ -105,11 +112,15 @@ class Node(Plate, Variable):
             self.labels = fit_labels(axes, self.shape)
             self.integer = self.family.support.discrete
             self._limits = declaration.check_bounds(self.family, self.params)
-            self._censor(shared["left_censored"], shared["right_censored"])
+            self._censor({key: shared[key] for key in CENSORING if shared[key] is not None})
             if self.observed is not None:
                 self.observed.flags.writeable = False
-                self.check_values(self.observed)
+                self.check_values(self.exact(self.observed))
                 declaration.check_possible(self.observed, self.family, self.params, self.censoring)
+
+    def shared_keywords(self, keywords: dict[str, Any]) -> list[str]:
+        """Those of the `keywords` that are no parameters of the family."""
+        return [key for key in keywords if key in SHARED and key not in BOUNDS]
 
     def _refuse_positional(self) -> NoReturn:
         if self._usage() == "none":
@@ -124,12 +135,25 @@ class Node(Plate, Variable):
         advice = _HINTS.get(stray, f"It takes {own} {', '.join(SHARED[:-1])} and {SHARED[-1]}.")
         raise ModelError(f"it has no parameter {stray!r}. {advice}")
 
-    def _censor(self, left: Any, right: Any) -> None:
-        self.censoring = declaration.read_censoring(left, right, self.observed)
-        sides = np.zeros(()) if self.censoring is None else self.censoring
-        self.sides = Setting(f"censoring of {self.name}", sides)
-        if self.censoring is not None and (self.family.event_ndim or not self.family.proper):
-            raise ModelError("only a proper univariate distribution can be censored. Drop the masks.")
+    def _censor(self, given: dict[str, Any]) -> None:
+        if not given:
+            return
+        if self.observed is None:
+            raise ModelError("only data can be censored or rounded. Give the recorded values as observed=.")
+        intervals = read_intervals(self.name, self.family, self.range, self.observed, given)
+        self.observed = intervals.values[..., 0]
+        if not intervals.sides.any():
+            return
+        self.intervals = intervals
+        self.censoring = intervals.sides[..., 0]
+        if given.keys().isdisjoint({"interval", "rounded_to"}):
+            on_edge = np.isin(self.observed, self.family.support.ends) & np.isfinite(self.observed)
+            self.check_values(np.where(on_edge & (self.censoring != 0), np.nan, self.observed))
+        check_overlap(intervals, self.range)
+
+    def exact(self, values: np.ndarray) -> np.ndarray:
+        """`values`, with NaN where the datum is known only to lie in an interval."""
+        return values if self.censoring is None else np.where(self.censoring == 0, values, np.nan)
 
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         """Choose the family and its parameters, removing from `keywords` those that are used."""

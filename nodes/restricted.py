@@ -7,8 +7,13 @@ import numpy as np
 from nodes.family import Family
 from nodes.numerics.backend import NUMPY, Array, Backend
 from nodes.numerics.log_tails import Tails, from_smaller, log_mass_between, tails_at, tails_between
-from nodes.numerics.support import EXTENDED, REAL
+from nodes.numerics.support import EXTENDED
 from nodes.wrapper import Wrapper
+
+ENDS = ("interval from", "interval to")
+"""The parameters that censoring adds. With their spaces, they cannot be those of a user's function."""
+_NARROW = np.log(1e-7)
+"""An interval with less than this share of its tail loses digits as a difference, and its density is level."""
 
 
 class Truncated(Wrapper):
@@ -76,27 +81,46 @@ def _tighter(function: str, natural: Any, given: Any) -> Any:
 
 
 class Censored(Wrapper):
-    """The likelihood of data from `base` that are exact (`side` 0), at most x (-1) or at least x (+1)."""
+    """The likelihood of data from `base` that are known to lie between the parameters `ENDS`, inclusive.
 
-    def __init__(self, base: Family) -> None:
+    Where the ends are equal, the value itself is known. Elsewhere it is only shown, and lies mid-way between
+    ends that are close. Unless `two_sided`, every interval has an infinite end, which halves the work.
+    """
+
+    def __init__(self, base: Family, two_sided: bool = True) -> None:
         super().__init__(base)
         self.name = f"censored {base.name}"
-        self.parameters = {**base.parameters, "side": REAL}
+        self.parameters = {**base.parameters, **dict.fromkeys(ENDS, EXTENDED)}
+        self.two_sided = two_sided
 
     def valid_value(self, xp: Backend, x: Array, **params: Array) -> Array:
-        return (params["side"] != 0) | self.base.valid_value(xp, x, **self.for_base(params))
+        low, high = (params[end] for end in ENDS)
+        return (low != high) | self.base.valid_value(xp, x, **self.for_base(params))
 
-    def log_kernel(self, xp: Backend, x: Array, side: Array, **params: Array) -> Array:
-        at_most, at_least = self.base.log_tails(xp, x - self.step * (side > 0), **params)
-        exact = self.base.log_density(xp, x, **params)
-        return xp.where(side == 0, exact, xp.where(side < 0, at_most, at_least))
+    def log_kernel(self, xp: Backend, x: Array, **params: Array) -> Array:
+        low, high = (params[end] for end in ENDS)
+        inner = self.for_base(params)
+        exact = self.base.log_density(xp, x, **inner)
+        if not self.two_sided:
+            left = low == -np.inf
+            at_most, at_least = self.base.log_tails(xp, xp.where(left, high, low - self.step), **inner)
+            return xp.where(low == high, exact, xp.where(left, at_most, at_least))
+        below = self.base.log_tails(xp, low - self.step, **inner)
+        above = self.base.log_tails(xp, high, **inner)
+        mass = log_mass_between(xp, below, above)
+        narrow = mass < xp.minimum(above[0], below[1]) + _NARROW
+        mass = xp.where(narrow, exact + xp.log(high - low + self.step), mass)
+        return xp.where(low == high, exact, mass)
+
+    def ends(self, x: Array, **params: Array) -> tuple[Tails, Tails]:
+        """The log tails on either side of each datum's interval, or of its jump if it is exact."""
+        low, high = (params[end] for end in ENDS)
+        inner = self.for_base(params)
+        below = self.base.log_tails(NUMPY, np.where(low == high, x, low) - self.step, **inner)
+        return below, self.base.log_tails(NUMPY, np.where(low == high, x, high), **inner)
 
     def pivot(self, rng: np.random.Generator, x: Array, **params: Array) -> Tails:
-        side = params["side"]
-        inner = self.for_base(params)
-        low = self.base.log_tails(NUMPY, np.where(side < 0, -np.inf, x - self.step), **inner)
-        high = self.base.log_tails(NUMPY, np.where(side > 0, np.inf, x), **inner)
-        return tails_between(rng, low, high)
+        return tails_between(rng, *self.ends(x, **params))
 
 
 def unrestricted(family: Family) -> Family:

@@ -59,6 +59,17 @@ class Shared(TypedDict, total=False):
         "array_like of bool",
         "Which data are known only to be at least the value given. For proper univariate distributions.",
     ]
+    interval: Annotated[
+        Sequence[ArrayLike] | None,
+        "pair of array_like",
+        "(low, high): each datum is known only to lie between these, inclusive. An end may be infinite, and "
+        "equal ends mean exact. It needs no `observed`, which gives the data whose ends are both NaN.",
+    ]
+    rounded_to: Annotated[
+        ArrayLike | None,
+        "float or array_like",
+        "The step to which the data were rounded. Each stands for the interval of that width around it.",
+    ]
 
 
 SHARED = tuple(Shared.__annotations__)

@@ -11,7 +11,7 @@ from graphmod.analysis.state import State
 from graphmod.analysis.terms import Term
 from nodes.numerics.backend import NUMPY, Array
 from nodes.numerics.log_tails import Tails
-from nodes.restricted import Censored
+from nodes.restricted import ENDS, Censored
 
 
 def pivot_tails(post: Posterior, term: Term, positions: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -56,17 +56,26 @@ def observed_part(term: Term) -> Term:
 class LocalPrior:
     """A local prior at the rows of a state, as the distribution of the value itself, censored or not.
 
-    `side` is -1 or +1 where only a limit on the value is known, and otherwise 0.
+    `ends` are the parameters that censoring adds. They are equal where the value is known.
     """
 
     def __init__(self, prior: Term, state: State) -> None:
         self.family = prior.family
         self.params = state.each(prior.params)
-        self.side: Array = 0.0
+        self.ends: dict[str, Array] = dict.fromkeys(ENDS, np.zeros(1))
         self.censored = isinstance(prior.family, Censored)
         if isinstance(prior.family, Censored):
             self.family = prior.family.base
-            self.side = self.params.pop("side")
+            self.ends = {end: self.params.pop(end) for end in ENDS}
+
+    def at_datum(self, x: Array) -> tuple[np.ndarray, np.ndarray]:
+        """`mid_tails` and `log_density` of a datum, for which an interval counts as one discrete value."""
+        if not self.censored:
+            return self.mid_tails(x), self.log_density(x)
+        known = Censored(self.family)
+        below, above = (np.broadcast_arrays(*end) for end in known.ends(x, **self.params, **self.ends))
+        tails = np.logaddexp(below, above) - np.log(2)
+        return tails, known.log_density(NUMPY, x, **self.params, **self.ends)
 
     def log_density(self, x: Array) -> np.ndarray:
         return self.family.log_density(NUMPY, x, **self.params)

@@ -110,11 +110,11 @@ def weight_and_score(prior: LocalPrior, df: float, x: Array) -> tuple[Array, Arr
     if not prior.censored and not twin.step:
         z = twin.score(x, **prior.params)
         return log_ratio(z, df), z
-    heavy = Censored(twin).log_kernel(NUMPY, x, side=prior.side, stretch=np.ones(1), **prior.params)
-    own = Censored(prior.family).log_kernel(NUMPY, x, side=prior.side, **prior.params)
-    low = prior.log_tails(np.where(prior.side < 0, -np.inf, x - twin.step))
-    high = prior.log_tails(np.where(prior.side > 0, np.inf, x))
-    return heavy - own, normal_score(*tails_at(_HALF, low, high))
+    params = prior.params | prior.ends
+    known = Censored(prior.family)
+    heavy = Censored(twin).log_kernel(NUMPY, x, stretch=np.ones(1), **params)
+    own = known.log_kernel(NUMPY, x, **params)
+    return heavy - own, normal_score(*tails_at(_HALF, *known.ends(x, **params)))
 
 
 def tilt(name: str, prior: Term, stretch: Expr, df: float) -> Node:

@@ -132,7 +132,7 @@ class Densities(Result):
             self.likelihood = likelihood.density(self.values) / slope if likelihood else self.prior * np.nan
             self.in_view = {"prior": prior.mass(self.values), "likelihood": self._mass(self.likelihood)}
         self.observed = None if node.missing[at] else float(axis.function(draws[:1])[0])
-        self.censored = node.censoring is not None and bool(node.censoring[at])
+        self.censored = node.censoring is not None and abs(node.censoring[at]) == 1
         self.posterior, self.edges = self._histogram(axis.function(draws))
 
     def _mass(self, curves: np.ndarray) -> float:

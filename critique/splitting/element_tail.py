@@ -50,7 +50,8 @@ def at_datum(part: ElementClass, state: State, rng: np.random.Generator) -> Side
     """For an observed element, the likelihood side is the datum itself."""
     prior = LocalPrior(part.prior, state)
     x = state.full(part.current)
-    return SideTails(prior.mid_tails(x)[:, 0], prior.draw(rng, state.rows), x, prior.log_density(x)[0])
+    tails, log_density = prior.at_datum(x)
+    return SideTails(tails[:, 0], prior.draw(rng, state.rows), x, log_density[0])
 
 
 def overlap(part: ElementClass, flat: FlatPrior, state: State, rng: np.random.Generator) -> SideTails:

@@ -106,10 +106,12 @@ class Plan:
         yield node.integer and self.units.joint, "discrete elements cannot be split jointly"
         if node.observed is not None:
             yield node.missing, MISSING
-            yield (
-                node.censoring is not None and node.censoring != 0,
-                "the value is censored, so its tail is not known",
-            )
+            if node.censoring is not None:
+                yield np.abs(node.censoring) == 1, "the value is censored, so its tail is not known"
+                yield (
+                    (node.censoring != 0) & self.units.joint,
+                    "values that are known only to an interval cannot be split jointly",
+                )
             yield (
                 not self.reach.data,
                 "these data have one joint density, from which none can be left out alone",

@@ -111,12 +111,13 @@ class State:
         return State(len(rows), picked)
 
     def draw(self, rng: np.random.Generator, node: Node) -> np.ndarray:
-        """Fresh values of `node` given its parents."""
+        """Fresh values of `node` given its parents, rounded if its data are."""
         node.require_proper()
         with np.errstate(all="ignore"):
-            return np.asarray(
+            values = np.asarray(
                 node.family.draw(rng, (*node.shape, self.rows), **self.each(node.params)), float
             )
+            return values if node.intervals is None else node.intervals.rounded(values)
 
     def draw_replicates(self, rng: np.random.Generator, *exprs: Expr) -> None:
         """Draw afresh every `replicate()` that the expressions hold."""

@@ -14,7 +14,6 @@ from nodes.expressions.expr import Expr, Variable, subexpressions, substitute
 from nodes.family import Family
 from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
-from nodes.restricted import Censored
 
 VALUE = "value"
 """The name of a term's value among its inputs."""
@@ -40,9 +39,9 @@ class Term:
         """The factor that `node` contributes given its parents."""
         family = node.family
         params = node.params
-        if node.censoring is not None:
-            family = Censored(family)
-            params = {**params, "side": node.sides}
+        if node.intervals is not None:
+            family = node.intervals.likelihood(family)
+            params = {**params, **node.intervals.settings}
         return cls(node, family, node, params, node.shape[: node.ndim - family.event_ndim], kept, mask)
 
     @property

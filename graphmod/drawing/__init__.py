@@ -160,8 +160,8 @@ def _words(node: Plate) -> list[tuple[str, float]]:
         details.insert(0, f"truncated {kind}" if isinstance(node.family, Truncated) else kind)
         if node.observed is not None and node.missing.any():
             details.append(f"{int(node.missing.sum()):,} missing")
-        if node.censoring is not None:
-            details.append(f"{np.count_nonzero(node.censoring):,} censored")
+        if node.intervals is not None:
+            details += node.intervals.in_words()
     names = textwrap.wrap(node.name, _NAME_COLUMNS)
     return [(line, NAME_SIZE) for line in names] + [(line, DETAIL_SIZE) for line in details]
 

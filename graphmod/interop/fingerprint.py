@@ -62,9 +62,11 @@ def _constants(node: Node) -> list[float]:
     arrays = [p.value for p in parts if isinstance(p, Constant)] + [
         p.index for p in parts if isinstance(p, ops.Take)
     ]
-    return sorted(
-        _digest(array) for array in [*arrays, *([] if node.censoring is None else [node.censoring])]
-    )
+    if node.intervals is not None:
+        arrays.append(node.intervals.sides)
+        if node.intervals.two_sided:
+            arrays += [node.intervals.low, node.intervals.high]
+    return sorted(map(_digest, arrays))
 
 
 def _densities(post: Draws) -> dict[Node, list[float]]:
@@ -114,6 +116,6 @@ def density_difference(saved: dict[str, Any], post: Draws) -> str | None:
                 return f"its structure differs: {node.title} depends on its parameters in another way"
             return (
                 f"its data or structure differ: {node.title} has other constants (covariates, group indices, "
-                "censoring, bounds or prior parameters)"
+                "censoring, rounding, bounds or prior parameters)"
             )
     return None

@@ -27,7 +27,7 @@ class Gibbs:
     """`rows` independent chains. Every array given or read has the batch axis last, of length `rows` or 1.
 
     - `data`: other values for observed nodes. Elements that the model has as missing stay missing. A `Setting`,
-      such as `node.sides`, may be overridden too.
+      such as the ends of censored data, may be overridden too.
     - `masks`: for a node, 0 where an element's own density is left out of that row, else 1. The masked
       values must still be valid ones.
     - `hold`: values at which nodes are held, unsampled.

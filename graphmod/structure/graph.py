@@ -89,8 +89,8 @@ class Graph(Remembering):
             for parent in self.parents(node):
                 if parent.censoring is not None:
                     raise ModelError(
-                        f"{node.title} depends on {parent.title}, whose censored values are not known. Declare "
-                        "those values as a latent node, truncated at their limits with lower= or upper=."
+                        f"{node.title} depends on {parent.title}, whose censored or rounded values are not known. "
+                        "Declare those values as a latent node, truncated at their limits with lower= or upper=."
                     )
 
     def __reduce__(self) -> tuple[Any, ...]:

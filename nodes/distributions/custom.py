@@ -1,5 +1,6 @@
 """A distribution given by the user's own log density."""
 
+import inspect
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -27,7 +28,7 @@ _SUPPORTS = {
     "binary": BINARY,
     "integer": Support("a whole number", closed=True, discrete=True),
 }
-_RESERVED = frozenset({"x", "xp", "rng", "value", "side", "log_cdf", "log_sf"})
+_RESERVED = frozenset({"x", "xp", "rng", "value", "log_cdf", "log_sf"})
 _PROBES = 6
 """The normalising constant is compared at this many settings of the parents. Each costs an integral."""
 _DRIFT = 2e-3
@@ -150,6 +151,14 @@ class Custom(Node):
                 f"Custom {name!r}: log_density returns shape {held} but the node has shape {self.shape}. "
                 "Give size=, or pass the arrays that the function holds as parameters."
             )
+
+    def shared_keywords(self, keywords: dict[str, Any]) -> list[str]:
+        """`interval` and `rounded_to` are parameters if the function has arguments of those names."""
+        try:
+            own = set(inspect.signature(keywords["log_density"]).parameters) & {"interval", "rounded_to"}
+        except (KeyError, TypeError, ValueError):
+            own = set()
+        return [key for key in super().shared_keywords(keywords) if key not in own]
 
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         function = keywords.pop("log_density", None)

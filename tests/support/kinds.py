@@ -120,6 +120,20 @@ def censored(kind):
     )
 
 
+def rounded(kind):
+    """Readings on a coarse grid. The first is missing, and the last is known only to be at least as large."""
+    step = 2 if declared(kind).integer else 0.5
+    values = step * np.floor(np.sort(simulated(kind)) / step + 0.5)
+    values[0] = np.nan
+    return declared(kind, observed=values, rounded_to=step, right_censored=np.arange(SIZE) == SIZE - 1)
+
+
+def in_intervals(kind):
+    """An interval that is open below, two with both ends, and an exact value."""
+    values = simulated(kind)
+    return declared(kind, interval=(values - [np.inf, 1, 2, 0], values + [1, 1, 1, 0]))
+
+
 def split_counts(with_child):
     rate = nd.Gamma("parent", shape=4, rate=1, size=2) * np.linspace(0.5, 1.5, 2 * SIZE).reshape(SIZE, 2)
     counts = nd.Poisson("x", rate=rate, total=[5, np.nan, 9, 12])
@@ -144,6 +158,8 @@ KINDS = {
     f"{kind.__name__}-{form.__name__}": partial(form, kind) for kind in DISTRIBUTIONS for form in forms(kind)
 }
 KINDS |= {
+    **{f"{kind.__name__}-rounded": partial(rounded, kind) for kind in (nd.Normal, nd.Beta, nd.Poisson)},
+    **{f"{kind.__name__}-in_intervals": partial(in_intervals, kind) for kind in (nd.Weibull, nd.Binomial)},
     "split counts": partial(split_counts, False),
     "split counts with a child": partial(split_counts, True),
 }

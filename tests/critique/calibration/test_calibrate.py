@@ -154,6 +154,9 @@ def test_replicates_are_censored_like_the_data():
     y = nd.Exponential("y", rate=rate, observed=times, right_censored=times == 1)
     model = gm.Model(y)
     state = simulate(model, np.random.default_rng(0), 2000, {})
-    assert np.array_equal(state[y.sides] == 1, state[y] == 1) and state[y].max() == 1
+    assert (
+        np.array_equal(state[y.intervals.settings["interval to"]] == np.inf, state[y] == 1)
+        and state[y].max() == 1
+    )
     result = cq.calibrate(model.sample(seed=1), rate, replicates=400, draws=200, seed=1)
     assert result.replicate_means.mean() == pytest.approx(1, abs=4 * np.sqrt(0.2 / 400))

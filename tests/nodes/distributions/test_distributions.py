@@ -14,7 +14,7 @@ import nodes as nd
 from nodes.distributions.shared import logit_beta_tails
 from nodes.expressions.expr import evaluate
 from nodes.numerics.backend import NUMPY
-from nodes.restricted import Censored
+from nodes.restricted import ENDS, Censored
 
 INF = np.inf
 LEVEL = 1e-5
@@ -301,16 +301,30 @@ def test_truncation_to_a_far_tail(case, side):
 
 
 @every_case
-def test_censoring(case):
-    family, rng = Censored(case.node.family), np.random.default_rng(6)
+@pytest.mark.parametrize("two_sided", [False, True])
+def test_censoring(case, two_sided):
+    family, rng = Censored(case.node.family, two_sided), np.random.default_rng(6)
     low, high = case.reference.ppf([0.15, 0.75])
     x = np.array([low, high, high])
     expected = case.reference.logcdf(low), case.log_density(high), case.reference.logsf(high - case.discrete)
-    found = family.log_density(NUMPY, x, side=np.array([-1, 0, 1]), **case.arrays)
-    assert_allclose(found, expected, rtol=1e-9, atol=1e-9)
+    ends = dict(zip(ENDS, np.array([[-np.inf, 0, high], [low, 0, np.inf]]), strict=True))
+    assert_allclose(family.log_density(NUMPY, x, **ends, **case.arrays), expected, rtol=1e-9, atol=1e-9)
     full = case.reference.rvs(size=2000, random_state=rng)
-    side = (full >= high) * 1.0 - (full <= low)
-    assert uniformity(family.pivot(rng, np.clip(full, low, high), side=side, **case.arrays)[0]) > LEVEL
+    sides = [full <= low, full >= high]
+    ends = {ENDS[0]: np.select(sides, [-np.inf, high]), ENDS[1]: np.select(sides, [low, np.inf])}
+    assert uniformity(family.pivot(rng, np.clip(full, low, high), **ends, **case.arrays)[0]) > LEVEL
+
+
+@every_case
+def test_interval_censoring(case):
+    family, rng = Censored(case.node.family), np.random.default_rng(6)
+    cuts = np.r_[-np.inf, np.unique(case.reference.ppf([0.1, 0.4, 0.8])), np.inf]
+    full = case.reference.rvs(size=2000, random_state=rng)
+    place = np.searchsorted(cuts, full)
+    ends = {ENDS[0]: cuts[place - 1] + case.discrete, ENDS[1]: cuts[place]}
+    found = family.log_density(NUMPY, 1.0 * full, **ends, **case.arrays)
+    assert_allclose(np.exp(found), np.diff(case.reference.cdf(cuts))[place - 1], rtol=1e-8)
+    assert uniformity(family.pivot(rng, 1.0 * full, **ends, **case.arrays)[0]) > LEVEL
 
 
 @pytest.mark.parametrize("case", [case for case in CASES if case.node.family.scale], ids=str)
