@@ -12,9 +12,9 @@ from nodes.errors import ModelError, first_offender
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr, as_expr, subexpressions, to_floats
 from nodes.family import Family
+from nodes.labels import Labels
 from nodes.numerics.backend import NUMPY, Shape
 from nodes.numerics.support import COUNT, Support
-from nodes.plate import Labels
 
 
 @contextmanager
@@ -82,10 +82,8 @@ def _read_size(size: Any) -> Shape:
     return tuple(int(n) for n in lengths)
 
 
-def infer_shape(
-    family: Family, params: Mapping[str, Expr], size: Any, observed: np.ndarray | None, labels: Labels
-) -> Shape:
-    """The shape of a node: that of its data, else its size, else what its parameters and labels imply."""
+def infer_shape(family: Family, params: Mapping[str, Expr], size: Any, observed: np.ndarray | None) -> Shape:
+    """The shape of a node: that of its data, else its size, else what its parameters imply."""
     event = family.event_shape(**{name: value.shape for name, value in params.items()})
     plates = {}
     for name, value in params.items():
@@ -103,7 +101,7 @@ def infer_shape(
             raise ModelError(f"size is {shape} but observed has shape {observed.shape}. Leave size out.")
         shape = observed.shape
     if shape is None:
-        return _implied_shape(plates, event, labels)
+        return _implied_shape(plates, event)
     holder = "its size is" if observed is None else "observed has shape"
     for name, plate in plates.items():
         if not fits((*plate, *event), shape):
@@ -131,13 +129,18 @@ def refuse_square(shapes: Mapping[str, Shape], other_remedy: str = "") -> None:
         )
 
 
-def _implied_shape(plates: dict[str, Shape], event: Shape, labels: Labels) -> Shape:
+def _implied_shape(plates: dict[str, Shape], event: Shape) -> Shape:
     found = ", ".join(f"{name} has shape {shape}" for name, shape in plates.items())
     try:
         shape = (*np.broadcast_shapes(*plates.values()), *event)
     except ValueError:
         raise ModelError(f"its parameters do not broadcast: {found}. Give them matching shapes.") from None
     refuse_square(plates, f", or give size={shape}")
+    return shape
+
+
+def enlarged_by_labels(shape: Shape, labels: Labels) -> Shape:
+    """The shape that the labels give, if they name more axes than the parameters have."""
     labelled = tuple(len(axis) for axis in labels if axis is not None)
     return labelled if len(labelled) == len(labels) > len(shape) and fits(shape, labelled) else shape
 

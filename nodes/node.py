@@ -23,9 +23,10 @@ from nodes.expressions.expr import (
     to_floats,
 )
 from nodes.family import Family
+from nodes.labels import fit_labels, read_labels
 from nodes.numerics.backend import NUMPY, Array, Backend
 from nodes.numerics.support import UNIT
-from nodes.plate import Plate, checked_name, fit_labels, read_labels
+from nodes.plate import Plate, checked_name
 from nodes.restricted import Truncated
 from nodes.signatures import BOUNDS, SHARED, constructor, with_shared_keywords
 
@@ -105,11 +106,7 @@ class Node(Plate, Variable):
             if shared["interval"] is not None:
                 shared["interval"] = read_ends(shared["interval"], self.observed)
                 self.observed = shared["interval"][0]
-            axes = read_labels(shared["labels"])
-            self.shape = declaration.infer_shape(
-                self.family, self.params, shared["size"], self.observed, axes
-            )
-            self.labels = fit_labels(axes, self.shape)
+            self._shape_and_label(shared["size"], shared["labels"])
             self.integer = self.family.support.discrete
             self._limits = declaration.check_bounds(self.family, self.params)
             self._censor({key: shared[key] for key in CENSORING if shared[key] is not None})
@@ -134,6 +131,13 @@ class Node(Plate, Variable):
         own = "only" if self._usage() == "none" else f"{self._usage()}; also"
         advice = _HINTS.get(stray, f"It takes {own} {', '.join(SHARED[:-1])} and {SHARED[-1]}.")
         raise ModelError(f"it has no parameter {stray!r}. {advice}")
+
+    def _shape_and_label(self, size: Any, labels: Any) -> None:
+        shape = declaration.infer_shape(self.family, self.params, size, self.observed)
+        final = size is not None or self.observed is not None
+        axes = read_labels(labels, shape, final)
+        self.shape = shape if final else declaration.enlarged_by_labels(shape, axes)
+        self.labels = fit_labels(axes, self.shape)
 
     def _censor(self, given: dict[str, Any]) -> None:
         if not given:
@@ -472,7 +476,7 @@ class Deterministic(Plate, Op):
         with declaration.blaming(f"Deterministic {name!r}"):
             value = as_expr(expression)
             Op.__init__(self, [value], value.shape)
-            self.labels = fit_labels(read_labels(labels), value.shape)
+            self.labels = fit_labels(read_labels(labels, value.shape), value.shape)
             self.integer = value.integer
 
     def compute(self, xp: Backend, *values: Array) -> Array:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Hashable
 from typing import Any
 
@@ -10,11 +9,7 @@ import numpy as np
 
 from nodes.errors import ModelError
 from nodes.expressions.expr import Expr
-from nodes.numerics.backend import Shape
-
-Labels = tuple[tuple[Hashable, ...] | None, ...]
-_LABELS_SHOWN = 5
-"""Enough labels for a message to show their type and spelling."""
+from nodes.labels import LabelIndex, Labels
 
 
 class Plate(Expr):
@@ -34,7 +29,8 @@ class Plate(Expr):
         Parameters
         ----------
         labels : array_like
-            One label or many, which may repeat.
+            One label or many, which may repeat. A date of any kind finds the same date of another. For labels
+            that are tuples, a frame with a column for each part will do.
 
         Returns
         -------
@@ -50,18 +46,16 @@ class Plate(Expr):
         """
         if not self.labels or self.labels[0] is None:
             raise ModelError(f"{self.title} has no labels to look up. Declare it with labels=.")
-        places = {label: i for i, label in enumerate(self.labels[0])}
-        wanted = np.asarray(labels, dtype=object)
-        for i, label in enumerate(wanted.flat):
-            if label not in places:
-                known = ", ".join(map(repr, self.labels[0][:_LABELS_SHOWN]))
-                if len(places) > _LABELS_SHOWN:
-                    known += ", ..."
-                raise ModelError(
-                    f"{self.title} has no label {label!r} (element {i} of the look-up). Its labels are {known}. "
-                    "Add the label, or drop that row."
-                )
-        return self[np.array([places[label] for label in wanted.flat]).reshape(wanted.shape)]
+        index = LabelIndex(self.labels[0])
+        wanted = index.split(labels)
+        places = [index.find(label) for label in wanted.flat]
+        if None in places:
+            i = places.index(None)
+            raise ModelError(
+                f"{self.title} has no label {wanted.flat[i]!r} (element {i} of the look-up). Its labels are "
+                f"{index.first_few()}. Add the label, or drop that row."
+            )
+        return self[np.array(places).reshape(wanted.shape)]
 
     def element(self, position: int) -> Hashable:
         """The label, or else the index, at a flat position: None for a scalar, a tuple for several axes."""
@@ -86,34 +80,3 @@ def checked_name(name: Any, kind: str) -> str:
         given = "none was given" if isinstance(name, str) else f"got {name!r}"
         raise ModelError(f'A node\'s name comes first and is text, but {given}. Write {kind}("name", ...).')
     return name
-
-
-def read_labels(labels: Any) -> Labels:
-    """Labels per axis, from one sequence (the first axis) or a sequence of sequences and Nones."""
-    if labels is None:
-        return ()
-    if isinstance(labels, str | set | frozenset) or not np.iterable(labels):
-        raise ModelError(
-            f"labels must be an ordered sequence with one label per element, but got {labels!r}."
-        )
-    per_axis = isinstance(labels, list | tuple) and all(
-        axis is None or (np.iterable(axis) and not isinstance(axis, str)) for axis in labels
-    )
-    axes = labels if per_axis else [labels]
-    return tuple(None if axis is None else _axis_labels(axis) for axis in axes)
-
-
-def _axis_labels(axis: Any) -> tuple[Hashable, ...]:
-    labels = tuple(label.item() if isinstance(label, np.number | np.str_) else label for label in axis)
-    for label, count in Counter(labels).items():
-        if count > 1:
-            raise ModelError(f"the label {label!r} occurs {count} times. Give each element its own label.")
-    return labels
-
-
-def fit_labels(labels: Labels, shape: Shape) -> Labels:
-    """`labels` padded to one entry per axis of `shape`, whose lengths they must have."""
-    lengths = tuple(None if axis is None else len(axis) for axis in labels)
-    if len(labels) > len(shape) or any(n not in (None, m) for n, m in zip(lengths, shape, strict=False)):
-        raise ModelError(f"its labels have lengths {lengths} but its shape is {shape}. Give one per element.")
-    return (*labels, *[None] * (len(shape) - len(labels)))

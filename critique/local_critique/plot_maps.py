@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from nodes import ModelError
+from nodes.frames import columns_of, plain
+from nodes.labels import label_key
 from nodes.plate import Plate
 
 _FILL = 0.55
@@ -19,16 +21,17 @@ _LONGEST_ASPECT = 6.0
 
 def read_positions(node: Plate, positions: Any, shown: np.ndarray) -> np.ndarray:
     """The coordinates `(len(shown), 2)` of the elements at the flat positions `shown`."""
-    if hasattr(positions, "columns"):
-        positions = _from_frame(node, positions)
+    if (columns := columns_of(positions)) is not None:
+        positions = _from_frame(node, columns, getattr(positions, "index", None))
     by_label = isinstance(positions, Mapping)
     if by_label:
+        positions = {label_key(label): point for label, point in positions.items()}
         for i in shown:
-            if node.element(i) not in positions:
+            if label_key(node.element(i)) not in positions:
                 raise ModelError(
                     f"positions has no entry for {node.element_name(i)}. Add {node.element(i)!r}."
                 )
-        positions = [positions[node.element(i)] for i in shown]
+        positions = [positions[label_key(node.element(i))] for i in shown]
     shapes = [(len(shown), 2)] if by_label else [(node.size, 2), (*node.shape, 2)]
     wanted = f"positions needs two numbers, x and y, for each of the {node.size:,} elements of {node.title}"
     try:
@@ -48,22 +51,20 @@ def read_positions(node: Plate, positions: Any, shown: np.ndarray) -> np.ndarray
     return points
 
 
-def _from_frame(node: Plate, frame: Any) -> Any:
+def _from_frame(node: Plate, columns: dict[Any, Any], index: Any) -> Any:
     """Rows are matched to labels by the frame's index. An index of plain row numbers means the node's order."""
-    names = {str(column).lower(): column for column in frame.columns}
+    names = {str(column).lower(): column for column in columns}
     pairs = [[names[a], names[b]] for a, b in _COLUMNS if a in names and b in names]
-    if not pairs and frame.shape[1] != 2:
-        raise ModelError(
-            f"positions has the columns {list(frame.columns)}. Name two x and y, or pass just two."
-        )
-    values = (frame[pairs[0]] if pairs else frame).to_numpy()
-    if not any(node.labels) or list(frame.index) == list(range(len(frame))):
+    if not pairs and len(columns) != 2:
+        raise ModelError(f"positions has the columns {list(columns)}. Name two x and y, or pass just two.")
+    values = np.column_stack([plain(columns[name]) for name in (pairs[0] if pairs else columns)])
+    if index is None or not any(node.labels) or list(index) == list(range(len(values))):
         return values
-    if not frame.index.is_unique:
+    if not index.is_unique:
         raise ModelError(
             f"The index of positions repeats a label. Give one row to each element of {node.title}."
         )
-    return dict(zip(frame.index, values, strict=True))
+    return dict(zip(index, values, strict=True))
 
 
 def grid_cells(points: np.ndarray) -> np.ndarray:

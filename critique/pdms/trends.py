@@ -16,8 +16,10 @@ from critique.shared.subject import Subject
 from graphmod import Posterior
 from graphmod.analysis.state import State
 from nodes import Expr, ModelError, Node
-from nodes.declaration import fits
+from nodes.dates import as_time
+from nodes.declaration import blaming, fits
 from nodes.expressions.expr import to_floats
+from nodes.frames import as_objects, columns_of, plain
 from nodes.node import Replicate
 from nodes.restricted import unrestricted
 
@@ -73,11 +75,12 @@ def _fitted_value(node: Node) -> tuple[str, Expr | None]:
 
 def read_by(subject: Subject, uniforms: Uniforms, by: Any, keyword: str = "by") -> Against:
     """An array, a Series, a DataFrame, an expression, a node's or column's name, or a mapping of names to such."""
-    if isinstance(by, Mapping) or hasattr(by, "columns"):
-        items = [(str(name), value) for name, value in by.items()]
+    columns = by if isinstance(by, Mapping) else columns_of(by)
+    if columns is not None:
+        items = [(str(name), value) for name, value in columns.items()]
     else:
         name = by if isinstance(by, str) else getattr(by, "name", None)
-        items = [(f"`{keyword}`" if name is None else str(name), by)]
+        items = [(f"`{keyword}`" if name in (None, "") else str(name), by)]
     read = [_read(subject, uniforms, name, value) for name, value in items]
     for each in read:
         if isinstance(each, Ranking):
@@ -100,7 +103,8 @@ def _read(subject: Subject, uniforms: Uniforms, name: str, value: Any) -> Covari
             return Ranking(name, expr, uniforms)
         values = subject.post.state(np.arange(1), expr.variables)[expr][..., 0]
     else:
-        values, levels = _numbers(value)
+        with blaming(name):
+            values, levels = _numbers(value)
     values = uniforms.pick(values.reshape(*_fitting(values.shape, node, name), 1), 1)[:, 0]
     values = np.where(np.isfinite(values), values, np.nan)
     if np.isnan(values).all():
@@ -109,7 +113,7 @@ def _read(subject: Subject, uniforms: Uniforms, name: str, value: Any) -> Covari
 
 
 def _column(uniforms: Uniforms, name: str) -> Covariate:
-    """The pandas column of this name in the node's parameters."""
+    """The column of this name in the node's parameters."""
     node = uniforms.term.node
     columns = {each.name: each for each in find_covariates(node, uniforms.kept) if each.named}
     if name not in columns:
@@ -125,14 +129,33 @@ def _numbers(value: Any) -> tuple[np.ndarray, tuple[str, ...] | None]:
     """Numbers as they are; dates in order; anything else as the codes of a factor, with its levels."""
     import pandas as pd
 
+    value = plain(value)
     if not isinstance(getattr(value, "dtype", None), pd.CategoricalDtype):
         if (array := np.asarray(value)).dtype.kind in "mM":
             return np.where(np.isnat(array), np.nan, array.astype("int64")), None
-        if array.dtype.kind not in "OU" or not any(isinstance(item, str) for item in array.flat):
+        if array.dtype.kind == "O" and any(map(as_time, array.flat)):
+            return _places_in_time(array, pd.isna(array)), None
+        if array.dtype.kind not in "OU" or not any(isinstance(item, str | tuple) for item in array.flat):
             return to_floats(value), None
-    array = np.asarray(value, dtype=object)
+    array = as_objects(value)
     codes, levels = pd.factorize(array.ravel())
     return np.where(codes < 0, np.nan, codes).reshape(array.shape), tuple(map(str, levels))
+
+
+def _places_in_time(dates: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    """Dates that are held as objects, as numbers on their common scale."""
+    places = np.full(dates.shape, np.nan)
+    scales = set()
+    for at in map(tuple, np.argwhere(~missing)):
+        time = as_time(dates[at])
+        scales.add(time and time.scale)
+        if time is None or len(scales) > 1:
+            raise ModelError(
+                f"{dates[at]!r} cannot be put in order with the other dates. Make them all of one kind, with "
+                "a time zone for all or for none."
+            )
+        places[at] = time.place
+    return places
 
 
 def _fitting(shape: tuple[int, ...], node: Node, name: str) -> tuple[int, ...]:

@@ -48,7 +48,12 @@ def _outline(model: Graph, node: Node) -> dict[str, Any]:
 
 
 def _labels(node: Node) -> list[list[str] | None]:
-    return [None if axis is None else [str(label) for label in axis] for axis in node.labels]
+    return [None if axis is None else [_text(label) for label in axis] for axis in node.labels]
+
+
+def _text(label: Any) -> str:
+    """Files hold NumPy's finest durations as bare counts."""
+    return str(label.item() if isinstance(label, np.timedelta64) else label)
 
 
 def _digest(values: np.ndarray) -> float:

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from nodes.errors import ModelError
+from nodes.frames import name_of, plain
 from nodes.numerics.backend import NUMPY, Array, Backend, Shape
 
 Range: TypeAlias = tuple[np.ndarray, np.ndarray]
@@ -229,7 +230,7 @@ class Constant(Expr):
 
     def __init__(self, value: Any, name: str | None = None) -> None:
         self.name = name
-        """The name of the pandas column that the values came from, if any."""
+        """The name of the column that the values came from, if any."""
         self.value = np.array(value, dtype=float, order="C")
         self.value.flags.writeable = False
         self.shape = self.value.shape
@@ -310,8 +311,9 @@ def _is_numeric(value: object) -> bool:
 
 
 def to_floats(value: Any) -> np.ndarray:
-    """Numbers from a list, array or pandas object. Masked and missing entries become NaN."""
+    """Numbers from a list, array, column or frame. Masked and missing entries become NaN."""
     try:
+        value = plain(value)
         if isinstance(value, np.ma.MaskedArray):
             return np.ma.filled(value.astype(float), np.nan)
         if hasattr(value, "isna"):
@@ -339,17 +341,12 @@ def _holds_expr(value: Any) -> bool:
 
 
 def as_expr(value: Any) -> Expr:
-    """An expression for a node, a number, an array, a pandas column or a list of any of these."""
+    """An expression for a node, a number, an array, a column or a list of any of these."""
     if isinstance(value, Expr):
         return value
     if value is None:
         raise ModelError("expected a number, an array or a node, but got None. Check where it came from.")
-    name = getattr(value, "name", None)
-    return (
-        ops.stack(value)
-        if _holds_expr(value)
-        else Constant(to_floats(value), name if isinstance(name, str) else None)
-    )
+    return ops.stack(value) if _holds_expr(value) else Constant(to_floats(value), name_of(value))
 
 
 def postorder(roots: Iterable[T], inputs: Callable[[T], Iterable[T]]) -> list[T]:

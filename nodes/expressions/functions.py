@@ -1,4 +1,4 @@
-"""Functions of expressions. Each also takes numbers, arrays and pandas columns."""
+"""Functions of expressions. Each also takes numbers, arrays and columns of frames."""
 
 from collections.abc import Callable, Sequence
 from functools import partial

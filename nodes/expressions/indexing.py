@@ -10,6 +10,7 @@ import numpy as np
 from nodes.errors import ModelError, first_offender
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr, as_expr, to_floats
+from nodes.frames import plain
 
 
 def index(source: Expr, key: Any) -> Expr:
@@ -50,6 +51,7 @@ def _plain(source: Expr, part: Any) -> Any:
         return part.value
     if part is None or part is Ellipsis or isinstance(part, slice | Expr):
         return part
+    part = plain(part)
     if not isinstance(part, np.ma.MaskedArray) and np.asarray(part).dtype == bool:
         return np.asarray(part)
     try:

@@ -15,9 +15,9 @@ from nodes.expressions.expr import Expr, to_floats
 from nodes.family import Family
 from nodes.fields.neighbourhood import Neighbourhood
 from nodes.fields.zero_sums import ZeroSums, times
+from nodes.labels import fit_labels, read_labels
 from nodes.node import Node
 from nodes.numerics.backend import NUMPY, Array, Backend, Shape
-from nodes.plate import read_labels
 
 
 class Factor(NamedTuple):
@@ -106,7 +106,7 @@ class Field(Node):
         self.family.place_in(self.shape)
         graph = self.family.graph
         if graph is not None and graph.labels is not None and self.labels[-1] is None:
-            self.labels = (*self.labels[:-1], *read_labels([graph.labels]))
+            self.labels = fit_labels((*self.labels[:-1], *read_labels([graph.labels])), self.shape)
 
     def _lay_out(self, keywords: dict[str, Any]) -> None:
         """Replace the user's graph among the keywords by a checked one."""
@@ -145,7 +145,7 @@ def stated_lengths(keywords: dict[str, Any]) -> dict[str, int]:
     """The length of the last axis according to `size`, `observed` and `labels`, where they tell."""
     lengths = {}
     if keywords.get("size") is not None:
-        lengths["size"] = declaration.infer_shape(Family(), {}, keywords["size"], None, ())
+        lengths["size"] = declaration.infer_shape(Family(), {}, keywords["size"], None)
     if keywords.get("observed") is not None and not isinstance(keywords["observed"], Expr):
         lengths["observed"] = to_floats(keywords["observed"]).shape
     axes = read_labels(keywords.get("labels"))
