@@ -7,10 +7,13 @@ import inspect
 import io
 import re
 import runpy
+import signal
 import sys
+import threading
 import traceback
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +21,8 @@ import critique
 from critique.demos import models, spatial
 from graphmod import Model, Posterior
 from graphmod.importers import front_end_for
+from graphmod.runtime.files import replacing
+from graphmod.sampling.run import interrupts_propagate
 from nodes import ModelError
 
 DEMOS = models.DEMOS | spatial.DEMOS
@@ -25,6 +30,8 @@ CLEAN = 0
 FOUND = 1
 FAILED = 2
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)$", re.IGNORECASE)
+Scratch = Callable[[Path], Path]
+"""Gives the path at which to write an output until all are complete."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -33,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), interrupts_propagate():
             warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
             return options.run(options)
     except (ModelError, OSError, ImportError) as error:
@@ -69,7 +76,7 @@ def _parser() -> argparse.ArgumentParser:
     audit = commands.add_parser(
         "audit",
         help="check the whole model and write a report",
-        epilog="Exit status: 0 if clean, 1 for a conflict or untrustworthy draws, 2 for an error.",
+        epilog="Exit status: 0 if clean, 1 for a conflict or untrustworthy draws, 2 for an error or Ctrl-C.",
     )
     audit.add_argument(
         "--out",
@@ -101,15 +108,26 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+@contextmanager
+def _outputs() -> Iterator[Scratch]:
+    """Files that replace the earlier ones together, and only if the block succeeds."""
+    with ExitStack() as shield, ExitStack() as files:
+        yield lambda path: files.enter_context(replacing(path))
+        # Once the files start to move, it is too late for Ctrl-C to keep the earlier ones.
+        if threading.current_thread() is threading.main_thread():
+            shield.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.SIG_IGN))
+
+
 def _demo(options: argparse.Namespace) -> int:
     build = DEMOS[options.name]
     folder = options.out or Path("out", options.name)
     folder.mkdir(parents=True, exist_ok=True)
     print(inspect.getdoc(build), end="\n\n")
     post = build().sample(seed=options.seed)
-    _write_plots(post, folder, options.seed)
-    result = critique.audit(post, seed=options.seed)
-    result.to_html(folder / "report.html", title=f"Audit of {options.name}")
+    with _outputs() as scratch:
+        _write_plots(post, folder, options.seed, scratch)
+        result = critique.audit(post, seed=options.seed)
+        result.to_html(scratch(folder / "report.html"), title=f"Audit of {options.name}")
     print(f"\n{result}\n\nThe report is {folder / 'report.html'}")
     return CLEAN
 
@@ -117,7 +135,8 @@ def _demo(options: argparse.Namespace) -> int:
 def _plot(options: argparse.Namespace) -> int:
     model = _read_model(options.model)
     options.out.mkdir(parents=True, exist_ok=True)
-    _write_plots(_fit(model, options), options.out, options.seed)
+    with _outputs() as scratch:
+        _write_plots(_fit(model, options), options.out, options.seed, scratch)
     return CLEAN
 
 
@@ -136,9 +155,10 @@ def _audit(options: argparse.Namespace) -> int:
     post = _fit(_read_model(options.model), options)
     result = critique.audit(post, options.level, options.deep, n_jobs=options.jobs, seed=options.seed)
     print(result)
-    if options.json:
-        result.to_json(options.json)
-    result.to_html(options.out, title=f"Audit of {options.model.name}")
+    with _outputs() as scratch:
+        if options.json:
+            result.to_json(scratch(options.json))
+        result.to_html(scratch(options.out), title=f"Audit of {options.model.name}")
     print(f"\nThe report is {options.out}")
     return CLEAN if result.ok else FOUND
 
@@ -167,15 +187,15 @@ def _fit(model: Any, options: argparse.Namespace) -> Posterior:
     return front_end.fit(model, seed=options.seed)
 
 
-def _write_plots(post: Posterior, folder: Path, seed: int) -> None:
+def _write_plots(post: Posterior, folder: Path, seed: int, scratch: Scratch) -> None:
     print(post, end="\n\n")
     taken = {"graph"}
-    post.model.plot().savefig(folder / "graph.png")
+    post.model.plot().savefig(scratch(folder / "graph.png"), format="png")
     names = [node.name for node in post.model.stochastic if node.observed is None]
     for name in names:
         result = critique.local(post, name, seed=seed)
         path = folder / f"{file_stem(name, taken)}.png"
-        result.plot().savefig(path)
+        result.plot().savefig(scratch(path), format="png")
         counts = result.table.pattern.value_counts()
         patterns = ", ".join(
             f"{count} {pattern}" if result.node.size > 1 else str(pattern)

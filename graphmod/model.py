@@ -115,7 +115,7 @@ class Model(Graph):
     ) -> Posterior:
         """Fit the model: draw from the posterior, by default until the draws have converged.
 
-        Ctrl-C returns the draws made so far.
+        Ctrl-C returns the draws made so far. They count as converged only if they already meet `min_ess`.
 
         Parameters
         ----------

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import importlib
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +16,7 @@ from graphmod.diagnostics import MAX_RHAT, Convergence, ConvergenceWarning, roug
 from graphmod.rewrites.totals import totals
 from graphmod.runtime.memory import require_memory
 from graphmod.runtime.progress import progress_bar
+from graphmod.sampling import divergences
 from graphmod.sampling.engine import FEW_CHAINS, Engine
 from graphmod.sampling.propriety import refuse_improper
 from graphmod.sampling.split_counts import with_counts
@@ -53,6 +56,17 @@ _LONG_RUN = 5000
 """After this many sweeps the real diagnostics are always taken, lest the rough ones mislead."""
 _MOST_NAMED = 8
 """The nodes that a warning lists."""
+_KEEPS_INTERRUPTED = ContextVar("keeps_interrupted", default=True)
+
+
+@contextmanager
+def interrupts_propagate() -> Iterator[None]:
+    """Within this, Ctrl-C ends a run with `KeyboardInterrupt`, and its draws are not returned."""
+    token = _KEEPS_INTERRUPTED.set(False)
+    try:
+        yield
+    finally:
+        _KEEPS_INTERRUPTED.reset(token)
 
 
 @dataclass(frozen=True)
@@ -94,7 +108,7 @@ class _Trace:
                     self.thin *= 2
             tick()
 
-    def arrays(self) -> dict[Node, np.ndarray]:
+    def arrays(self) -> dict[Any, np.ndarray]:
         """The draws as `(chain, draw, *shape)`."""
         return {node: _stacked(self.kept, node) for node in self.kept[0]}
 
@@ -133,6 +147,7 @@ def sample(model: Graph, options: SampleOptions) -> Draws:
     warmup = engine.default_warmup() if options.warmup is None else options.warmup
     trace = _Trace(capacity)
     convergence = None
+    interrupted = False
     with progress_bar(warmup + (options.draws or 0), "sampling", "sweep", options.progress) as bar:
         try:
             engine.warm_up(warmup, bar.update)
@@ -141,15 +156,21 @@ def sample(model: Graph, options: SampleOptions) -> Draws:
             else:
                 convergence = _run_to_convergence(engine, trace, options.min_ess, bar)
         except KeyboardInterrupt:
-            if not trace.kept:
+            if not (trace.kept and _KEEPS_INTERRUPTED.get()):
                 raise
+            interrupted = True
             warnings.warn(
                 f"Interrupted: keeping {len(trace.kept)} draws per chain.", ConvergenceWarning, stacklevel=3
             )
     info = {"sampler": options.sampler, "warmup": warmup, "thin": trace.thin, **engine.info()}
     if not options.draws:
         info["min_ess"] = float(options.min_ess)
-    posterior = Draws.from_arrays(model, trace.arrays(), info, convergence)
+    arrays = trace.arrays()
+    if divergences.DIVERGING in arrays:
+        info |= divergences.recorded(arrays.pop(divergences.DIVERGING))
+    posterior = Draws.from_arrays(model, arrays, info, convergence)
+    if interrupted:
+        _note_interruption(posterior, trace.sweeps, options.min_ess)
     if convergence is not None and convergence.faults:
         warnings.warn(
             f"Stopped at the cap of {trace.sweeps:,} sweeps per chain without converging: "
@@ -159,6 +180,15 @@ def sample(model: Graph, options: SampleOptions) -> Draws:
             stacklevel=3,
         )
     return posterior
+
+
+def _note_interruption(fit: Draws, sweeps: int, min_ess: float) -> None:
+    """It is a problem, unless the draws are such that a run could have stopped at them by itself."""
+    fit.info["interrupted"] = True
+    draws: dict[Any, np.ndarray] = {node: fit.stored(node) for node in fit.model.joint.free}
+    if sweeps < _FIRST_STRETCH or Convergence.of(draws, min_ess).faults:
+        problem = f"sampling was interrupted after {sweeps:,} sweeps per chain (let it finish)"
+        fit.info["problems"] = [problem, *fit.info.get("problems", ())]
 
 
 def _sample_through_totals(model: Graph, options: SampleOptions) -> Draws:

@@ -10,6 +10,7 @@ import numpy as np
 
 from graphmod.diagnostics import ConvergenceWarning
 from graphmod.runtime.extras import require
+from graphmod.sampling.divergences import DIVERGING, Tally
 from graphmod.sampling.gibbs import Values
 from graphmod.sampling.unconstrained.base import BlockEngine
 from graphmod.structure.graph import Graph
@@ -43,22 +44,17 @@ class NutsEngine(BlockEngine):
         self._saturated.extend(saturated)
         return points
 
+    def draw(self) -> dict[Any, np.ndarray]:
+        draw = super().draw()
+        return {**draw, DIVERGING: self._diverged[self.drawn - 1]}
+
     def info(self) -> dict[str, Any]:
-        divergences = int(np.sum(self._diverged[: self.drawn]))
-        problems = []
-        if divergences:
-            problems.append(
-                f"{divergences:,} of {self.drawn * self.chains:,} transitions after warm-up diverged"
-            )
-            warnings.warn(
-                f"{problems[0]}, so the draws may miss part of the posterior. Write weakly informed effects as "
-                'mu + tau * z, or use sampler="gibbs", which also copes with a density that jumps to zero.',
-                ConvergenceWarning,
-                stacklevel=4,
-            )
+        tally = Tally(int(np.sum(self._diverged[: self.drawn])), self.drawn * self.chains)
+        for problem in tally.problems:
+            warnings.warn(f"{problem}.", ConvergenceWarning, stacklevel=4)
         return {
-            "divergences": divergences,
+            "divergences": tally.diverged,
             "at_max_depth": int(np.sum(self._saturated[: self.drawn])),
             "step_size": self._chains.step_sizes(),
-            "problems": problems,
+            "problems": tally.problems,
         }

@@ -75,19 +75,21 @@ def test_rows_carry_their_own_data_masks_and_held_values():
     assert errors(draws[None], np.array([2 / 3, 2, 2 / 1.25])) < 4
 
 
-def test_ctrl_c_keeps_the_draws_made_so_far(monkeypatch):
+@pytest.mark.parametrize(("sweeps", "chains", "trusted"), [(40, 2, False), (100, 32, False), (900, 4, True)])
+def test_ctrl_c_keeps_the_draws_made_so_far(monkeypatch, sweeps, chains, trusted):
     calls, draw = iter(range(1000)), GibbsEngine.draw
 
     def interrupted(self):
-        if next(calls) == 40:
+        if next(calls) == sweeps:
             raise KeyboardInterrupt
         return draw(self)
 
     monkeypatch.setattr(GibbsEngine, "draw", interrupted)
-    with pytest.warns(gm.ConvergenceWarning, match="keeping 40 draws"):
-        post = normal_mean().sample(seed=1, chains=2)
-    assert post["m"].shape == (2, 40)
-    assert not post.converged
+    with pytest.warns(gm.ConvergenceWarning, match=f"keeping {sweeps} draws"):
+        post = normal_mean().sample(seed=1, chains=chains, draws=5000)
+    assert post["m"].shape == (chains, sweeps) and post.info["interrupted"]
+    assert post.converged == trusted
+    assert (f"interrupted after {sweeps} sweeps" in str(post.problems)) != trusted
 
 
 def test_the_cap_warns_and_names_the_node(monkeypatch):
