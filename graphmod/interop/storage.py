@@ -12,6 +12,7 @@ import numpy as np
 from graphmod.interop import fingerprint
 from graphmod.interop.arviz_groups import groups, variable_names
 from graphmod.runtime.files import replacing
+from graphmod.runtime.memory import require_memory
 from graphmod.structure.draws import Draws
 from graphmod.structure.graph import Graph
 from nodes import ModelError
@@ -47,13 +48,14 @@ def _checksum(arrays: list[np.ndarray]) -> str:
 def load(path: Path, model: Graph) -> Draws:
     if not isinstance(model, Graph):
         raise ModelError(
-            f"load needs the Model that was fitted, but got {type(model).__name__}. Pass Model(y)."
+            f"load needs the model that was fitted, but got {type(model).__name__}. Pass Model(y), or the model "
+            "that was given to from_pymc."
         )
     record, draws, data = _read(path)
     difference = fingerprint.outline_difference(record["nodes"], model, data)
     if difference is None:
         post = Draws.from_arrays(model, {node: draws[node.name] for node in model.unknown}, record["info"])
-        difference = fingerprint.density_difference(record["nodes"], post)
+        difference = fingerprint.distribution_difference(record["nodes"], post)
         if difference is None:
             return post
     raise ModelError(
@@ -72,6 +74,8 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray], dict[str, 
             _check_format(path, tree.attrs.get("graphmod_format"))
             record = json.loads(tree.attrs["graphmod_record"])
             stored = record["variables"]
+            size = sum(tree["posterior"][stored[name]].size for name in record["unknown"])
+            require_memory(size, f"The draws in {path}", "Load them where there is more memory.")
             draws = {name: tree["posterior"][stored[name]].to_numpy() for name in record["unknown"]}
             observed = [name for name, node in record["nodes"].items() if node["role"] == "observed"]
             data = {name: tree["observed_data"][stored[name]].to_numpy() for name in observed}
