@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import os
-import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from graphmod import diagnostics
-from graphmod.diagnostics import MismatchWarning
 from graphmod.structure.draws import Draws
 from graphmod.structure.graph import Graph, first_names, flattened
 from nodes import ModelError
@@ -21,6 +19,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from graphmod.model import Model
+
+TRANSLATORS: list[Callable[[Any], Graph | None]] = []
+"""Each gives the graph of another language's model, or None if it is not one. The importers add theirs."""
 
 
 class Posterior(Draws):
@@ -35,7 +36,8 @@ class Posterior(Draws):
         The model that was fitted.
     draws : dict, InferenceData, DataTree, Dataset, DataFrame, path or list of them
         Draws of every latent node: arrays by name, an ArviZ or xarray object, a table, or netCDF and CSV
-        files. Values that the model does not allow are refused.
+        files. What rounding did to them is mended, and `info["notes"]` says so; any other value that the model
+        does not allow is refused. Divergences that the source records count among the `problems`.
     check : bool, default True
         Whether to test that the draws follow the model's full conditionals. Those that do not raise a
         `MismatchWarning` that names the nodes, and do not count as converged.
@@ -67,19 +69,12 @@ class Posterior(Draws):
     model: Model
 
     def __init__(self, model: Model, draws: Any, *, check: bool = True) -> None:
-        from graphmod.interop import adoption, mismatch
+        from graphmod.interop import adoption
 
         if not isinstance(model, Graph):
             raise ModelError(f"Posterior takes a Model first, but got {type(model).__name__}. Pass Model(y).")
-        arrays = adoption.read_unknowns(model, draws)
-        rng = np.random.default_rng(0)
-        self._adopt(model, arrays, {"sampler": "adopted"})
-        adoption.impute_gaps(self, arrays, rng)
-        adoption.check_densities(self)
-        if check and (misfits := mismatch.misfits(self, rng)):
-            problem = mismatch.explanation(self, misfits)
-            self.info["problems"] = [problem]
-            warnings.warn(f"{problem[0].upper()}{problem[1:]}.", MismatchWarning, stacklevel=2)
+        fit = adoption.adopt(model, adoption.read_unknowns(model, draws), check)
+        vars(self).update(fit.__getstate__())
 
     def __repr__(self) -> str:
         names = first_names([node.name for node in self.model.unknown])
@@ -201,14 +196,14 @@ class Posterior(Draws):
         save(self, Path(path), densities)
 
     @staticmethod
-    def load(path: str | os.PathLike[str], model: Model) -> Posterior:
+    def load(path: str | os.PathLike[str], model: Any) -> Posterior:
         """Read a fit that `save` wrote.
 
         Parameters
         ----------
         path : str or os.PathLike
             The netCDF file.
-        model : Model
+        model : Model, pymc.Model or bambi.Model
             The model that was fitted, declared again with the same data. The file holds only its fingerprint.
 
         Returns
@@ -234,4 +229,6 @@ class Posterior(Draws):
         """
         from graphmod.interop.storage import load
 
-        return Posterior.copy_of(load(Path(path), model))
+        translations = (translate(model) for translate in TRANSLATORS)
+        graph = next((each for each in translations if each is not None), model)
+        return Posterior.copy_of(load(Path(path), graph))

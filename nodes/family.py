@@ -67,6 +67,8 @@ class Family:
     """Whether the density can be evaluated on any subset of a node's elements."""
     constrained = False
     """Whether a constraint ties the elements of a joint draw, so that none can move alone."""
+    sums_to_zero = False
+    """Whether that constraint is a sum to zero, which other samplers often impose only softly."""
     separable: tuple[str, ...] = ()
     """The inputs ("value" or parameters) in which `separated` has the same density, up to a constant."""
     has_quantile = True
@@ -209,6 +211,10 @@ class Family:
     def start(self, rng: np.random.Generator, noise: Array, **params: Array) -> Array:
         """A starting value for a joint node, scattered by `noise`, which has the shape wanted."""
         return self.draw(rng, noise.shape, **params)
+
+    def constrain(self, x: Array) -> Array:
+        """Values next to `x` that meet the constraint on a continuous joint draw, if there is one."""
+        return x
 
     def free_shape(self, shape: Shape) -> Shape:
         """The shape of a node's unconstrained coordinates. A constrained family overrides these three."""

@@ -6,7 +6,8 @@ import importlib
 from dataclasses import dataclass
 from typing import Any
 
-from graphmod.posterior import Posterior
+from graphmod.model import Model
+from graphmod.posterior import TRANSLATORS, Posterior
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,8 @@ class FrontEnd:
     module: str
     function: str
     """It takes the model, then its draws or the options of `Model.sample`."""
+    translator: str
+    """The function of that module that gives a model's nodes, and samples nothing."""
 
     def reads(self, model: object) -> bool:
         """Whether `model` is of this language. Its package is not imported to find out."""
@@ -28,10 +31,17 @@ class FrontEnd:
         translate = getattr(importlib.import_module(self.module), self.function)
         return translate(model, draws, **sample_options)
 
+    def translate(self, model: object) -> Model | None:
+        """The nodes of `model`, if it is of this language."""
+        if not self.reads(model):
+            return None
+        return getattr(importlib.import_module(self.module), self.translator)(model)
+
 
 FRONT_ENDS = {
-    "PyMC": FrontEnd(("pymc", "bambi"), "graphmod.importers.pymc", "from_pymc"),
+    "PyMC": FrontEnd(("pymc", "bambi"), "graphmod.importers.pymc", "from_pymc", "model_of"),
 }
+TRANSLATORS.extend(front_end.translate for front_end in FRONT_ENDS.values())
 
 
 def front_end_for(model: object) -> FrontEnd | None:

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from graphmod.readers.labels import LABELLED, coordinate, storable
 from graphmod.runtime.memory import require_memory
+from graphmod.sampling import divergences
 from graphmod.structure.draws import Draws
 from graphmod.structure.graph import Graph
-from nodes import __version__
+from nodes import Node, __version__
 from nodes.plate import Plate
 
 
@@ -19,17 +21,28 @@ def variable_names(model: Graph) -> dict[str, str]:
     """For each node's name, one that netCDF and xarray accept: nearly always the same."""
     taken = {"chain", "draw"}
     names = {}
-    for name in sorted(model.nodes, key=lambda name: "/" in name):
-        safe = name.replace("/", "|")
-        while safe in taken or not safe.strip("."):
+    # A name is shorter than those of its dimensions, so it comes before any node that they would clash with.
+    for name in sorted(model.nodes, key=lambda name: (_storable_name(name) != name, len(name))):
+        safe = _storable_name(name)
+        while not (safe.strip(".") and taken.isdisjoint(used := _names_used(safe, model.nodes[name]))):
             safe += "_"
-        taken.add(safe)
+        taken.update(used)
         names[name] = safe
     return names
 
 
+def _storable_name(name: str) -> str:
+    return storable(name).replace("/", "|")
+
+
+def _names_used(name: str, node: Plate) -> list[str]:
+    """The names of a node's variable and of its dimensions."""
+    used = [name, *(f"{name}_dim_{i}" for i in range(node.ndim))]
+    return [*used, f"{name}_observed"] if isinstance(node, Node) and node.gaps.any() else used
+
+
 def groups(post: Draws, densities: bool = True) -> dict[str, Any]:
-    """The xarray Datasets `posterior` and `observed_data`, and with `densities` the pointwise log densities."""
+    """The xarray Datasets `posterior`, `observed_data` and `sample_stats`, and perhaps the pointwise log densities."""
     import xarray as xr
 
     model = post.model
@@ -40,21 +53,24 @@ def groups(post: Draws, densities: bool = True) -> dict[str, Any]:
     )
     lead = {"chain": np.arange(post.chains), "draw": np.arange(post.draws)}
 
-    def array(node: Plate, values: np.ndarray, first: dict[str, np.ndarray]) -> Any:
+    def array(node: Plate, values: np.ndarray, first: dict[str, Any]) -> Any:
         axes = range(values.ndim - len(first))
-        coords = first | {
-            f"{names[node.name]}_dim_{i}": _coordinate(node.labels[i], node.shape[i]) for i in axes
-        }
+        dims = [f"{names[node.name]}_dim_{i}" for i in axes]
+        coords = first | {dim: _coordinate(dim, node.labels[i], node.shape[i]) for i, dim in enumerate(dims)}
         return xr.DataArray(np.array(values), coords, list(coords))
 
     found: dict[str, dict[str, Any]] = {
         "posterior": {},
+        "sample_stats": {},
         "observed_data": {},
         "log_likelihood": {},
         "log_prior": {},
     }
     for name in post:
         found["posterior"][names[name]] = array(model[name], post[name], lead)
+    flags = divergences.flags_of(post.info, post.draws)
+    if flags is not None:
+        found["sample_stats"][divergences.DIVERGING] = xr.DataArray(flags, lead, list(lead))
     for node, term in model.joint.terms.items():
         name = names[node.name]
         if node.observed is not None:
@@ -67,7 +83,7 @@ def groups(post: Draws, densities: bool = True) -> dict[str, Any]:
             # Missing values are no evidence, and would count as observations in a cross-validation.
             seen = {
                 f"{name}_observed": np.array(
-                    [node.element_name(int(i)) for i in np.flatnonzero(~node.missing)]
+                    [storable(node.element_name(int(i))) for i in np.flatnonzero(~node.missing)]
                 )
             }
             values = post.evaluate(term.log_density)[:, :, ~node.missing]
@@ -76,15 +92,15 @@ def groups(post: Draws, densities: bool = True) -> dict[str, Any]:
         "inference_library": "graphmod",
         "inference_library_version": __version__,
         "info": json.dumps(post.info),
+        "node_names": json.dumps({safe: name for name, safe in names.items() if safe != name}),
     }
     return {group: xr.Dataset(arrays, attrs=attrs) for group, arrays in found.items() if arrays}
 
 
-def _coordinate(labels: Any, length: int) -> np.ndarray:
-    if labels is None:
-        return np.arange(length)
-    numeric = all(isinstance(label, int | float) and not isinstance(label, bool) for label in labels)
-    return np.array(labels if numeric else [str(label) for label in labels])
+def _coordinate(dim: str, labels: Any, length: int) -> Any:
+    import xarray as xr
+
+    return np.arange(length) if labels is None else xr.Variable(dim, coordinate(labels), {LABELLED: 1})
 
 
 def to_arviz(post: Draws, densities: bool = True) -> Any:

@@ -27,6 +27,8 @@ from nodes.restricted import Truncated
 
 LEVEL = 1e-4
 """The chance of a false warning about right draws, over the whole model."""
+OPENING = "these draws do not follow this model"
+"""How the problem of a mismatch begins."""
 _NEGLIGIBLE = 0.1
 """A component's mean, in sds, below which the draws are as good as right."""
 _WORK = 1e8
@@ -85,7 +87,7 @@ def explanation(post: Draws, nodes: list[Node]) -> str:
     best = max(map(fit, joint.terms))
     suspects = " or ".join(node.title for node in joint.terms if fit(node) == best)
     return (
-        f"these draws do not follow this model at {', '.join(node.title for node in nodes[:_MOST_NAMED])}: check the "
+        f"{OPENING} at {', '.join(node.title for node in nodes[:_MOST_NAMED])}: check the "
         f"declaration of {suspects} (sd, variance or precision? rate or scale?) and its data"
     )
 

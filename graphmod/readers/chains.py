@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from graphmod.readers.request import NamedDraws
+from graphmod.readers.request import require_room
+from graphmod.readers.runs import Run
 from nodes.errors import ModelError
 
 _MOST_LISTED = 8
@@ -37,17 +38,20 @@ def arrange(count: int, chain: Any, draw: Any, place: Callable[[int], str]) -> n
     return order.reshape(len(names), -1)
 
 
-def join(parts: Sequence[NamedDraws], names: Sequence[str]) -> NamedDraws:
+def join(runs: Sequence[Run], names: Sequence[str]) -> Run:
     """The chains of several sources, in the order given."""
+    parts = [run.draws for run in runs]
     for part, name in zip(parts, names, strict=True):
         if odd := sorted(part.keys() ^ parts[0].keys()):
             raise ModelError(
                 f"only one of {names[0]} and {name} holds {odd[0]!r}. Save the same nodes for every chain."
             )
     if len(parts) == 1 or not parts[0]:
-        return parts[0]
+        return runs[0]
     _check_lengths(names, [next(iter(part.values())).shape[1] for part in parts])
-    return {node: np.concatenate([part[node] for part in parts]) for node in parts[0]}
+    require_room(sum(values.size for part in parts for values in part.values()))
+    draws = {node: np.concatenate([part[node] for part in parts]) for node in parts[0]}
+    return Run(draws, tuple(report for run in runs for report in run.reports))
 
 
 def _check_lengths(names: Sequence[str], lengths: Sequence[int]) -> None:

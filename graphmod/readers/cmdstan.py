@@ -29,13 +29,17 @@ def settings(sheet: Sheet) -> dict[str, str]:
     return found if "stan_version_major" in found or "lp__" in sheet.header else {}
 
 
-def keep_sampling_rows(sheet: Sheet, config: dict[str, str]) -> None:
-    """Drop saved warm-up from `sheet`, and refuse output that does not come from the sampler."""
+def require_sampled(config: dict[str, str]) -> None:
+    """Refuse output that does not come from the sampler."""
     method = config.get("method", "sample")
     if method in _NOT_SAMPLED:
         raise ModelError(
             f"Stan wrote it with method={method}, so it holds {_NOT_SAMPLED[method]}. Run method=sample."
         )
+
+
+def keep_sampling_rows(sheet: Sheet, config: dict[str, str]) -> None:
+    """Drop saved warm-up from `sheet`."""
     if config and sheet.unterminated and sheet.rows:
         raise ModelError(
             f"it breaks off in {sheet.place(-1)}, so Stan had not finished writing it. "

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 from graphmod.readers.elements import Reading, choose, readings
-from graphmod.readers.labels import places, spelling
+from graphmod.readers.labels import places, plain, spelling
 from graphmod.readers.request import WantedNodes
+from graphmod.readers.runs import divergence_name
 from nodes.errors import ModelError
 from nodes.plate import Plate
 
@@ -37,6 +40,12 @@ class Layout:
     nodes: list[tuple[Plate, list[int], list[int]]]
     chain: int | None
     draw: int | None
+    diverging: int | None
+
+    @property
+    def keys(self) -> list[int]:
+        """The columns that describe a row, and belong to no node."""
+        return [column for column in (self.chain, self.draw, self.diverging) if column is not None]
 
     @property
     def columns(self) -> list[int]:
@@ -45,11 +54,12 @@ class Layout:
 
 def claim(header: Sequence[str], request: WantedNodes) -> dict[str, list[Column]]:
     """The columns that name each node. The longest name wins, so `tau.c` is not an element of `tau`."""
-    nodes = {spelling(node.name): node for node in request.nodes}
+    nodes = {plain(node.name): node for node in request.nodes}
     longest = max(map(len, nodes), default=0)
     mangled: dict[str, dict[str, str]] = {}
+    written = cache(_written_elements)
     claimed = defaultdict(list)
-    for place, name in enumerate(map(spelling, header)):
+    for place, name in enumerate(map(plain, header)):
         marks = re.finditer(r"[.\[]", name[: longest + 2])
         for cut in reversed([*(mark.start() for mark in marks), len(name)]):
             node = nodes.get(name[:cut].rstrip())
@@ -60,7 +70,7 @@ def claim(header: Sequence[str], request: WantedNodes) -> dict[str, list[Column]
                 keys = []
                 style = "bare"
             elif match := _BRACKETS.fullmatch(rest):  # pandas renames a repeated `a[1]` to `a[1].1`
-                keys = _bracket_keys(node, match[1])
+                keys = written(node).get(match[1]) or _bracket_keys(node, match[1])
                 style = "brackets"
             elif _DOTS.fullmatch(rest):
                 keys = re.findall("[0-9]+", rest)
@@ -81,7 +91,7 @@ def locate(header: Sequence[str], request: WantedNodes, stan: bool = False) -> L
     """The layout of a table. With `stan`, indices are known to be positions that count from 1."""
     claimed = claim(header, request)
     taken = {column.place for columns in claimed.values() for column in columns}
-    others = {i: spelling(name) for i, name in enumerate(header) if i not in taken}
+    others = {i: plain(name) for i, name in enumerate(header) if i not in taken}
     stems = (re.sub(r"\[.*|(\.+\d+)+\.?$", "", name) for name in others.values() if name)
     nodes = request.present([*claimed, *stems])
 
@@ -98,13 +108,27 @@ def locate(header: Sequence[str], request: WantedNodes, stan: bool = False) -> L
         (node, [column.place for column in columns], choose(node, options, columns[0].name, base, stan))
         for node, columns, options in found
     ]
-    return Layout(placed, _special(others, CHAIN_NAMES), _special(others, DRAW_NAMES))
+    mark = divergence_name(others.values(), request)
+    diverging = None if mark is None else _special(others, [mark.lower()])
+    return Layout(placed, _special(others, CHAIN_NAMES), _special(others, DRAW_NAMES), diverging)
 
 
 def _bracket_keys(node: Plate, inside: str) -> list[str]:
     whole = node.ndim == 1 and not re.fullmatch(r"[\d\s,]+", inside)  # a label may hold a comma
     parts = [inside] if whole else re.split(r",|\]\[", inside)
-    return [re.sub(r"""^(['"])(.*)\1$""", r"\2", part.strip()) for part in parts]
+    return [spelling(re.sub(r"""^(['"])(.*)\1$""", r"\2", part.strip())) for part in parts]
+
+
+def _written_elements(node: Plate) -> dict[str, list[str]]:
+    """The keys of each element by what stands in its brackets, if labels hold marks that would mislead a split."""
+    if not any(re.search(r"""[,\]'"]""", str(label)) for axis in node.labels for label in axis or ()):
+        return {}
+    axes = [labels or range(length) for labels, length in zip(node.labels, node.shape, strict=True)]
+    return {
+        plain(comma.join(map(str, element))): [spelling(label) for label in element]
+        for element in itertools.product(*axes)
+        for comma in (", ", ",")
+    }
 
 
 def _mangled_labels(node: Plate) -> dict[str, str]:
@@ -117,9 +141,11 @@ def _mangled_labels(node: Plate) -> dict[str, str]:
 
 
 def _own_columns(node: Plate, columns: list[Column]) -> list[Column]:
-    """Leave out other variables that look like elements (`alpha.0` beside `alpha[1]`), and refuse repeats."""
+    """Leave out other variables that look like elements (`a.0` beside `a[1]` or a scalar `a`). Refuse repeats."""
     bracketed = {column.keys for column in columns if column.style == "brackets"}
-    if len(bracketed) >= node.size:
+    if not node.shape and any(column.style == "bare" for column in columns):
+        columns = [column for column in columns if column.style != "dots"]
+    elif len(bracketed) >= node.size:
         columns = [c for c in columns if c.keys in bracketed or c.style == "bare"]
     elif sum(column.style == "dots" for column in columns) >= node.size:
         columns = [column for column in columns if column.style != "dotted label"]

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import io
+import os
 import warnings
+from functools import partial
 
 from graphmod.readers import cmdstan
-from graphmod.readers.chains import arrange
 from graphmod.readers.columns import locate
 from graphmod.readers.decoding import read_lines
 from graphmod.readers.numerals import parse
-from graphmod.readers.request import NamedDraws, WantedNodes
-from graphmod.readers.sheet import Sheet, read_sheet
+from graphmod.readers.request import WantedNodes
+from graphmod.readers.runs import Run
+from graphmod.readers.sheet import Sheet, SheetReader
 from graphmod.readers.tables import gather
 from nodes.errors import ModelError
 
@@ -22,25 +25,32 @@ _DROPPED_ZEROS = 3
 """The characters by which a value may be shorter just because it ends in zeros."""
 
 
-def read_csv(data: bytes, request: WantedNodes) -> NamedDraws:
-    """Draws from the contents of a file."""
+def read_csv(file: io.BufferedReader, request: WantedNodes) -> Run:
+    """Draws from an open file, of which only the columns that are wanted are held."""
     words = [node.name for node in request.nodes]
     words += [str(label) for node in request.nodes for axis in node.labels for label in axis or ()]
-    sheet = read_sheet(read_lines(data, words), request)
+    reader = SheetReader(read_lines(file, words), request)
+    sheet = reader.sheet
     config = cmdstan.settings(sheet)
-    cmdstan.keep_sampling_rows(sheet, config)
+    cmdstan.require_sampled(config)
     layout = locate(sheet.header, request, stan=bool(config))
+    if not layout.nodes:
+        return Run({})
+    reader.read_rows([*layout.columns, *layout.keys], partial(_share_read, file))
+    cmdstan.keep_sampling_rows(sheet, config)
     if not sheet.rows:
         raise ModelError("it has a header but no draws. Check that the sampler finished.")
-    if not layout.nodes:
-        return {}
-    values, keys = parse(sheet, layout.columns, [i for i in (layout.chain, layout.draw) if i is not None])
-    chain, draw = (None if i is None else keys[i] for i in (layout.chain, layout.draw))
-    rows = arrange(len(values), chain, draw, sheet.place)
-    draws = gather(layout, sheet.header, values, rows, request, sheet.place, sheet.cell)
+    values, keys = parse(sheet, layout.columns, layout.keys)
+    run = gather(layout, sheet.header, values, keys, request, sheet.place, sheet.cell)
     if sheet.unterminated and layout.columns[-1] == len(sheet.header) - 1:
         _doubt_last_cell(sheet)
-    return draws
+    return run
+
+
+def _share_read(file: io.BufferedReader) -> float:
+    """How much of a file has been read. The length of a pipe is not known, so it counts as all."""
+    size = os.fstat(file.fileno()).st_size
+    return min(file.tell() / size, 1.0) if size and file.seekable() else 1.0
 
 
 def _doubt_last_cell(sheet: Sheet) -> None:

@@ -3,30 +3,38 @@
 from __future__ import annotations
 
 import itertools
+import json
+import math
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from graphmod.readers.chains import arrange
-from graphmod.readers.labels import places, spelling
-from graphmod.readers.request import NamedDraws, WantedNodes, as_floats, listing
+from graphmod.readers.labels import LABELLED, coordinate, places, spelling
+from graphmod.readers.request import WantedNodes, as_floats, listing, require_room
+from graphmod.readers.runs import Report, Run, as_flags, divergence_name
 from nodes.errors import ModelError
 from nodes.plate import Plate
 
 _GENERATED = re.compile(r".*_dim_(\d+)")
 
 
-def read_dataset(source: Any, request: WantedNodes) -> NamedDraws:
+def read_dataset(source: Any, request: WantedNodes) -> Run:
     """Draws from a Dataset, or from the posterior group of a tree of them."""
     dataset = _posterior(source)
-    nodes = request.present(dataset.data_vars)
+    renamed = _node_names(source, dataset)
+    variables = {renamed.get(name, name): name for name in dataset.data_vars}
+    nodes = request.present(variables)
     if not nodes:
-        return {}
+        return Run({})
+    count = max(math.prod(dataset[variables[node.name]].shape) // node.size for node in nodes)
+    require_room(count * sum(node.size for node in nodes))
     lead, rows = _sample_dims(dataset)
     result = {}
     for node in nodes:
-        variable = dataset[node.name]
+        variable = dataset[variables[node.name]]
         if absent := [dim for dim in lead if dim not in variable.dims]:
             raise ModelError(
                 f"{node.title} has dimensions {variable.dims}, without {absent[0]!r}. "
@@ -35,7 +43,62 @@ def read_dataset(source: Any, request: WantedNodes) -> NamedDraws:
         values = _aligned(node, variable, lead, partial=not request.requires(node))
         result[node.name] = values if rows is None else values[rows]
         request.check_finite(node, result[node.name])
-    return result
+    report = Report(_diverging(source, dataset, request, lead, rows), _exported_attribute(dataset, "info"))
+    return Run(result, (report,))
+
+
+def _exported_attribute(dataset: Any, name: str) -> dict[str, Any] | None:
+    """One of the JSON attributes of graphmod's own exports. None for any other dataset."""
+    if dataset.attrs.get("inference_library") != "graphmod":
+        return None
+    return json.loads(dataset.attrs.get(name, "{}"))
+
+
+def _node_names(source: Any, dataset: Any) -> dict[str, str]:
+    """The nodes behind the variables that an export had to rename. The first saved fits tell only in their record."""
+    record = json.loads(getattr(source, "attrs", {}).get("graphmod_record", "{}"))
+    recorded = {variable: name for name, variable in record.get("variables", {}).items()}
+    return _exported_attribute(dataset, "node_names") or recorded
+
+
+def _diverging(
+    source: Any, dataset: Any, request: WantedNodes, lead: list[str], rows: np.ndarray | None
+) -> np.ndarray | None:
+    """The marks of divergence, from the group `sample_stats` or else from among the draws."""
+    if "sample_stats" in group_names(source):
+        stats = source["sample_stats"]
+        name = divergence_name(stats.data_vars, WantedNodes((), ()))
+        if name is not None:
+            return as_flags(_since_warm_up(stats[name], dataset), name)
+    name = divergence_name(dataset.data_vars, request)
+    if name is None or set(dataset[name].dims) != set(lead):
+        return None
+    flags = as_flags(dataset[name].transpose(*lead).values, name)
+    return flags if rows is None else flags[rows]
+
+
+def _since_warm_up(marks: Any, dataset: Any) -> np.ndarray:
+    """`marks` without the chains and the first draws that were dropped from `dataset`, and in its order."""
+    if set(marks.dims) != {"chain", "draw"}:
+        return marks.values.ravel()
+    for dim in ("chain", "draw"):
+        if dim in marks.indexes and dim in dataset.indexes:
+            ours = dataset.indexes[dim]
+            theirs = marks.indexes[dim]
+            if theirs.is_unique and ours.isin(theirs).all():
+                # Divergences between the draws of a thinned chain still count.
+                thinned = dim == "draw" and (theirs >= ours.min()).sum() > len(ours)
+                marks = marks.sel({dim: theirs[theirs >= ours.min()] if thinned else ours})
+    return marks.transpose("chain", "draw").values
+
+
+def group_names(source: Any) -> list[str]:
+    """The groups of a DataTree or an InferenceData. Anything else has none."""
+    import xarray as xr
+
+    if isinstance(source, xr.DataTree):
+        return list(source.children)
+    return list(source.groups()) if hasattr(type(source), "groups") else []
 
 
 def _posterior(source: Any) -> Any:
@@ -45,11 +108,10 @@ def _posterior(source: Any) -> Any:
         return source
     if isinstance(source, xr.DataArray):
         return source.to_dataset(name=source.name or "unnamed")
-    tree = isinstance(source, xr.DataTree)
-    groups = list(source.children if tree else source.groups())
+    groups = group_names(source)
     if "posterior" in groups:
         return _posterior(source["posterior"])
-    if tree and (source.data_vars or not groups):
+    if isinstance(source, xr.DataTree) and (source.data_vars or not groups):
         return source.to_dataset()
     raise ModelError(
         f"there is no posterior group, only {listing(groups) or 'an empty tree'}. "
@@ -127,8 +189,14 @@ def _positions(node: Plate, axis: int, variable: Any, dim: str) -> list[int] | N
     labels = node.labels[axis]
     if labels is None or dim not in variable.coords:
         return None
-    given = [spelling(value) for value in variable[dim].values]
+    labelled = LABELLED in variable[dim].attrs
+    if labelled and (found := _exported_positions(labels, variable[dim].values)) is not None:
+        return found
+    values = variable.indexes[dim] if dim in variable.indexes else variable[dim].values
+    given = [spelling(value) for value in values]
     counts_from = [base for base in (0, 1) if given == [str(base + i) for i in range(len(given))]]
+    if labelled:
+        counts_from = []
     if counts_from and _GENERATED.fullmatch(str(dim)):
         return None
     known = places(labels)
@@ -150,3 +218,10 @@ def _positions(node: Plate, axis: int, variable: Any, dim: str) -> list[int] | N
         f"dimension {dim!r} {fault}, but the labels of {node.title} are {listing(labels)}. "
         f"Make them agree, or use .drop_vars({dim!r}) to match by position."
     )
+
+
+def _exported_positions(labels: Sequence[object], values: np.ndarray) -> list[int] | None:
+    """Where `values` lie among the labels as they are exported, if each is there once."""
+    exported = {str(value): i for i, value in enumerate(coordinate(labels))}
+    found = [exported.get(str(value), -1) for value in values]
+    return found if -1 not in found and len(set(found)) == len(found) else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import array
 import csv
 import io
 import re
@@ -21,25 +22,46 @@ _GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}(?:(?P<gap>[ '\u2019\xa0\u202f])\d{3}(?:(?P=gap)\d{3})*(?:[.,]\d+)?"
     r"|(?P<comma>,)\d{3}(?:,\d{3})*\.\d+|(?P<point>\.)\d{3}(?:\.\d{3})*,\d+)"
 )
+_CELLS_AT_ONCE = 500_000
+"""The parser's own copies of the text are kept small by giving it about this many cells at a time."""
+_FEWEST_ROWS_AT_ONCE = 200
+"""Each call has a cost for every column, which this many rows repay."""
 
 
 def parse(sheet: Sheet, columns: Sequence[int], keys: Sequence[int]) -> tuple[np.ndarray, dict[int, Any]]:
     """The numbers in `columns`, NaN where missing, and the entries of each of the columns `keys`."""
+    for mark in "." if sheet.separator == "," else ".,":
+        values = _parse_quickly(sheet, columns, mark)
+        if values is not None:
+            _check_mark(sheet, columns, mark)
+            break
+    else:
+        values = _parse_cells(sheet, columns)
+    entries: dict[int, list[str]] = {key: [] for key in keys}
+    for _, key, text in _cells(sheet, keys):
+        entries[key].append("" if text.lower() in _MISSING else re.sub(r"(?<=\d),00?$", "", text))
+    return values, entries
+
+
+def _parse_quickly(sheet: Sheet, columns: Sequence[int], mark: str) -> np.ndarray | None:
+    """The numbers, if all are in a usual spelling with this decimal mark."""
     import pandas as pd
 
     # From pandas 3.1 the default parser is exact, and the option is deprecated.
     version = tuple(int(part) for part in pd.__version__.split(".")[:2])
     exact = {"float_precision": "round_trip"} if version < (3, 1) else {}
-    body = "\n".join(sheet.rows).encode()
-    decimal_marks = "." if sheet.separator == "," else ".,"
-    for mark in decimal_marks:
+    used = [sheet.kept[column] for column in columns]
+    values = np.empty((len(sheet.rows), len(columns)))
+    step = max(_FEWEST_ROWS_AT_ONCE, _CELLS_AT_ONCE // len(sheet.kept))
+    for first in range(0, len(sheet.rows), step):
+        rows = sheet.rows[first : first + step]
         try:
             frame = pd.read_csv(
-                io.BytesIO(body),
+                io.BytesIO("\n".join(rows).encode()),
                 sep=sheet.separator,
                 header=None,
-                usecols=[*columns, *keys],
-                dtype=dict.fromkeys(columns, np.dtype(float)),
+                usecols=used,
+                dtype=dict.fromkeys(used, np.dtype(float)),
                 decimal=mark,
                 skipinitialspace=True,
                 skip_blank_lines=False,
@@ -47,21 +69,20 @@ def parse(sheet: Sheet, columns: Sequence[int], keys: Sequence[int]) -> tuple[np
                 **exact,
             )
         except (ValueError, TypeError, csv.Error):
-            continue
-        if len(frame) == len(sheet.rows):
-            _check_mark(sheet, columns, mark)
-            return frame[list(columns)].to_numpy(dtype=float), {key: frame[key].to_numpy() for key in keys}
-    texts = {key: [sheet.cell(row, key) for row in range(len(sheet.rows))] for key in keys}
-    return _parse_cells(sheet, columns), texts
+            return None
+        if len(frame) != len(rows):
+            return None
+        values[first : first + step] = frame[used].to_numpy(dtype=float)
+    return values
 
 
 def _cells(sheet: Sheet, columns: Sequence[int]) -> Iterator[tuple[int, int, str]]:
+    if not columns:
+        return
     for row in range(len(sheet.rows)):
         cells = sheet.cells(row)
-        if len(cells) != len(sheet.header):
-            raise ModelError(f"{sheet.place(row)} has a stray quote. Remove it, or save the file again.")
         for column in columns:
-            yield row, column, cells[column].strip().replace("\u2212", "-")
+            yield row, column, cells[sheet.kept[column]].strip().replace("\u2212", "-")
 
 
 def _describe(sheet: Sheet, row: int, column: int) -> str:
@@ -70,7 +91,7 @@ def _describe(sheet: Sheet, row: int, column: int) -> str:
 
 def _parse_cells(sheet: Sheet, columns: Sequence[int]) -> np.ndarray:
     """The slow route, which takes rarer spellings and names the cell that it cannot take."""
-    values = []
+    values = array.array("d")
     marks: dict[str, tuple[int, int]] = {}
     for row, column, text in _cells(sheet, columns):
         if text.lower() in _MISSING or text.lower() in _WORDS:

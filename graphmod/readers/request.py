@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from graphmod.runtime.memory import require_memory
 from nodes.errors import ModelError
 from nodes.plate import Plate
 
 NamedDraws = dict[str, np.ndarray]
 """Arrays `(chain, draw, *shape)` by the name of their node."""
+_COPIES = 3
+"""Draws are held about this many times over while they are read, put in order and adopted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +25,15 @@ class WantedNodes:
 
     required: Sequence[Plate]
     optional: Sequence[Plate]
+    others: Collection[str] = ()
+    """The names of the model's other nodes, which must not be taken for a sampler's statistics."""
 
     @property
     def nodes(self) -> list[Plate]:
         return [*self.required, *self.optional]
+
+    def in_model(self, name: str) -> bool:
+        return name in self.others or any(node.name == name for node in self.nodes)
 
     def requires(self, node: Plate) -> bool:
         return any(node is other for other in self.required)
@@ -63,6 +71,13 @@ class WantedNodes:
                 f"{node.element_name(gap[1])} is {flat[gap]} at chain {chain}, draw {draw} (counting from 0). "
                 "Every draw must be a finite number: drop those draws, or trim padded chains to one length."
             )
+
+
+def require_room(values: float, overhead: float = 0) -> None:
+    """Refuse to read so many `values` that they cannot be held, along with the room of `overhead` floats."""
+    require_memory(
+        _COPIES * values + overhead, "the draws of the model's nodes", "Thin them, or give fewer chains."
+    )
 
 
 def listing(items: Iterable[object], limit: int = 8) -> str:

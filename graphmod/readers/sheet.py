@@ -5,71 +5,94 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 
 from graphmod.readers.columns import claim
-from graphmod.readers.request import WantedNodes
+from graphmod.readers.pieces import Piece, Pieces
+from graphmod.readers.request import WantedNodes, require_room
+from graphmod.runtime.memory import BYTES_PER_FLOAT
 from nodes.errors import ModelError
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _SEARCHED = 100
 """The lines from which the form of a file is worked out, so that a long file costs no more."""
-_BLANK = re.compile(r'[\s,;|"]*|```\w*\s*')
-_COMMENT = re.compile(r'\s*"?#(?!N/A|NUM!|VALUE!|DIV/0!|REF!|NAME\?|#{2,}[,;\t][-\d#])')
 _NUMERIC = re.compile(r"[-+\u2212]?\d*[.,]?\d+([eE][-+]?\d+)?|NA|NaN|nan")
+_ROW_BYTES = 100
+"""What Python needs to hold a row and its line number, besides the text."""
 
 
 @dataclass
 class Sheet:
-    """A table that is still text. Every row has a cell for every name in the header."""
+    """A table that is still text. Its rows hold only the columns in `kept`."""
 
     header: list[str]
     separator: str
-    rows: list[str]
-    numbers: list[int]
-    """The line of the file that each row is on, counting from 1."""
     comments: dict[int, str]
     """The comment lines, by number."""
-    unterminated: bool
+    kept: dict[int, int] = field(default_factory=dict)
+    """For each column that is kept, by its place in the header, its place in a row."""
+    rows: list[str] = field(default_factory=list)
+    numbers: list[int] = field(default_factory=list)
+    """The line of the file that each row is on, counting from 1."""
+    unterminated: bool = False
     """Whether the file stops at the end of the last row, without a line end."""
 
     def cells(self, row: int) -> list[str]:
-        return _split(self.rows[row], self.separator)
+        return _split(self.rows[row], self.separator) or [""]
 
     def cell(self, row: int, column: int) -> str:
-        return self.cells(row)[column].strip()
+        return self.cells(row)[self.kept[column]].strip()
 
     def place(self, row: int) -> str:
         return f"line {self.numbers[row]}"
 
 
-def read_sheet(lines: list[str], request: WantedNodes) -> Sheet:
-    """The table in `lines`, without titles, comments and blank rows. A row of the wrong width is refused."""
-    separators: tuple[str, ...] = _SEPARATORS
-    content: dict[int, str] = {}
-    comments: dict[int, str] = {}
-    for number, line in enumerate(lines, 1):
-        if not content and (declared := re.match(r'"?sep=(.)"?[\s,;]*$', line, re.IGNORECASE)):
-            separators = (declared[1],)
-        elif _COMMENT.match(line):
-            comments[number] = line
-        elif not _BLANK.fullmatch(line):
-            content[number] = line
-    if not content:
-        raise ModelError("it holds no table. Check that the sampler finished and saved its output.")
-    start, separator, header = _find_header(content, comments, separators, request)
-    numbers = [number for number in content if number > start]
-    rows = [content[number] for number in numbers]
-    if separator == " ":
-        separator = "\t"
-        rows = ["\t".join(_split(row, " ")) for row in rows]
-    sheet = Sheet(header, separator, rows, numbers, comments, len(lines) in content)
-    if rows:
-        _join_broken_cells(sheet)
-        _settle_single_column(sheet)
-        _check_widths(sheet)
+class SheetReader:
+    """Reads a table in two steps: `sheet` has the header at once, and `read_rows` adds the columns wanted.
+
+    Titles, comments and blank rows are left out. A row of the wrong width is refused.
+    """
+
+    def __init__(self, lines: Iterator[str], request: WantedNodes) -> None:
+        self._pieces = Pieces(lines)
+        content = self._pieces.next()
+        if not content:
+            raise ModelError("it holds no table. Check that the sampler finished and saved its output.")
+        declared = self._pieces.declared_separator
+        separators = (declared,) if declared else _SEPARATORS
+        start, separator, header = _find_header(content, self._pieces.comments, separators, request)
+        self._spaced = separator == " "
+        self.sheet = Sheet(header, "\t" if self._spaced else separator, self._pieces.comments)
+        self._first = self._delimited({number: row for number, row in content.items() if number > start})
+        if self._first:
+            _settle_single_column(self.sheet, self._first)
+            _name_row_names(self.sheet, list(self._first.values()))
+
+    def read_rows(self, columns: Iterable[int], share_read: Callable[[], float]) -> None:
+        """Fill the sheet. `share_read` tells how far the file has been read, from which the whole is foreseen."""
+        sheet = self.sheet
+        row_names = [] if sheet.header[0] else [0]
+        sheet.kept = {column: i for i, column in enumerate(sorted({*row_names, *columns}))}
+        piece = self._first
+        size = 0
+        while piece or not self._pieces.finished:
+            following = self._delimited(self._pieces.next())
+            last = None if following else max(piece, default=None)
+            rows = [_narrowed(sheet, row, number, number == last) for number, row in piece.items()]
+            sheet.rows += rows
+            sheet.numbers += piece
+            size += sum(map(len, rows)) + _ROW_BYTES * len(rows)
+            share = share_read()
+            require_room(len(sheet.rows) * len(sheet.kept) / share, size / BYTES_PER_FLOAT / share)
+            piece = following
+        sheet.unterminated = self._pieces.unterminated
         _check_row_names(sheet)
-    return sheet
+
+    def _delimited(self, piece: Piece) -> Piece:
+        if not self._spaced:
+            return piece
+        return {number: "\t".join(_split(row, " ")) for number, row in piece.items()}
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -127,47 +150,19 @@ def _find_header(
     return number, separator, header
 
 
-def _join_broken_cells(sheet: Sheet) -> None:
-    """Rejoin rows in which a quoted cell holds a line break."""
-    opened = re.compile(rf'(^|{re.escape(sheet.separator)}) *"([^"]|"")*$')
-    rows: list[str] = []
-    numbers: list[int] = []
-    inside = False
-    for number, row in zip(sheet.numbers, sheet.rows, strict=True):
-        if inside:
-            rows[-1] += " " + row
-            inside = row.count('"') % 2 == 0
-        else:
-            rows.append(row)
-            numbers.append(number)
-            inside = '"' in row and row.count('"') % 2 == 1 and bool(opened.search(row))
-    if inside:
-        raise ModelError(
-            f"line {numbers[-1]} opens a quote that is never closed. The file may be truncated: save it again."
-        )
-    sheet.rows = rows
-    sheet.numbers = numbers
-
-
-def _settle_single_column(sheet: Sheet) -> None:
+def _settle_single_column(sheet: Sheet, piece: Piece) -> None:
     """Under a lone name, `1,5` is either a decimal or a row name and a whole number."""
     if len(sheet.header) > 1:
         return
-    if all(re.fullmatch(r"\s*[-+]?\d+(,\d+)?([eE][-+]?\d+)?\s*", row) for row in sheet.rows):
-        leads = [row.partition(",")[0] for row in sheet.rows]
-        if all("," in row for row in sheet.rows) and leads == [str(i + 1) for i in range(len(leads))]:
+    rows = list(piece.values())
+    if all(re.fullmatch(r"\s*[-+]?\d+(,\d+)?([eE][-+]?\d+)?\s*", row) for row in rows):
+        leads = [row.partition(",")[0] for row in rows]
+        if all("," in row for row in rows) and leads == [str(i + 1) for i in range(len(leads))]:
             raise ModelError(
-                f"{sheet.place(0)} holds {sheet.rows[0]!r}, which may be one number with a decimal comma, or a "
+                f"line {min(piece)} holds {rows[0]!r}, which may be one number with a decimal comma, or a "
                 "row name and a number. Save the file with decimal points and without row names."
             )
         sheet.separator = ";"
-
-
-def _width(row: str, separator: str) -> int:
-    if '"' not in row:
-        return row.count(separator) + 1
-    parts = row.split('"')
-    return "".join(parts[::2]).count(separator) + 1 if len(parts) % 2 else len(_split(row, separator))
 
 
 def _filled(cells: list[str]) -> int:
@@ -175,38 +170,45 @@ def _filled(cells: list[str]) -> int:
     return next((i for i in range(len(cells), 0, -1) if cells[i - 1].strip()), 0)
 
 
-def _check_widths(sheet: Sheet) -> None:
-    """Give unnamed row names a header cell, drop trailing separators, and refuse ragged rows."""
-    widths = [_width(row, sheet.separator) for row in sheet.rows]
-    usual = Counter(widths).most_common(1)[0][0]
-    typical = [row for row, width in enumerate(widths) if width == usual][:_SEARCHED]
-    if usual == len(sheet.header) + 1:
-        sample = [sheet.cells(row) for row in typical]
-        if max(map(_filled, sample)) > _filled(sheet.header):
-            names = [cells[0].strip() for cells in sample]
-            fractions = any(_NUMERIC.fullmatch(name) and re.search("[-.,]", name) for name in names)
-            if len(set(names)) == len(names) and not fractions:
-                sheet.header.insert(0, "")
-    least = _filled(sheet.header)
+def _name_row_names(sheet: Sheet, rows: list[str]) -> None:
+    """Give row names a header cell, if they have none."""
+    split = [_split(row, sheet.separator) for row in rows[:_SEARCHED]]
+    usual = Counter(map(len, split)).most_common(1)[0][0]
+    sample = [cells for cells in split if len(cells) == usual]
+    if usual == len(sheet.header) + 1 and max(map(_filled, sample)) > _filled(sheet.header):
+        names = [cells[0].strip() for cells in sample]
+        fractions = any(_NUMERIC.fullmatch(name) and re.search("[-.,]", name) for name in names)
+        if len(set(names)) == len(names) and not fractions:
+            sheet.header.insert(0, "")
+
+
+def _narrowed(sheet: Sheet, row: str, number: int, last: bool) -> str:
+    """The cells of a row that are kept. Trailing separators pass, but a ragged row is refused."""
+    cells = _split(row, sheet.separator)
+    width = len(cells)
     most = len(sheet.header)
-    for row, width in enumerate(widths):
-        if width < least:
-            last = row == len(widths) - 1
+    if width < most:
+        if width < (least := _filled(sheet.header)):
             cause = "The file may be truncated, or end in a note" if last else "The row is incomplete"
             raise ModelError(
-                f"{sheet.place(row)} ({_excerpt(sheet.rows[row])}) has {width} cells, but the header has {least}, "
+                f"line {number} ({_excerpt(row)}) has {width} cells, but the header has {least}, "
                 f"so {sheet.header[width]!r} has no value. {cause}: save it again, or delete that line."
             )
-        if width > most:
-            excess = sheet.rows[row].rsplit(sheet.separator, width - most)
-            if any(cell.strip(' "') for cell in excess[1:]):
-                raise ModelError(
-                    f"{sheet.place(row)} ({_excerpt(sheet.rows[row])}) has {width} cells, but the header has "
-                    f"{most}. Name every column, and if the numbers have decimal commas, separate cells by ';'."
-                )
-            sheet.rows[row] = excess[0]
-        elif width < most:
-            sheet.rows[row] += sheet.separator * (most - width)
+        cells += [""] * (most - width)
+    elif width > most and any(cell.strip(' "') for cell in cells[most:]):
+        raise ModelError(
+            f"line {number} ({_excerpt(row)}) has {width} cells, but the header has "
+            f"{most}. Name every column, and if the numbers have decimal commas, separate cells by ';'."
+        )
+    kept = [cells[column] for column in sheet.kept]
+    if '"' in row:
+        kept = [_quoted(cell, sheet.separator) for cell in kept]
+    return sheet.separator.join(kept)
+
+
+def _quoted(cell: str, separator: str) -> str:
+    text = cell.replace("\n", " ").replace('"', '""')
+    return f'"{text}"' if separator in text or '"' in text else text
 
 
 def _check_row_names(sheet: Sheet) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from graphmod.readers.columns import CHAIN_NAMES, claim
 from graphmod.readers.csv_files import read_csv
 from graphmod.readers.datasets import read_dataset
 from graphmod.readers.request import NamedDraws, WantedNodes
+from graphmod.readers.runs import Report, Run, as_flags, divergence_name
 from graphmod.readers.tables import read_frame
 from nodes.errors import ModelError
 from nodes.plate import Plate
@@ -55,26 +57,37 @@ def read_draws(
     >>> read_draws(table, [theta])["theta"].tolist()
     [[[1.0, 5.0], [2.0, 6.0]], [[3.0, 7.0], [4.0, 8.0]]]
     """
-    request = WantedNodes(tuple(required), tuple(optional))
+    return read_run(source, WantedNodes(tuple(required), tuple(optional))).draws
+
+
+def read_run(source: Any, request: WantedNodes) -> Run:
+    """The draws of any source that `read_draws` takes, with what their sampler reported."""
     if not isinstance(source, list | tuple):
         return _read(source, request)
     if not source:
         raise ModelError("the list of draws is empty. If it came from a file pattern, check the folder.")
-    names = []
-    seen = set()
-    for i, part in enumerate(source):
-        if not isinstance(part, str | os.PathLike):
-            names.append(f"item {i}")
-            continue
-        names.append(os.fsdecode(part))
-        if os.path.realpath(part) in seen:
-            raise ModelError(f"{names[-1]} is listed twice, which would count its draws twice. List it once.")
-        seen.add(os.path.realpath(part))
+    refuse_repeats(source)
+    names = [os.fsdecode(part) if _is_path(part) else f"item {i}" for i, part in enumerate(source)]
     return join([_read(part, request) for part in source], names)
 
 
-def _read(source: Any, request: WantedNodes) -> NamedDraws:
-    if isinstance(source, str | os.PathLike):
+def refuse_repeats(sources: Sequence[Any]) -> None:
+    """Refuse a list that names a file twice."""
+    seen = set()
+    for path in filter(_is_path, sources):
+        if os.path.realpath(path) in seen:
+            raise ModelError(
+                f"{os.fsdecode(path)} is listed twice, which would count its draws twice. List it once."
+            )
+        seen.add(os.path.realpath(path))
+
+
+def _is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def _read(source: Any, request: WantedNodes) -> Run:
+    if _is_path(source):
         try:
             return _read_file(Path(os.path.expanduser(source)), request)
         except ModelError as error:
@@ -97,23 +110,25 @@ def _is(value: object, package: str, *names: str) -> bool:
     return any(kind.__name__ in names and kind.__module__.startswith(package) for kind in type(value).__mro__)
 
 
-def _read_file(path: Path, request: WantedNodes) -> NamedDraws:
+def _read_file(path: Path, request: WantedNodes) -> Run:
     try:
         with path.open("rb") as file:
-            start = file.read(4)
-            data = None if start in (netcdf.HDF5, *netcdf.CLASSIC) else start + file.read()
+            start = file.peek(4)[:4]
+            if start not in (netcdf.HDF5, *netcdf.CLASSIC):
+                return read_csv(file, request)
     except OSError as error:
         remedy = "List the files in it." if os.path.isdir(path) else "Check the path and its permissions."
         raise ModelError(f"it cannot be opened ({error.strerror}). {remedy}") from error
-    if data is None:
-        return netcdf.read_netcdf(path, request, classic=start != netcdf.HDF5)
-    return read_csv(data, request)
+    with netcdf.opened(path, classic=start != netcdf.HDF5) as contents:
+        return read_dataset(contents, request)
 
 
-def _read_mapping(source: Mapping[Any, Any], request: WantedNodes) -> NamedDraws:
+def _read_mapping(source: Mapping[Any, Any], request: WantedNodes) -> Run:
     """A dict may also hold ArviZ's groups, labelled arrays, or the columns of a table."""
     if isinstance(source.get("posterior"), Mapping):
-        return _read(source["posterior"], request)
+        run = _read(source["posterior"], request)
+        flags = _flags_in(source.get("sample_stats", {}), WantedNodes((), ()), run.draws)
+        return run if flags is None else Run(run.draws, (replace(run.reports[0], diverging=flags),))
     wanted = {node.name: source[node.name] for node in request.nodes if node.name in source}
     names = [str(name) for name in source]
     by_element = claim(names, request).keys() - wanted.keys()
@@ -129,5 +144,16 @@ def _read_mapping(source: Mapping[Any, Any], request: WantedNodes) -> NamedDraws
     for node in request.nodes:
         if _is(wanted.get(node.name), "xarray", "DataArray"):
             alone = WantedNodes([node], []) if request.requires(node) else WantedNodes([], [node])
-            arrays |= read_dataset(wanted[node.name].rename(node.name), alone)
-    return read_arrays(arrays, request)
+            arrays |= read_dataset(wanted[node.name].rename(node.name), alone).draws
+    draws = read_arrays(arrays, request)
+    return Run(draws, (Report(_flags_in(source, request, draws)),))
+
+
+def _flags_in(source: Mapping[Any, Any], request: WantedNodes, draws: NamedDraws) -> np.ndarray | None:
+    """The marks of divergence in a dict. NumPyro gives those of all chains in one row, unless told otherwise."""
+    name = divergence_name(source, request)
+    if name is None or not draws:
+        return None
+    flags = as_flags(source[name], name)
+    chains, length = next(iter(draws.values())).shape[:2]
+    return flags.reshape(chains, length) if flags.shape == (chains * length,) else flags

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from graphmod.readers.chains import arrange
 from graphmod.readers.columns import CHAIN_NAMES, DRAW_NAMES, Layout, locate
-from graphmod.readers.request import NamedDraws, WantedNodes
+from graphmod.readers.request import WantedNodes
+from graphmod.readers.runs import Report, Run, as_flags
 from nodes.errors import ModelError
 
 
-def read_frame(frame: Any, request: WantedNodes) -> NamedDraws:
+def read_frame(frame: Any, request: WantedNodes) -> Run:
     """Draws from a pandas DataFrame. Chain and draw may be columns or levels of the index."""
     header = [str(name) for name in frame.columns]
     index = frame.index
@@ -29,9 +30,7 @@ def read_frame(frame: Any, request: WantedNodes) -> NamedDraws:
             'Name them, as in frame.rename_axis(["chain", "draw"]).'
         )
 
-    def column(place: int | None) -> Any:
-        if place is None:
-            return None
+    def column(place: int) -> Any:
         if place < len(header):
             return frame.iloc[:, place]
         return index.get_level_values(levels[place - len(header)])
@@ -42,23 +41,25 @@ def read_frame(frame: Any, request: WantedNodes) -> NamedDraws:
     def cell(row: int, column: int) -> str:
         return str(frame.iat[row, column])
 
-    rows = arrange(len(frame), column(layout.chain), column(layout.draw), place)
-    return gather(layout, header, _numbers(frame.iloc[:, layout.columns], place), rows, request, place, cell)
+    keys = {key: column(key) for key in layout.keys}
+    return gather(layout, header, _numbers(frame.iloc[:, layout.columns], place), keys, request, place, cell)
 
 
 def gather(
     layout: Layout,
     header: Sequence[str],
     values: np.ndarray,
-    rows: np.ndarray,
+    keys: Mapping[int, Any],
     request: WantedNodes,
     place: Callable[[int], str],
     cell: Callable[[int, int], str],
-) -> NamedDraws:
-    """Each node's array, from the `values` of `layout.columns` and the `rows` of each chain.
+) -> Run:
+    """Each node's array, from the `values` of `layout.columns` and the entries of `layout.keys`.
 
     For messages, `place` names a row and `cell` gives an entry as the source has it.
     """
+    chain, draw = (None if key is None else keys[key] for key in (layout.chain, layout.draw))
+    rows = arrange(len(values), chain, draw, place)
     used = np.array(layout.columns)
     result = {}
     for node, columns, positions in layout.nodes:
@@ -73,7 +74,9 @@ def gather(
         flat = np.full((len(own), node.size), np.nan)
         flat[:, positions] = own
         result[node.name] = flat[rows].reshape(*rows.shape, *node.shape)
-    return result
+    if layout.diverging is None:
+        return Run(result)
+    return Run(result, (Report(as_flags(keys[layout.diverging], header[layout.diverging])[rows]),))
 
 
 def _numbers(frame: Any, place: Callable[[int], str]) -> np.ndarray:

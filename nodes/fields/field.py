@@ -49,7 +49,7 @@ class FieldFamily(Family):
         self.areas = areas
         self.graph = graph
         self.sums = sums
-        self.constrained = sums is not None
+        self.constrained = self.sums_to_zero = sums is not None
         self.rank = areas if sums is None else len(sums.free)
 
     def factors(self, x: Expr, *args: Any, **params: Any) -> list[Factor]:
@@ -71,6 +71,9 @@ class FieldFamily(Family):
     def centred(self, x: np.ndarray) -> np.ndarray:
         """The nearest values that meet the constraint, if there is one."""
         return x if self.sums is None else self.sums.centre(NUMPY, x)
+
+    def constrain(self, x: Array) -> Array:
+        return self.centred(x)
 
     def free_shape(self, shape: Shape) -> Shape:
         return (*shape[:-1], self.rank)

@@ -47,6 +47,9 @@ class DirichletFamily(Charted):
     def valid_value(self, xp: Backend, x: Array, **params: Array) -> Array:
         return (x > 0).all(axis=-2) & (xp.abs(x.sum(axis=-2) - 1) <= _SLACK)
 
+    def constrain(self, x: Array) -> Array:
+        return np.minimum(x / x.sum(axis=-2, keepdims=True), BELOW_ONE)
+
     def log_kernel(self, xp: Backend, x: Array, concentration: Array) -> Array:
         each = (concentration - 1) * xp.log(x) - xp.gammaln(concentration)
         return each.sum(axis=-2) + xp.gammaln(concentration.sum(axis=-2))

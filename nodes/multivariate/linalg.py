@@ -14,6 +14,8 @@ _ASYMMETRY = 1e-6
 """How far mirrored entries may differ, as a correlation."""
 _SINGULAR = 1e-15
 """A pivot below this share of its diagonal entry is rounding error."""
+_LEAST_EIGENVALUE = 1e-7
+"""What a correlation matrix is given if it has lost its rank: about the most that six digits can hide."""
 
 
 def eye(k: int) -> np.ndarray:
@@ -83,6 +85,16 @@ def _mirrors(xp: Backend, m: Array) -> Array:
 def is_positive_definite(xp: Backend, m: Array) -> Array:
     pivots = diagonal(cholesky(xp, m))
     return (pivots**2 > _SINGULAR * diagonal(m)).all(axis=-2) & _mirrors(xp, m).all(axis=(-3, -2))
+
+
+def made_positive_definite(m: np.ndarray) -> np.ndarray:
+    """The symmetric part of `m`, with a larger diagonal where it is not positive definite."""
+    m = (m + transposed(m)) / 2
+    size = np.sqrt(diagonal(m))
+    correlation = np.nan_to_num(m / size[..., None, :] / size[..., None, :, :], posinf=0.0, neginf=0.0)
+    least = np.linalg.eigvalsh(np.moveaxis(correlation, -1, -3))[..., 0]
+    lift = np.where(is_positive_definite(NUMPY, m), 0.0, _LEAST_EIGENVALUE - least)
+    return m * (1 + eye(m.shape[-2]) * lift[..., None, None, :])
 
 
 def of_matrix(function: Callable[[Backend, Array], Array], matrix: Expr) -> Expr:

@@ -87,6 +87,9 @@ class WishartFamily(Charted):
     def valid_value(self, xp: Backend, x: Array, **params: Array) -> Array:
         return linalg.is_positive_definite(xp, x)
 
+    def constrain(self, x: Array) -> Array:
+        return linalg.made_positive_definite(x)
+
     def log_kernel(self, xp: Backend, x: Array, df: Array, scale: Array) -> Array:
         own = linalg.cholesky(xp, x)
         factor = self._standard_factor(xp, own, linalg.cholesky(xp, scale))

@@ -5,7 +5,11 @@ import json
 import numpy as np
 import pytest
 
+import critique
+import graphmod as gm
+import nodes as nd
 from critique.cli import file_stem, main
+from graphmod.sampling.engine import GibbsEngine
 
 MODEL = """
 import graphmod as gm, nodes as nd
@@ -56,6 +60,53 @@ def test_errors_exit_with_2(tmp_path, capsys, source, arguments, message):
     assert run(tmp_path, source, "audit", *arguments) == 2
     assert message in capsys.readouterr().err
     assert (tmp_path / "model.py").read_text() == source
+
+
+def test_a_saved_fit_keeps_its_problems(tmp_path):
+    model = gm.Model(nd.Normal("y", mean=nd.Normal("../a/b $", mean=0, sd=1), sd=1, observed=[0.3]))
+    post = model.sample(seed=1)
+    for problems, status in ([], 0), (["300 of 1,000 transitions after warm-up diverged"], 1):
+        post.info["problems"] = problems
+        post.save("fit.nc")
+        assert run(tmp_path, MODEL.format(data=[0.3]), "audit", "--draws", "fit.nc") == status
+
+
+@pytest.mark.parametrize(
+    ("command", "owner", "step", "calls"),
+    [
+        ("audit", GibbsEngine, "draw", 100),
+        ("plot", GibbsEngine, "draw", 100),
+        ("demo", GibbsEngine, "draw", 100),
+        ("audit", critique.Audit, "to_html", 0),
+        ("plot", critique, "local", 0),
+        ("demo", critique, "audit", 0),
+    ],
+)
+def test_ctrl_c_leaves_earlier_outputs_untouched(tmp_path, monkeypatch, capsys, command, owner, step, calls):
+    real = getattr(owner, step)
+    count = iter(range(10**6))
+
+    def interrupted(*args, **keywords):
+        if next(count) == calls:
+            raise KeyboardInterrupt
+        return real(*args, **keywords)
+
+    monkeypatch.setattr(owner, step, interrupted)
+    (tmp_path / "model.py").write_text(
+        "import warnings; warnings.simplefilter('ignore')" + MODEL.format(data=[1])
+    )
+    (tmp_path / "out").mkdir()
+    earlier = dict.fromkeys(["report.html", "report.json", "graph.png"], "earlier")
+    for name, text in earlier.items():
+        (tmp_path / "out" / name).write_text(text)
+    arguments = {
+        "audit": ["model.py", "--out", "out/report.html", "--json", "out/report.json"],
+        "plot": ["model.py"],
+        "demo": ["pumps", "--out", "out"],
+    }
+    assert main([command, *arguments[command]]) == 2
+    assert "error: interrupted" in capsys.readouterr().err
+    assert {path.name: path.read_text() for path in (tmp_path / "out").iterdir()} == earlier
 
 
 def test_plot_keeps_its_files_in_the_folder(tmp_path):

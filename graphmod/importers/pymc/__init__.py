@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from graphmod.model import Model
 from graphmod.posterior import Posterior
 
 
@@ -54,3 +55,10 @@ def from_pymc(model: Any, idata: Any = None, **sample_options: Any) -> Posterior
     from graphmod.importers.pymc.importer import imported
 
     return imported(model, idata, sample_options)
+
+
+def model_of(model: Any) -> Model:
+    """The nodes of a PyMC or Bambi model, as `from_pymc` makes them."""
+    from graphmod.importers.pymc.importer import translated
+
+    return translated(model)

@@ -8,7 +8,7 @@ import numpy as np
 
 from graphmod.importers.pymc import draws as fits
 from graphmod.importers.pymc.translation import Translation
-from graphmod.readers.request import NamedDraws
+from graphmod.readers.runs import Run
 from nodes import ModelError
 
 _OFFSET = "_offset"
@@ -51,10 +51,11 @@ def notes(model: Any) -> list[str]:
     ]
 
 
-def read(model: Any, translation: Translation, idata: Any) -> NamedDraws:
+def read(model: Any, translation: Translation, idata: Any) -> Run:
     """The draws with the intercepts moved back, and with the standardised effects that Bambi dropped."""
     offsets: list[Any] = [node for node in translation.model.unknown if node.name.endswith(_OFFSET)]
-    draws = fits.read(translation, idata, offsets)
+    run = fits.read(translation, idata, offsets)
+    draws = run.draws
     for part in _shifted(model):
         intercept = draws[_name(part.component.intercept_term)]
         lead = intercept.shape[:2]
@@ -71,4 +72,4 @@ def read(model: Any, translation: Translation, idata: Any) -> NamedDraws:
         effect = draws[stem]
         sigma = draws[f"{stem}_sigma"]
         draws[node.name] = effect / np.expand_dims(sigma, tuple(range(2, 2 + effect.ndim - sigma.ndim)))
-    return draws
+    return run

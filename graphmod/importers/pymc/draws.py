@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
 
-from graphmod.analysis.state import State
 from graphmod.importers.pymc.translation import TranslatedNode, Translation
+from graphmod.interop import adoption
 from graphmod.posterior import Posterior
-from graphmod.readers import read_draws
-from graphmod.readers.request import NamedDraws
-from nodes import ICAR, Deterministic, Expr, ModelError
+from graphmod.readers.datasets import group_names
+from graphmod.readers.request import NamedDraws, WantedNodes
+from graphmod.readers.runs import Run
+from graphmod.readers.sources import read_run, refuse_repeats
+from nodes import Deterministic, Expr, ModelError
 from nodes.errors import first_offender
 from nodes.plate import Plate
 
@@ -22,9 +25,7 @@ _SINGLE_PRECISION = 1e-6
 _COMPUTED_PRECISION = 100 * _SINGLE_PRECISION
 """The same for a computed value, in which errors add up. It is relative to the largest value."""
 _COMPARED_DRAWS = 100
-"""Enough to show a changed formula, and to give an sd to within a tenth."""
-_HARMLESS_SHIFT = 0.5
-"""The sd of the change in log density that centring an ICAR's draws may cause."""
+"""Enough to show a changed formula."""
 
 
 def parts(idata: Any) -> Sequence[Any]:
@@ -32,34 +33,34 @@ def parts(idata: Any) -> Sequence[Any]:
     return idata if isinstance(idata, list | tuple) else [idata]
 
 
-def opened(idata: Any) -> Any:
-    """A fit that may be given by its netCDF file, whole, so that its data and divergences are checked too."""
+@contextmanager
+def opened(idata: Any) -> Iterator[Any]:
+    """A fit with its netCDF files open, so that their data are checked too. Only what is used is loaded."""
+    refuse_repeats(parts(idata))
+    with ExitStack() as stack:
+        fits = [
+            stack.enter_context(_tree(part)) if isinstance(part, str | os.PathLike) else part
+            for part in parts(idata)
+        ]
+        yield fits if isinstance(idata, list | tuple) else fits[0]
+
+
+def _tree(path: Any) -> Any:
     import xarray as xr
 
-    paths = parts(idata)
-    if not any(isinstance(path, str | os.PathLike) for path in paths):
-        return idata
-    remedy = "Give the one netCDF file that idata.to_netcdf wrote."
-    if len(paths) > 1:
-        raise ModelError(f"A PyMC fit cannot be read from several files. {remedy}")
     try:
-        with xr.open_datatree(paths[0], engine="h5netcdf") as tree:
-            return tree.load()
+        return xr.open_datatree(path, engine="h5netcdf")
     except (OSError, ValueError) as error:
-        raise ModelError(f"Cannot read a PyMC fit from {paths[0]} ({error}). {remedy}") from error
+        raise ModelError(
+            f"Cannot read a PyMC fit from {path} ({error}). Give the netCDF file that idata.to_netcdf wrote."
+        ) from error
 
 
 def groups(idata: Any, *wanted: str) -> Iterator[Any]:
     """Those of the `wanted` groups that each InferenceData or DataTree has, as mappings of variables."""
     for part in parts(idata):
-        names = _group_names(part)
+        names = group_names(part)
         yield from (part[name] for name in wanted if name in names)
-
-
-def _group_names(fit: Any) -> Any:
-    if hasattr(fit, "children"):
-        return fit.children
-    return fit.groups() if hasattr(fit, "groups") else ()
 
 
 def check_data(translation: Translation, idata: Any) -> None:
@@ -91,7 +92,7 @@ def _require_same(name: str, ours: np.ndarray, theirs: np.ndarray) -> None:
     )
 
 
-def read(translation: Translation, idata: Any, optional: list[Plate] | None = None) -> NamedDraws:
+def read(translation: Translation, idata: Any, optional: list[Plate] | None = None) -> Run:
     """The draws of the unknown nodes by name, and of any `Deterministic` that the fit recorded."""
     model = translation.model
     lenient = optional or []
@@ -104,14 +105,15 @@ def read(translation: Translation, idata: Any, optional: list[Plate] | None = No
         *pieces,
         *translation.deterministics.values(),
     ]
-    draws = read_draws(idata, required, extra)
+    run = read_run(idata, WantedNodes(required, extra, model.nodes))
+    draws = run.draws
     for translated, piece in zip(split, pieces, strict=True):
         if piece.name in draws:
             values = draws.pop(piece.name)
             whole = draws[translated.node.name] = np.empty((*values.shape[:2], *translated.node.shape))
             whole[:] = translated.node.observed
             whole[:, :, translated.node.missing] = values.reshape(*values.shape[:2], -1)
-    return draws
+    return run
 
 
 def _imputed_piece(translated: TranslatedNode) -> Plate:
@@ -120,24 +122,14 @@ def _imputed_piece(translated: TranslatedNode) -> Plate:
     return Deterministic(part.name, np.zeros(translated.node.shape)[gaps])
 
 
-def adopt(translation: Translation, draws: NamedDraws, idata: Any) -> Posterior:
+def adopt(translation: Translation, run: Run) -> Posterior:
     """The fit as a `Posterior`, with what its sampler reported."""
     model = translation.model
-    unknown = {node.name: draws[node.name] for node in model.unknown if node.name in draws}
-    fields = [node for node in model.unknown if isinstance(node, ICAR) and node.observed is None]
-    centred = {node.name: draws[node.name] - draws[node.name].mean(axis=-1, keepdims=True) for node in fields}
-    post = Posterior(model, unknown | centred)
-    as_fitted = Posterior.from_arrays(model, {n: unknown.get(n.name, post[n]) for n in model.unknown}, {})
-    _check_deterministics(translation, as_fitted, draws)
-    problems = [*_shift_problems(post, as_fitted, fields)]
-    flags = [stats["diverging"].values for stats in groups(idata, "sample_stats") if "diverging" in stats]
-    if flags:
-        count = post.info["divergences"] = int(sum(map(np.sum, flags)))
-        if count:
-            noun = "transition" if count == 1 else "transitions"
-            problems.append(f"PyMC's sampler had {count:,} divergent {noun}")
-    if problems:
-        post.info["problems"] = [*post.info.get("problems", ()), *problems]
+    post = Posterior.copy_of(adoption.adopt(model, run, translated=True))
+    # PyMC computed what it recorded from fields that were not yet centred.
+    fields = {node: run.draws[node.name] for node in model.unknown if node.family.sums_to_zero}
+    as_fitted = Posterior.from_arrays(model, {node: post.stored(node) for node in model.unknown} | fields, {})
+    _check_deterministics(translation, as_fitted, run.draws)
     return post
 
 
@@ -160,29 +152,3 @@ def _check_deterministics(translation: Translation, post: Posterior, draws: Name
 
 def _values(post: Posterior, expr: Expr, positions: np.ndarray) -> np.ndarray:
     return post.map(lambda state: state.full(expr), [expr], positions, what=expr.title)
-
-
-def _log_likelihood(post: Posterior, field: ICAR) -> np.ndarray:
-    """The summed log density of a field's children, at the draws that are compared."""
-    joint = post.model.joint
-    densities = [joint.terms[child].log_density for child in joint.children[field]]
-
-    def total(state: State) -> np.ndarray:
-        sums = (state.full(density).reshape(-1, state.rows).sum(axis=0) for density in densities)
-        return sum(sums, np.zeros(state.rows))
-
-    return post.map(total, [field, *densities], _COMPARED_DRAWS)
-
-
-def _shift_problems(post: Posterior, as_fitted: Posterior, fields: list[ICAR]) -> list[str]:
-    """Whether the data can tell each field's softly constrained mean from zero."""
-    problems = []
-    for field in fields:
-        with np.errstate(all="ignore"):
-            change = _log_likelihood(post, field) - _log_likelihood(as_fitted, field)
-        if not change.std() <= _HARMLESS_SHIFT:
-            problems.append(
-                f"the data can tell the mean of {field.title} from zero, so centring its draws changed the fit "
-                "(refit with a smaller zero_sum_stdev, or call from_pymc without idata)"
-            )
-    return problems

@@ -8,27 +8,45 @@ from graphmod.importers.pymc import bambi_fits, draws
 from graphmod.importers.pymc.reference import PyMCDensity
 from graphmod.importers.pymc.translation import Translation
 from graphmod.importers.verification import verify_fitted, verify_scattered
+from graphmod.model import Model
 from graphmod.posterior import Posterior
 from graphmod.runtime.extras import require
 from nodes import ICAR, ModelError
 
 
-def imported(model: Any, idata: Any, sample_options: dict[str, Any]) -> Posterior:
-    """See `from_pymc`."""
+def _pymc_model(model: Any) -> Any:
     pymc = require("pymc", "pymc")
-    bambi = model if bambi_fits.is_bambi(model) else None
-    model = model if bambi is None else bambi_fits.pymc_model_of(bambi)
+    if bambi_fits.is_bambi(model):
+        return bambi_fits.pymc_model_of(model)
     if not isinstance(model, pymc.Model):
         raise ModelError(
             f"from_pymc takes a PyMC or Bambi model first, but got {type(model).__name__}. "
             "Write from_pymc(model, idata)."
         )
+    return model
+
+
+def translated(model: Any) -> Model:
+    """See `model_of`."""
+    translation = Translation(_pymc_model(model))
+    verify_scattered(PyMCDensity(translation))
+    return translation.model
+
+
+def imported(model: Any, idata: Any, sample_options: dict[str, Any]) -> Posterior:
+    """See `from_pymc`."""
+    bambi = model if bambi_fits.is_bambi(model) else None
+    model = _pymc_model(model)
     if idata is not None and sample_options:
         raise ModelError(
             f"{', '.join(sample_options)} would steer sampling, but idata already holds the draws. "
             "Give one or the other."
         )
-    idata = draws.opened(idata)
+    with draws.opened(idata) as fit:
+        return _fitted(model, bambi, fit, sample_options)
+
+
+def _fitted(model: Any, bambi: Any, idata: Any, sample_options: dict[str, Any]) -> Posterior:
     edited = bambi_fits.was_edited(idata)
     if edited and bambi is None:
         raise ModelError(
@@ -43,15 +61,15 @@ def imported(model: Any, idata: Any, sample_options: dict[str, Any]) -> Posterio
     else:
         draws.check_data(translation, idata)
         found = bambi_fits.read(bambi, translation, idata) if edited else draws.read(translation, idata)
-        post = draws.adopt(translation, found, idata)
+        post = draws.adopt(translation, found)
     gap = max(gap, verify_fitted(reference, post))
     notes = [
-        f"{node.title} sums to exactly zero here, and only nearly so in PyMC"
-        + ("." if idata is None else ", so each draw had its mean subtracted.")
+        f"{node.title} sums to exactly zero here, and only nearly so in PyMC."
         for node in translation.model.unknown
         if isinstance(node, ICAR)
     ]
     if bambi is not None:
         notes += bambi_fits.notes(bambi)
-    post.info |= {"pymc": pymc.__version__, "log_density_gap": gap, "notes": notes}
+    notes += post.info.get("notes", ())
+    post.info |= {"pymc": require("pymc", "pymc").__version__, "log_density_gap": gap, "notes": notes}
     return post

@@ -43,6 +43,7 @@ FORMS = {
     "trailing separators": CLEAN.replace("\n", ",,\n"),
     "trailing separators in rows only": HEADER + "\n" + BODY.replace("\n", ",\n"),
     "line break in a note": HEADER + ",note\n" + BODY.replace("\n", ',"a,\nb"\n'),
+    "line break in the header": HEADER + ',"a\nnote"\n' + BODY.replace("\n", ",1\n"),
     "typographic minus": CLEAN.replace("-", "\u2212"),
 }
 

@@ -45,6 +45,11 @@ def test_labels_and_positions(names, labels, expected):
     assert_array_equal(read_draws(table(*names), [node("b", labels=labels)])["b"][0, 0], expected)
 
 
+@pytest.mark.parametrize("other", ["mu.2", "mu.1", "mu.0", "mu.1.2"])
+def test_a_dotted_name_beside_a_scalar_is_another_variable(other):
+    assert read_draws(table(other, "mu"), [node("mu")])["mu"].tolist() == [[1, 1]]
+
+
 def test_names_with_dots():
     found = read_draws(table("tau.c.2", "tau", "tau.c.1", "tau.x"), [node("tau"), node("tau.c", size=2)])
     assert found["tau"][0, 0] == 1

@@ -107,3 +107,18 @@ def test_an_icar_is_centred_and_a_mean_that_matters_is_reported(softness):
     post = gm.from_pymc(model, draws)
     np.testing.assert_allclose(post["u"], exact["u"], atol=1e-12)
     assert ("can tell the mean of 'u'" in str(post.problems)) == (softness > 0.01)
+
+
+@pytest.mark.parametrize("build", [eight_schools, built_by_bambi])
+def test_a_saved_fit_loads_with_the_model_that_was_fitted(build, tmp_path):
+    post = gm.from_pymc(build(), seed=1, chains=2, draws=10, warmup=5)
+    post.info["problems"] = ["the sampler was unwell"]
+    post.save(tmp_path / "fit.nc")
+    for again in (
+        gm.Posterior.load(tmp_path / "fit.nc", build()),
+        gm.from_pymc(build(), tmp_path / "fit.nc"),
+    ):
+        assert all(np.array_equal(again[node.name], post[node]) for node in post.model.unknown)
+        assert again.problems[0] == "the sampler was unwell"
+    with pytest.raises(nd.ModelError, match="not a fit of this model"):
+        gm.Posterior.load(tmp_path / "fit.nc", spatial())

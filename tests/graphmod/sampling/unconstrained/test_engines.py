@@ -147,6 +147,9 @@ def test_divergences_are_counted_and_spoil_convergence():
         post = wall.sample(seed=1, sampler="nuts", chains=1, draws=70, warmup=60, progress=False)
     assert 0 < post.info["divergences"] <= 70
     assert not post.converged and "diverged" in post.problems[0]
+    exported = post.to_arviz()
+    assert int(exported["sample_stats"]["diverging"].sum()) == post.info["divergences"]
+    assert gm.Posterior(post.model, exported, check=False).problems == post.problems
     assert (post["top"] >= 2).all()
 
 
