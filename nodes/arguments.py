@@ -10,17 +10,27 @@ import numpy as np
 
 from nodes.errors import ModelError
 
+_ROUNDING = 1e-13
+"""The relative error that a little arithmetic leaves in a count, as in 0.07 * 100."""
+_MOST_ROUNDING = 1e-3
+"""However large the count, a number further than this from it is a fraction."""
+
+
+def nearly_whole(values: Any) -> np.ndarray:
+    """`values`, with those that miss a whole number by rounding error alone put on it."""
+    nearest = np.round(values) + 0.0  # never -0
+    slack = np.minimum(_ROUNDING * np.maximum(np.abs(nearest), 1.0), _MOST_ROUNDING)
+    with np.errstate(invalid="ignore"):
+        return np.where(np.abs(values - nearest) <= slack, nearest, values)
+
 
 def whole_number(name: str, value: Any, least: int) -> int:
     """An argument that counts something."""
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Real)
-        or not least <= float(value) < np.inf
-        or value % 1
-    ):
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    count = float(nearly_whole(float(value))) if is_number else np.nan
+    if not least <= count < np.inf or count % 1:
         raise ModelError(f"{name} must be a whole number, {least} or more, but it is {value!r}.")
-    return int(float(value))
+    return int(count)
 
 
 def positive_number(name: str, value: Any) -> float:

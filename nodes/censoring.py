@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from nodes.arguments import nearly_whole
 from nodes.declaration import blaming, fits, refuse_square
 from nodes.errors import ModelError, first_offender
 from nodes.expressions.expr import Expr, Range, Setting, to_floats
@@ -274,6 +275,8 @@ def check_overlap(intervals: Intervals, limits: Range) -> None:
 
 
 def _whole_ends(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    low = nearly_whole(low)
+    high = nearly_whole(high)
     if (bad := np.ceil(low) > np.floor(high)).any():
         raise ModelError(
             f"no whole number lies in the interval: for low {first_offender(low, bad)}. Widen it."
@@ -301,6 +304,7 @@ def _read_step(given: Any, observed: np.ndarray, discrete: bool) -> np.ndarray:
     step = _for_each_datum("rounded_to", _numbers("rounded_to", given), observed)
     if np.asarray(given).dtype == bool:
         raise ModelError("rounded_to is a step, not a mask. Give 1 for whole numbers, 0.1 for one decimal.")
+    step = nearly_whole(step) if discrete else step
     known = ~np.isnan(observed)
     if (bad := known & ~((step > 0) & (step < np.inf))).any():
         raise ModelError(

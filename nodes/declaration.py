@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
+from nodes.arguments import nearly_whole
 from nodes.errors import ModelError, first_offender
 from nodes.expressions import ops
-from nodes.expressions.expr import Constant, Expr, as_expr, subexpressions, to_floats
+from nodes.expressions.expr import Constant, Expr, as_expr, is_large_square, subexpressions, to_floats
 from nodes.family import Family
 from nodes.labels import Labels
 from nodes.numerics.backend import NUMPY, Shape
 from nodes.numerics.support import COUNT, Support
+
+_NEAR_COUNT = 0.1
+"""A value this close to a whole number may be a count that was worked out from a printed proportion."""
+_LARGEST_UNASKED = 10**8
+"""One value of a larger square takes about a gigabyte, so a node has that shape only if it is asked for."""
 
 
 @contextmanager
@@ -58,6 +65,13 @@ def check_parameter(keyword: str, value: Expr, allowed: Support) -> None:
         )
 
 
+def as_counts(value: Expr) -> Expr:
+    """A parameter that counts something, without the rounding error of a constant."""
+    if isinstance(value, Constant) and not value.integer:
+        return Constant(nearly_whole(value.value), value.name)
+    return value
+
+
 def _why_never(value: Expr, bad: np.ndarray, allowed: Support) -> str:
     """Blame a constant that is negative at the `bad` elements, or else give the limit that they cannot pass."""
     for part in subexpressions(value):
@@ -76,7 +90,7 @@ def _why_never(value: Expr, bad: np.ndarray, allowed: Support) -> str:
 
 def _read_size(size: Any) -> Shape:
     with blaming("size"):
-        lengths = np.atleast_1d(to_floats(size))
+        lengths = np.atleast_1d(nearly_whole(to_floats(size)))
     if lengths.ndim > 1 or not ((lengths >= 1) & COUNT.contains(NUMPY, lengths)).all():
         raise ModelError(f"size must be a positive whole number or a tuple of them, but got {size!r}.")
     return tuple(int(n) for n in lengths)
@@ -110,6 +124,35 @@ def infer_shape(family: Family, params: Mapping[str, Expr], size: Any, observed:
                 "node. Flatten a column of shape (n, 1) with .ravel(), or index a plate by its groups (a[group])."
             )
     return shape
+
+
+def check_large_square(
+    family: Family, params: Mapping[str, Expr], size: Any, observed: np.ndarray | None
+) -> None:
+    """Refuse a large square that the node cannot hold, before anything looks at the elements of `params`.
+
+    These are the parameters read so far. Smaller faults of shape wait for `infer_shape`.
+    """
+    squares = {
+        name: value.shape
+        for name, value in params.items()
+        if is_large_square(value.shape) and name not in family.parameter_ndim
+    }
+    if family.event_ndim:
+        levels = {name: params[name] for name in family.level if name in params}
+        if observed is not None and any(is_large_square(value.shape) for value in levels.values()):
+            vectors = {name: value for name, value in levels.items() if family.parameter_ndim.get(name) == 1}
+            infer_shape(Family(), vectors, None, observed)
+        return
+    columns = [value for value in params.values() if value.shape[1:] == (1,)]
+    if squares or any(is_large_square((column.size,) * 2) for column in columns):
+        infer_shape(family, params, size, observed)
+    for name, shape in squares.items():
+        if size is None and observed is None and math.prod(shape) > _LARGEST_UNASKED:
+            raise ModelError(
+                f"{name} has shape {shape}, as when a column (n, 1) meets a vector (n,). Flatten the column with "
+                f".ravel(), or give size={shape}."
+            )
 
 
 def fits(small: Shape, large: Shape) -> bool:
@@ -172,6 +215,8 @@ def check_bounds(family: Family, params: Mapping[str, Expr]) -> tuple[np.ndarray
 def check_support(data: np.ndarray, support: Support, what: str, remedy: str) -> None:
     """Refuse values outside `support`. NaN stands for missing and passes."""
     if (bad := ~np.isnan(data) & ~support.contains(NUMPY, data)).any():
+        if support.discrete and 0 < abs(data[bad][0] - np.round(data[bad][0])) < _NEAR_COUNT:
+            remedy = f"If it was computed from a proportion, round it. {remedy}"
         raise ModelError(f"{what} must be {support.description}, but {first_offender(data, bad)}. {remedy}")
 
 
@@ -189,13 +234,11 @@ def check_data(
             )
 
 
-def check_possible(
-    data: np.ndarray, family: Family, params: Mapping[str, Expr], censoring: np.ndarray | None
-) -> None:
+def check_possible(data: np.ndarray, family: Family, params: Mapping[str, Expr]) -> None:
     """Refuse a count that fixed parameters rule out, such as 2 events at an exposure of 0."""
     if not family.support.discrete or family.event_ndim or not family.sliceable:
         return
-    known = ~np.isnan(data) if censoring is None else ~np.isnan(data) & (censoring == 0)
+    known = ~np.isnan(data)
     for name, value in params.items():
         low, high = value.range
         known = known & (low == high).all(axis=tuple(range(-1 - family.parameter_ndim.get(name, 0), 0)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from nodes.expressions import ops
-from nodes.expressions.expr import Constant, Expr
+from nodes.expressions.expr import Constant, Deferred, Expr
 from nodes.node import unnamed
 
 _SETTINGS: dict[type, tuple[str, ...]] = {
@@ -16,6 +16,7 @@ _SETTINGS: dict[type, tuple[str, ...]] = {
     ops.Stack: ("axis",),
     ops.MatMul: (),
     Constant: ("value",),
+    Deferred: ("value",),
 }
 """What, besides its arguments, fixes an expression. Any other kind equals only itself."""
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -148,6 +150,19 @@ class Family:
     def bounds(self, *args: Any, **params: Any) -> tuple[Any, Any]:
         """The ends of the support, from parameters that are arrays or expressions."""
         return self.support.ends
+
+    def edge_power(self, edge: float, /, *args: Any, **params: Any) -> Expr | float:
+        """The q for which the density goes as the distance to this finite end of an open support, to the power q.
+
+        The parameters are expressions. It is NaN if the family does not say. Data may lie on an end where it is 0.
+        """
+        return np.nan
+
+    def closed(self) -> Family:
+        """A copy whose support holds its ends, for a node that has data there."""
+        clone = copy.copy(self)
+        clone.support = replace(self.support, closed=True)
+        return clone
 
     def event_shape(self, **shapes: Shape) -> Shape:
         """The shape of one joint draw, from the shapes of the parameters."""

@@ -10,7 +10,9 @@ from typing import Any, ClassVar, NoReturn, Self
 import numpy as np
 
 from nodes import declaration
+from nodes.arguments import nearly_whole
 from nodes.censoring import CENSORING, Intervals, check_overlap, read_ends, read_intervals
+from nodes.edges import data_on_edges
 from nodes.errors import ModelError, first_offender
 from nodes.expressions.expr import (
     Constant,
@@ -27,7 +29,7 @@ from nodes.labels import fit_labels, read_labels
 from nodes.numerics.backend import NUMPY, Array, Backend
 from nodes.numerics.support import UNIT
 from nodes.plate import Plate, checked_name
-from nodes.restricted import Truncated
+from nodes.restricted import Truncated, unrestricted
 from nodes.signatures import BOUNDS, SHARED, constructor, with_shared_keywords
 
 _REPLICATES = itertools.count()
@@ -97,23 +99,37 @@ class Node(Plate, Variable):
                 self._refuse_positional()
             shared: dict[str, Any] = dict.fromkeys(SHARED)
             shared |= {key: keywords.pop(key) for key in self.shared_keywords(keywords)}
+            self.observed = _read_observed(shared["observed"])
+            if shared["interval"] is not None:
+                shared["interval"] = read_ends(shared["interval"], self.observed)
+                self.observed = shared["interval"][0]
+            self._size = shared["size"]
             self.declared = {}
             self.family, self.params = self.resolve(keywords)
             self._truncate(keywords)
             if keywords:
                 self._refuse_keyword(next(iter(keywords)))
-            self.observed = _read_observed(shared["observed"])
-            if shared["interval"] is not None:
-                shared["interval"] = read_ends(shared["interval"], self.observed)
-                self.observed = shared["interval"][0]
-            self._shape_and_label(shared["size"], shared["labels"])
+            self._shape_and_label(shared["labels"])
             self.integer = self.family.support.discrete
             self._limits = declaration.check_bounds(self.family, self.params)
+            if self.observed is not None and self.integer:
+                self.observed = nearly_whole(self.observed)
             self._censor({key: shared[key] for key in CENSORING if shared[key] is not None})
             if self.observed is not None:
                 self.observed.flags.writeable = False
-                self.check_values(self.exact(self.observed))
-                declaration.check_possible(self.observed, self.family, self.params, self.censoring)
+                self._check_data(self.exact(self.observed))
+
+    def _check_data(self, data: np.ndarray) -> None:
+        on_edges = data_on_edges(data, self.family, self.range, self._edge_power)
+        self.check_values(np.where(on_edges, np.nan, data))
+        declaration.check_possible(data, self.family, self.params)
+        if on_edges.any():
+            self.family = self.family.closed()
+
+    def _edge_power(self, edge: float) -> Range:
+        family = unrestricted(self.family)
+        power = as_expr(family.edge_power(edge, **{name: self.params[name] for name in family.parameters}))
+        return power.range
 
     def shared_keywords(self, keywords: dict[str, Any]) -> list[str]:
         """Those of the `keywords` that are no parameters of the family."""
@@ -132,9 +148,9 @@ class Node(Plate, Variable):
         advice = _HINTS.get(stray, f"It takes {own} {', '.join(SHARED[:-1])} and {SHARED[-1]}.")
         raise ModelError(f"it has no parameter {stray!r}. {advice}")
 
-    def _shape_and_label(self, size: Any, labels: Any) -> None:
-        shape = declaration.infer_shape(self.family, self.params, size, self.observed)
-        final = size is not None or self.observed is not None
+    def _shape_and_label(self, labels: Any) -> None:
+        shape = declaration.infer_shape(self.family, self.params, self._size, self.observed)
+        final = self._size is not None or self.observed is not None
         axes = read_labels(labels, shape, final)
         self.shape = shape if final else declaration.enlarged_by_labels(shape, axes)
         self.labels = fit_labels(axes, self.shape)
@@ -152,7 +168,7 @@ class Node(Plate, Variable):
         self.censoring = intervals.sides[..., 0]
         if given.keys().isdisjoint({"interval", "rounded_to"}):
             on_edge = np.isin(self.observed, self.family.support.ends) & np.isfinite(self.observed)
-            self.check_values(np.where(on_edge & (self.censoring != 0), np.nan, self.observed))
+            self.check_values(np.where(on_edge, np.nan, self.observed))
         check_overlap(intervals, self.range)
 
     def exact(self, values: np.ndarray) -> np.ndarray:
@@ -189,7 +205,11 @@ class Node(Plate, Variable):
 
     def _read(self, keywords: dict[str, Any], keyword: str, family: Family, name: str) -> Expr:
         with declaration.blaming(keyword):
-            value = self.declared[keyword] = as_expr(keywords.pop(keyword))
+            value = as_expr(keywords.pop(keyword))
+        declaration.check_large_square(family, self.declared | {keyword: value}, self._size, self.observed)
+        if family.parameters[name].discrete or (name in BOUNDS and family.support.discrete):
+            value = declaration.as_counts(value)
+        self.declared[keyword] = value
         if any(isinstance(variable, Replicate) for variable in value.variables):
             raise ModelError(
                 f"{keyword} uses a replicate, which belongs in checks only. Declare a node instead."
@@ -215,6 +235,12 @@ class Node(Plate, Variable):
         names = () if family is None else family.parameters
         listed = ", ".join(" or ".join([name, *self.alternatives.get(name, ())]) for name in names)
         return self.usage or listed or "none"
+
+    def checked(self, values: np.ndarray, what: str) -> np.ndarray:
+        """Values for the node, made whole if they are counts, or else refused."""
+        values = nearly_whole(values) if self.integer else values
+        self.check_values(self.exact(values), what)
+        return values
 
     def check_values(self, values: np.ndarray, what: str = "observed") -> None:
         """Refuse values outside the support. Their last axes are the node's; NaN passes."""

@@ -35,6 +35,9 @@ class Truncated(Wrapper):
             upper = _tighter("minimum", upper, params["upper"])
         return lower, upper
 
+    def closed(self) -> Family:
+        return Truncated(self.base.closed(), self.declared_bounds)
+
     def _ends(self, xp: Backend, params: dict[str, Array]) -> tuple[Tails, Tails]:
         inner = self.for_base(params)
         low: Tails = (-np.inf, 0.0)

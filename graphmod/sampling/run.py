@@ -248,6 +248,6 @@ def _read_init(model: Graph, init: Mapping[Any, Any], chains: int) -> dict[Node,
                 value = np.where(node.missing, value, node.observed)
             if np.isnan(value).any():
                 raise ModelError("it holds NaN. Give a number for every element.")
-            node.check_values(node.exact(value), "the start")
+            value = node.checked(value, "the start")
         values[node] = np.moveaxis(value, 0, -1)
     return values

@@ -25,7 +25,12 @@ class BetaFamily(Family):
     heavy_tailed = False
 
     def log_kernel(self, xp: Backend, x: Array, a: Array, b: Array) -> Array:
+        if self.support.closed:  # x ** 0 is 1, but 0 * log(0) is NaN
+            x = xp.where((x == 0) & (a == 1), TINY, xp.where((x == 1) & (b == 1), BELOW_ONE, x))
         return (a - 1) * xp.log(x) + (b - 1) * xp.log1p(-x) - xp.betaln(a, b)
+
+    def edge_power(self, edge: float, /, a: Expr, b: Expr) -> Expr | float:
+        return a - 1 if edge == 0 else b - 1
 
     def log_tails(self, xp: Backend, x: Array, a: Array, b: Array) -> Tails:
         return xp.log_beta_tails(a, b, x, 1 - x)

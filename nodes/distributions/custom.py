@@ -10,7 +10,7 @@ import numpy as np
 
 from nodes.declaration import fits
 from nodes.errors import ModelError, first_offender
-from nodes.expressions.expr import Expr, Variable, evaluate
+from nodes.expressions.expr import Constant, Expr, Variable, evaluate
 from nodes.expressions.functions import call_batch_first
 from nodes.family import Family
 from nodes.node import Node
@@ -74,6 +74,11 @@ class CustomFamily(Family):
             return density
         total = self.numerical(params).log_total
         return np.where(np.isfinite(total), density - total, -np.inf)
+
+    def edge_power(self, edge: float, /, **params: Expr) -> Expr | float:
+        """The function is tried at the edge, at a few settings of the parents."""
+        density = self.closed().log_density(NUMPY, np.full(1, edge), **_probes(params))
+        return Constant(np.where(np.isfinite(density).all(axis=-1), 0.0, np.nan))
 
     def log_tails(self, xp: Backend, x: Array, **params: Array) -> Tails:
         params = {name: xp.to_numpy(value) for name, value in params.items()}
@@ -173,13 +178,10 @@ class Custom(Node):
             )
         family = CustomFamily(function, support, names, normalise)
         params = self.read_parameters(family, keywords)
-        variables = sorted({v for value in params.values() for v in value.variables}, key=lambda v: v.name)
-        rng = np.random.default_rng(0)
-        settings = {variable: _plausible(rng, variable) for variable in variables}
-        probes = {name: evaluate(value, settings) for name, value in params.items()}
+        probes = _probes(params)
         family.held = self._held = _held_shape(family, probes)
         family.sliceable = not family.held
-        _check_total(family, probes, [variable.title for variable in variables])
+        _check_total(family, probes, [variable.title for variable in _variables(params)])
         return family, params
 
     def check_values(self, values: np.ndarray, what: str = "observed") -> None:
@@ -219,6 +221,17 @@ def _read_support(given: Any, discrete: bool) -> Support:
             f"a whole number from {lower:g} to {upper:g}", lower, upper, closed=True, discrete=True
         )
     return Support(f"strictly between {lower:g} and {upper:g}", lower, upper)
+
+
+def _variables(params: dict[str, Expr]) -> list[Variable]:
+    return sorted({v for value in params.values() for v in value.variables}, key=lambda v: v.name)
+
+
+def _probes(params: dict[str, Expr]) -> dict[str, Array]:
+    """The parameters at a few settings of the parents."""
+    rng = np.random.default_rng(0)
+    settings = {variable: _plausible(rng, variable) for variable in _variables(params)}
+    return {name: evaluate(value, settings) for name, value in params.items()}
 
 
 def _plausible(rng: np.random.Generator, variable: Variable) -> Array:

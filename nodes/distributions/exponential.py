@@ -25,6 +25,9 @@ class ExponentialFamily(Family):
     def log_kernel(self, xp: Backend, x: Array, rate: Array) -> Array:
         return xp.log(rate) - rate * x
 
+    def edge_power(self, edge: float, /, rate: Expr) -> Expr | float:
+        return 0.0
+
     def log_tails(self, xp: Backend, x: Array, rate: Array) -> Tails:
         log_sf = -rate * xp.maximum(x, 0.0)
         return xp.log1mexp(log_sf), log_sf

@@ -4,7 +4,7 @@ from typing import Unpack
 
 import numpy as np
 
-from nodes.distributions.shared import inside, positive
+from nodes.distributions.shared import TINY, inside, positive
 from nodes.expressions.expr import Expr
 from nodes.family import Family, Predictor
 from nodes.node import Node
@@ -25,7 +25,12 @@ class GammaFamily(Family):
     heavy_tailed = False
 
     def log_kernel(self, xp: Backend, x: Array, shape: Array, rate: Array) -> Array:
+        if self.support.closed:
+            x = xp.where((x == 0) & (shape == 1), TINY, x)  # x ** 0 is 1, but 0 * log(0) is NaN
         return (shape - 1) * xp.log(x) - rate * x + (shape * xp.log(rate) - xp.gammaln(shape))
+
+    def edge_power(self, edge: float, /, shape: Expr, rate: Expr) -> Expr | float:
+        return shape - 1
 
     def log_tails(self, xp: Backend, x: Array, shape: Array, rate: Array) -> Tails:
         return xp.log_gamma_tails(shape, rate * x)

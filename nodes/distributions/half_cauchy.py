@@ -5,6 +5,7 @@ from typing import Unpack
 import numpy as np
 
 from nodes.distributions.shared import inside, positive
+from nodes.expressions.expr import Expr
 from nodes.family import Family
 from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
@@ -22,6 +23,9 @@ class HalfCauchyFamily(Family):
 
     def log_kernel(self, xp: Backend, x: Array, scale: Array) -> Array:
         return -xp.log(np.pi / 2 * scale) - xp.log1p((x / scale) ** 2)
+
+    def edge_power(self, edge: float, /, scale: Expr) -> Expr | float:
+        return 0.0
 
     def log_tails(self, xp: Backend, x: Array, scale: Array) -> Tails:
         angle = xp.arctan2(xp.clip(x, 0.0, scale), xp.maximum(x, scale))

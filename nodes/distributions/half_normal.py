@@ -7,6 +7,7 @@ from scipy import special
 
 from nodes.distributions.normal import LOG_ROOT_TWO_PI
 from nodes.distributions.shared import LOG_TWO, inside, positive
+from nodes.expressions.expr import Expr
 from nodes.family import Family
 from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
@@ -28,6 +29,9 @@ class HalfNormalFamily(Family):
 
     def log_kernel(self, xp: Backend, x: Array, sd: Array) -> Array:
         return x**2 * (-0.5 / sd**2) - (xp.log(sd) + (LOG_ROOT_TWO_PI - LOG_TWO))
+
+    def edge_power(self, edge: float, /, sd: Expr) -> Expr | float:
+        return 0.0
 
     def log_tails(self, xp: Backend, x: Array, sd: Array) -> Tails:
         z = xp.maximum(x, 0.0) / sd

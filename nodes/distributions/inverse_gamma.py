@@ -5,6 +5,7 @@ from typing import Unpack
 import numpy as np
 
 from nodes.distributions.shared import inside, positive
+from nodes.expressions.expr import Expr
 from nodes.family import Family, Predictor
 from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
@@ -26,6 +27,9 @@ class InverseGammaFamily(Family):
 
     def log_kernel(self, xp: Backend, x: Array, shape: Array, scale: Array) -> Array:
         return (shape * xp.log(scale) - xp.gammaln(shape)) - (shape + 1) * xp.log(x) - scale / x
+
+    def edge_power(self, edge: float, /, shape: Expr, scale: Expr) -> Expr | float:
+        return np.inf
 
     def log_tails(self, xp: Backend, x: Array, shape: Array, scale: Array) -> Tails:
         log_sf, log_cdf = xp.log_gamma_tails(shape, xp.where(x <= 0, np.inf, scale / x))

@@ -31,6 +31,9 @@ class LogNormalFamily(Family):
         log_x = xp.log(x)
         return NORMAL.log_kernel(xp, log_x, mu, sd) - log_x
 
+    def edge_power(self, edge: float, /, mu: Expr, sd: Expr) -> Expr | float:
+        return np.inf
+
     def log_tails(self, xp: Backend, x: Array, mu: Array, sd: Array) -> Tails:
         return NORMAL.log_tails(xp, xp.log(xp.maximum(x, 0.0)), mu, sd)
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nodes import declaration
+from nodes.arguments import nearly_whole
 from nodes.distributions.shared import HUGE, LOG_EDGE, count_quantile, count_tails, poisson_draw
 from nodes.distributions.split_counts import SplitPoissonFamily
 from nodes.errors import ModelError, first_offender
@@ -186,7 +187,7 @@ def _read_total(given: Any, rate: Expr) -> np.ndarray:
     if isinstance(given, Expr):
         raise ModelError(f"total takes data, but got {given.title}. Give the observed sums.")
     with declaration.blaming("total"):
-        total = to_floats(given)
+        total = nearly_whole(to_floats(given))
     declaration.check_support(total, COUNT, "total", "Correct it, or mark it as missing with NaN.")
     if not rate.shape or not declaration.fits(rate.shape[:-1], total.shape):
         raise ModelError(

@@ -81,7 +81,7 @@ class Uniform(Node):
         for side in self.family.parameters:
             with blaming(side):
                 bound = as_expr(keywords.get(side, 0.0))
-            if isinstance(bound, Constant) and (bad := np.isinf(bound.value)).any():
+            if isinstance(bound, Constant) and not bound.unexamined and (bad := np.isinf(bound.value)).any():
                 raise ModelError(
                     f"{side} must be finite, but {first_offender(bound.value, bad)}. "
                     "For an unbounded range use Flat, which takes lower= or upper=."

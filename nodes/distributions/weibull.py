@@ -4,7 +4,8 @@ from typing import Unpack
 
 import numpy as np
 
-from nodes.distributions.shared import hazard_tails, inside, log_hazard_at, positive
+from nodes.distributions.shared import TINY, hazard_tails, inside, log_hazard_at, positive
+from nodes.expressions.expr import Expr
 from nodes.family import Family, Predictor
 from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
@@ -24,9 +25,14 @@ class WeibullFamily(Family):
     heavy_tailed = False
 
     def log_kernel(self, xp: Backend, x: Array, shape: Array, scale: Array) -> Array:
+        if self.support.closed:
+            x = xp.where((x == 0) & (shape == 1), TINY, x)  # x ** 0 is 1, but 0 * log(0) is NaN
         log_x = xp.log(x)
         log_hazard = shape * (log_x - xp.log(scale))
         return log_hazard - xp.exp(log_hazard) + (xp.log(shape) - log_x)
+
+    def edge_power(self, edge: float, /, shape: Expr, scale: Expr) -> Expr | float:
+        return shape - 1
 
     def log_tails(self, xp: Backend, x: Array, shape: Array, scale: Array) -> Tails:
         return hazard_tails(xp, shape * (xp.log(xp.maximum(x, 0.0)) - xp.log(scale)))

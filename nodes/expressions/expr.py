@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -15,6 +16,10 @@ from nodes.numerics.backend import NUMPY, Array, Backend, Shape
 
 Range: TypeAlias = tuple[np.ndarray, np.ndarray]
 T = TypeVar("T")
+_MOST_DEFERRED = 30
+"""A longer chain of operations on constants is computed, to stay within Python's limit on recursion."""
+_SMALL_SQUARE = 300
+"""A square with a side up to this takes under a megabyte, so that making one by mistake costs nothing."""
 
 
 class Expr:
@@ -70,6 +75,11 @@ class Expr:
                         )
         assert self._range is not None
         return self._range
+
+    @property
+    def unexamined(self) -> bool:
+        """Whether it is a large square that no node has accepted, and so is not worth reading for a shortcut."""
+        return self._range is None and is_large_square(self.shape)
 
     def limits(self, *ranges: Range) -> tuple[Array, Array]:
         """The expression's range, given those of its arguments."""
@@ -241,6 +251,37 @@ class Constant(Expr):
         return self.batched, self.batched
 
 
+class Deferred(Constant):
+    """A large square of constants, which is computed only when it is read.
+
+    It may come from a column against a vector, which the node that takes it then refuses by its shape alone.
+    """
+
+    def __init__(self, op: Op) -> None:
+        self.name = None
+        self.shape = op.shape
+        self.integer = op.integer
+        self.waiting: int = 1 + max(arg.waiting if isinstance(arg, Deferred) else 0 for arg in op.args)
+        """How many operations in a row are put off."""
+        self._op = op
+
+    @cached_property
+    def _constant(self) -> Constant:
+        constant = self._op.computed()
+        del self._op  # so that the squares on the way are freed
+        return constant
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("value", "batched"):
+            raise AttributeError(name)
+        return getattr(self._constant, name)
+
+
+def is_large_square(shape: Shape) -> bool:
+    """Whether the shape is that of a long column (n, 1) broadcast against a vector (n,)."""
+    return len(shape) == 2 and shape[0] == shape[1] > _SMALL_SQUARE
+
+
 class Variable(Expr):
     """A leaf whose value is supplied when the expression is evaluated."""
 
@@ -296,11 +337,20 @@ class Op(Expr):
 
     def folded(self) -> Expr:
         """The operation itself, or its value if every argument is constant."""
-        constants = [arg.batched for arg in self.args if isinstance(arg, Constant)]
-        if len(constants) < len(self.args):
+        if not all(isinstance(arg, Constant) for arg in self.args):
             return self
+        held = [arg for arg in self.args if not isinstance(arg, Deferred)]
+        if is_large_square(self.shape) and all(arg.size < self.size for arg in held):
+            deferred = Deferred(self)
+            if deferred.waiting <= _MOST_DEFERRED:
+                return deferred
+        return self.computed()
+
+    def computed(self) -> Constant:
+        """The value of an operation on constants."""
+        values = [arg.batched for arg in self.args if isinstance(arg, Constant)]
         with np.errstate(all="ignore"):
-            return Constant(self.compute(NUMPY, *constants)[..., 0])
+            return Constant(self.compute(NUMPY, *values)[..., 0])
 
 
 def _is_numeric(value: object) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from nodes.arguments import nearly_whole
 from nodes.errors import ModelError, first_offender
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr, as_expr, to_floats
@@ -48,14 +49,14 @@ def _plain(source: Expr, part: Any) -> Any:
     if isinstance(part, list) and any(isinstance(item, Expr) for item in part):
         part = as_expr(part)
     if isinstance(part, Constant):
-        return part.value
+        return nearly_whole(part.value)
     if part is None or part is Ellipsis or isinstance(part, slice | Expr):
         return part
     part = plain(part)
     if not isinstance(part, np.ma.MaskedArray) and np.asarray(part).dtype == bool:
         return np.asarray(part)
     try:
-        return to_floats(part)
+        return nearly_whole(to_floats(part))
     except ModelError:
         raise ModelError(
             f"{source.title} is indexed by values that are not numbers, such as "

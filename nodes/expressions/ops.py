@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nodes.errors import ModelError
-from nodes.expressions.expr import Constant, Expr, Op, Range, as_expr
+from nodes.expressions.expr import Constant, Deferred, Expr, Op, Range, as_expr
 from nodes.numerics.backend import NUMPY, Array, Backend, Shape
 
 
@@ -247,7 +247,9 @@ def common_shape(args: Sequence[Expr]) -> Shape:
 
 
 def _is(expr: Expr, number: float) -> bool:
-    return isinstance(expr, Constant) and bool((expr.value == number).all())
+    return (
+        isinstance(expr, Constant) and not isinstance(expr, Deferred) and bool((expr.value == number).all())
+    )
 
 
 def elementwise(function: str, *operands: Any) -> Expr:
@@ -282,11 +284,11 @@ def power(base: Any, exponent: Any) -> Expr:
     base = as_expr(base)
     exponent = as_expr(exponent)
     if not (isinstance(exponent, Constant) and exponent.shape == ()):
-        if isinstance(base, Constant) and (base.value > 0).all():
+        if isinstance(base, Constant) and not isinstance(base, Deferred) and (base.value > 0).all():
             return elementwise("exp", exponent * np.log(base.value))
         return elementwise("power", base, exponent)
     number = float(exponent.value)
-    if isinstance(base, Power) and (base.args[0].range[0] >= 0).all():
+    if isinstance(base, Power) and not base.unexamined and (base.args[0].range[0] >= 0).all():
         number = number * base.exponent
         base = base.args[0]
     return base if number == 1 else Power(base, number).folded()

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+import graphmod as gm
 import nodes as nd
 
 a = nd.Normal("a", mean=0, sd=1, labels=["x", "y", "z"])
@@ -36,8 +37,18 @@ REFUSALS = {
     "Binomial('y', n=10, p=0.5, observed=[3, 11])": "'y'|element 1 is 11|limit of 10|Correct",
     "Bernoulli('y', p=0.5, observed=[1, 2])": "'y'|0 or 1|element 1 is 2|Recode",
     "Categorical('y', p=[0.5, 0.5], observed=[1, 2])": "'y'|0 to 1|element 1 is 2|1-based",
-    "Gamma('y', shape=1, rate=1, observed=[1, 0])": "'y'|positive|element 1 is 0|another distribution",
-    "Beta('y', a=1, b=1, observed=[[0.5, 1]])": "'y'|element (0, 1) is 1",
+    "Gamma('y', shape=2, rate=1, observed=[1, 0])": "'y'|element 1 is 0|density is 0|rounded_to=|left_censored=",
+    "Gamma('y', shape=g, rate=1, observed=[1, 0, 1])": "'y'|element 1 is 0|every value of the param|rounded_to=",
+    "Weibull('y', shape=[1, 0.5], scale=1, observed=[0, 0])": "'y'|element 1 is 0|density is infinite",
+    "LogNormal('y', mu=0, sd=1, observed=0)": "'y'|it is 0|density is 0|rounded_to=",
+    "InverseGamma('y', shape=1, scale=1, observed=0)": "'y'|it is 0|density is 0|rounded_to=",
+    "Beta('y', a=1, b=2, observed=[[0, 1]])": "'y'|element (0, 1) is 1|density is 0|right_censored=",
+    "Custom('y', log_density=lambda x: np.log(x) - x, support='positive', observed=0)": "'y'|it is 0|rounded_to=",
+    "Exponential('y', rate=1, observed=[0, inf])": "'y'|element 1 is inf",
+    "Exponential('y', rate=1, observed=[0, -1])": "'y'|element 1 is -1",
+    "Exponential('y', rate=1, lower=1, observed=[0, 2])": "'y'|element 0 is 0",
+    "Binomial('y', n=300, p=0.5, observed=0.0233 * 300)": "'y'|6.99|round it",
+    "Poisson('y', rate=1, observed=1e14 + 0.5)": "'y'|whole number",
     "Normal('y', mean=0, sd=1, lower=0, observed=[-1])": "'y'|element 0 is -1|lower limit of 0",
     "Poisson('y', rate=g * [1, 0, 1], observed=[1, 2, 0])": "'y'|element 1 is 2|impossible|zero exposure",
     "Poisson('y', log_rate=m + log([1, 0]), observed=[1, 3])": "'y'|element 1 is 3|impossible",
@@ -167,3 +178,20 @@ def test_data_are_copied():
     y = nd.Normal("y", mean=0, sd=1, observed=data)
     data[0] = 9
     assert y.observed[0] == 1
+
+
+@pytest.mark.parametrize("seven", [0.07 * 100, 7 - 1e-15])
+def test_rounding_error_in_a_count_is_removed(seven):
+    assert seven != 7
+    y = nd.Binomial("y", n=[seven, 9], p=0.5, observed=[seven, 0.3 - 0.1 - 0.2])
+    assert_array_equal([y.observed, y.params["n"].value], [[7, 0], [7, 9]])
+    assert_array_equal(nd.Poisson("y", rate=[1, 2], total=seven).family.total, 7)
+    assert_array_equal(nd.Poisson("y", rate=1, interval=(seven, seven)).observed, 7)
+    assert nd.Poisson("y", rate=1, lower=seven, upper=seven).log_density(7) == pytest.approx(0)
+    counts = nd.Poisson("counts", rate=1, size=(seven, 8))
+    assert counts.shape == (7, 8)
+    assert counts[0, [seven]].index == 7
+    k = nd.Poisson("k", rate=1)
+    model = gm.Model(nd.Normal("y", mean=k, sd=0.01, observed=7))
+    assert (model.sample(seed=1, init={"k": seven}, draws=seven, warmup=0)["k"] == 7).all()
+    assert nd.Normal("y", mean=0, sd=1, observed=seven).observed == seven
