@@ -1,17 +1,25 @@
 PYTHON ?= python3
 VENV ?= .venv
+FLOORS_VENV ?= .venv-floors
+WORKERS ?= 2
 BIN = $(VENV)/bin
-PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist loadfile
+EVERYTHING = -e ".[dev,nuts,pymc,dask]"
+PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n $(WORKERS) --dist loadfile
 PRINTING_TESTS = tests/product/test_manual.py tests/product/test_examples.py
 SHIFT ?= 1
 
-.PHONY: demo test lint outputs other-seeds
+.PHONY: demo test test-floors lint outputs other-seeds
 
 demo: $(VENV)/.core
 	$(BIN)/critique demo rats --out out/rats
 
 test: $(VENV)/.dev
 	$(PYTEST)
+
+# The same tests, in an environment of their own with every dependency at its floor. Skips are listed.
+test-floors: BIN = $(FLOORS_VENV)/bin
+test-floors: $(FLOORS_VENV)/.floors
+	$(PYTEST) -rfEs
 
 # Rewrite the outputs that the manual shows, and those kept for the examples. Read the diff afterwards.
 outputs: $(VENV)/.dev
@@ -35,5 +43,11 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[dev,nuts,pymc,dask]"
+	$(BIN)/python -m pip install -q $(EVERYTHING)
+	touch $@
+
+$(FLOORS_VENV)/.floors: pyproject.toml .ci/floors.py
+	$(PYTHON) -m venv $(FLOORS_VENV)
+	$(FLOORS_VENV)/bin/python .ci/floors.py > $(FLOORS_VENV)/floors.txt
+	$(FLOORS_VENV)/bin/python -m pip install -q -c $(FLOORS_VENV)/floors.txt $(EVERYTHING)
 	touch $@
