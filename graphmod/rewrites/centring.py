@@ -11,7 +11,7 @@ from graphmod.rewrites.rewrite import Rewrite
 from graphmod.structure.graph import Graph
 from nodes import Deterministic, Expr, Node
 from nodes.expressions import ops
-from nodes.expressions.expr import Constant, subexpressions
+from nodes.expressions.expr import Constant, Variable, postorder, subexpressions
 from nodes.family import Family
 from nodes.node import unnamed
 
@@ -36,18 +36,45 @@ def involved(rewrite: Rewrite) -> set[str]:
 
 def _centring(graph: Graph) -> Rewrite:
     rewrite = Rewrite.none(graph)
-    users = None
-    for name in [node.name for node in graph.stochastic if _is_standard(node)]:
-        current = rewrite.after
-        users = users or _users(current)
-        if found := _recognise(current[name], users):
-            rewrite = rewrite.then(_centred(current, current[name], *found))
-            users = None
+    names = [node.name for node in graph.stochastic if _is_standard(node)]
+    waiting = names
+    while waiting:
+        effects, waiting = _next_round(rewrite.after, waiting)
+        if effects:
+            rewrite = rewrite.then(_centred(rewrite.after, effects))
     if not rewrite.renamed:
         return rewrite
-    pairs = ", ".join(z if z == name else f"{z} (as {name})" for z, name in rewrite.renamed.items())
+    renamed = {name: rewrite.renamed[name] for name in reversed(names) if name in rewrite.renamed}
+    pairs = ", ".join(z if z == name else f"{z} (as {name})" for z, name in renamed.items())
     note = f"Non-centred effects were rewritten in centred form, location + scale * z: {pairs}."
-    return replace(rewrite, note=note)
+    return replace(rewrite, note=note, renamed=renamed)
+
+
+def _next_round(model: Graph, names: list[str]) -> tuple[list[_Effect], list[str]]:
+    """The effects that can be centred together, and the names that must wait for a later round.
+
+    A rewrite is a pass over the whole model, so it takes all effects that have nothing to do with each other.
+    Where one reads a node that another changes, as when they are nested, the earlier goes first.
+    """
+    users = _users(model)
+    effects = []
+    waiting = []
+    read: set[Variable] = set()
+    changed: set[Variable] = set()
+    for name in names:
+        z = model.node(name)
+        reads: set[Variable] = set(model.parents(z))
+        effect = _recognise(z, users, reads)
+        changes = set(postorder([z], model.joint.children.__getitem__))
+        if reads & changed or changes & read:
+            waiting.append(name)
+        elif effect is not None:
+            effects.append(effect)
+        else:
+            continue
+        read |= reads
+        changed |= changes
+    return effects, waiting
 
 
 def _is_standard(node: Node) -> bool:
@@ -80,24 +107,40 @@ class _Use:
     index: np.ndarray | None = None
 
 
-def _recognise(z: Node, users: Users) -> tuple[list[_Use], Expr, Expr | None] | None:
-    """The uses of z, if all scale it, and perhaps shift it, by the same expressions; then those two."""
+@dataclass
+class _Effect:
+    """A standardised node, all of whose `uses` are `location + scale * z`."""
+
+    z: Node
+    uses: list[_Use]
+    scale: Expr
+    location: Expr | None = None
+
+
+def _recognise(z: Node, users: Users, reads: set[Variable]) -> _Effect | None:
+    """The effect, if all uses of z scale it, and perhaps shift it, by the same expressions.
+
+    `reads` collects the variables of every operand that was looked at.
+    """
     uses = [_Use(z)]
     scale: Expr | None = None
-    while (step := _follow(z, uses, users, "multiply")) and step[1].variables and step[1].range[0].min() >= 0:
-        if z.family.event_ndim and step[1].ndim:
+    while step := _follow(z, uses, users, "multiply", reads):
+        factor = step[1]
+        if not factor.variables or factor.range[0].min() < 0 or (z.family.event_ndim and factor.ndim):
             break
         uses = step[0]
-        scale = step[1] if scale is None else scale * step[1]
+        scale = factor if scale is None else scale * factor
     if scale is None:
         return None
-    step = _follow(z, uses, users, "add") if z.family.location else None
+    step = _follow(z, uses, users, "add", reads) if z.family.location else None
     if step is None:
-        return (uses, scale, None) if z.size > 1 else None
-    return step[0], scale, step[1]
+        return _Effect(z, uses, scale) if z.size > 1 else None
+    return _Effect(z, step[0], scale, step[1])
 
 
-def _follow(z: Node, uses: list[_Use], users: Users, function: str) -> tuple[list[_Use], Expr] | None:
+def _follow(
+    z: Node, uses: list[_Use], users: Users, function: str, reads: set[Variable]
+) -> tuple[list[_Use], Expr] | None:
     """If every use next meets `function` with one and the same operand: the results, and that operand."""
     reached = []
     operands = set()
@@ -112,7 +155,9 @@ def _follow(z: Node, uses: list[_Use], users: Users, function: str) -> tuple[lis
                 and user.function == function
                 and user.shape == use.expr.shape
             ):
-                operand = _per_effect(z, user.args[user.args[0] is use.expr], use.index)
+                other = user.args[user.args[0] is use.expr]
+                reads.update(other.variables)
+                operand = _per_effect(z, other, use.index)
                 if operand is None or z in operand.variables:
                     return None
                 reached.append(_Use(user, use.index))
@@ -134,28 +179,39 @@ def _per_effect(z: Node, operand: Expr, index: np.ndarray | None) -> Expr | None
     return None
 
 
-def _centred(model: Graph, z: Node, uses: list[_Use], scale: Expr, location: Expr | None) -> Rewrite:
-    """Put the centred node in the place of z."""
+def _centred(model: Graph, effects: list[_Effect]) -> Rewrite:
+    """Put each centred node in the place of its z."""
+    holders: dict[Expr, Deterministic] = {}
+    for node in model.nodes.values():
+        if isinstance(node, Deterministic):
+            holders.setdefault(node.args[0], node)
+    places = {expr: place for place, expr in enumerate(holders)}
+    done: dict[Expr, Expr] = {}
+    sources = {}
+    renamed = {}
+    for effect in effects:
+        z = effect.z
+        held = [use.expr for use in effect.uses if use.index is None and use.expr in holders]
+        named = holders[min(held, key=places.__getitem__)] if held else None
+        centred = _centred_node(effect, named)
+        for use in effect.uses:
+            done[use.expr] = centred if use.index is None else ops.take(centred, use.index)
+        done[z] = z.family.standardise(centred, **centred.params)
+        if named is not None:
+            done[named] = centred
+            done[z] = Deterministic(z.name, done[z], labels=z.labels or None)
+        sources[centred.name] = z.family.restore(z, **centred.params)
+        renamed[z.name] = centred.name
+    return Rewrite.changing(model, replaced=done, sources=sources, renamed=renamed)
+
+
+def _centred_node(effect: _Effect, named: Deterministic | None) -> Node:
+    z = effect.z
     family = z.family
     assert family.scale is not None
-    changed = {family.scale: scale} | (
-        {family.location: location} if family.location and location is not None else {}
-    )
-    whole = {use.expr for use in uses if use.index is None}
-    named = next(
-        (n for n in model.nodes.values() if isinstance(n, Deterministic) and n.args[0] in whole), None
-    )
+    params = z.params | {family.scale: effect.scale}
+    if family.location and effect.location is not None:
+        params[family.location] = effect.location
+    name = z.name if named is None else named.name
     labels = named.labels if named is not None and any(named.labels) else z.labels
-    params = z.params | changed
-    effect = z.rebuilt(
-        {}, name=z.name if named is None else named.name, labels=labels, params=params, declared=params
-    )
-    done: dict[Expr, Expr] = {
-        use.expr: effect if use.index is None else ops.take(effect, use.index) for use in uses
-    }
-    done[z] = family.standardise(effect, **params)
-    if named is not None:
-        done[named] = effect
-        done[z] = Deterministic(z.name, done[z], labels=z.labels or None)
-    sources = {effect.name: family.restore(z, **params)}
-    return Rewrite.changing(model, replaced=done, sources=sources, renamed={z.name: effect.name})
+    return z.rebuilt({}, name=name, labels=labels, params=params, declared=params)
