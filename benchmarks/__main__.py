@@ -76,6 +76,18 @@ def scaling() -> Iterator[Line]:
     yield "10 times the data", f"{time:.1f} times the time, {memory:.1f} times the memory", "12 or less"
 
 
+def scalars() -> Iterator[Line]:
+    few = measure("scalars", 100)
+    many = measure("scalars", 800)
+    for key, work in (("sweep", "a sweep"), ("ready", "getting ready")):
+        detail = f"{many[key]:.3f} s against {few[key]:.3f} s"
+        yield (
+            f"8 times the scalar nodes, {work}",
+            f"{many[key] / few[key]:.1f} times ({detail})",
+            "20 or less",
+        )
+
+
 def large(observations: int = 100_000, target: str = "under 4 GB and 10 MB") -> Iterator[Line]:
     job = measure("whole_job", observations)
     result = f"{job['gb']:.2f} GB, report {job['report_mb']:.1f} MB"
@@ -108,7 +120,8 @@ def imports() -> Iterator[Line]:
 
 
 PARTS = {
-    part.__name__: part for part in (jags, numpyro, calibration, audit, scaling, large, imports, million)
+    part.__name__: part
+    for part in (jags, numpyro, calibration, audit, scaling, scalars, large, imports, million)
 }
 USUAL = [part for part in PARTS if part != "million"]
 

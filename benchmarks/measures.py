@@ -19,6 +19,7 @@ from benchmarks import jags
 from critique.cli import DEMOS
 from critique.demos import load
 from graphmod.diagnostics import ess
+from graphmod.sampling.engine import GibbsEngine
 
 Figures = dict[str, float]
 PROPER_PRIORS = {"tau_c": (10, 360), "tau_alpha": (10, 2000), "tau_beta": (10, 2.5)}
@@ -139,6 +140,22 @@ def scaling(observations: int) -> Figures:
     tracemalloc.start()
     fit()
     return {"seconds": seconds, "bytes": tracemalloc.get_traced_memory()[1]}
+
+
+def scalars(count: int) -> Figures:
+    """Processor seconds for a hierarchy of `count` non-centred scalar effects: to be ready, and for a sweep."""
+    sweeps = 20
+    start = time.process_time()
+    mean = nd.Normal("mean", mean=0, sd=5)
+    sd = nd.HalfNormal("sd", sd=2)
+    effects = [mean + sd * nd.Normal(f"z{i}", mean=0, sd=1) for i in range(count)]
+    model = gm.Model([nd.Normal(f"y{i}", mean=each, sd=1, observed=i % 5) for i, each in enumerate(effects)])
+    engine = GibbsEngine(model, 4, np.random.default_rng(1), {})
+    engine.draw()
+    ready = time.process_time()
+    for _ in range(sweeps):
+        engine.draw()
+    return {"ready": ready - start, "sweep": (time.process_time() - ready) / sweeps}
 
 
 def whole_job(observations: int) -> Figures:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import operator
+from collections import Counter
 from collections.abc import Callable, Sequence
-from functools import cached_property, reduce
-from itertools import groupby
+from functools import cache, cached_property
+from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,10 @@ import numpy as np
 from graphmod.analysis.local_view import ElementClass, LocalView
 from graphmod.analysis.owner_sums import OwnerSum
 from graphmod.analysis.state import State
+from graphmod.analysis.sums import add_up
 from graphmod.analysis.terms import Term
 from nodes.expressions import ops
-from nodes.expressions.expr import Constant, Expr, as_expr
+from nodes.expressions.expr import Constant, Expr, Variable, as_expr
 from nodes.expressions.functions import concatenate
 from nodes.node import Node
 
@@ -23,6 +24,8 @@ _FEW_LEVELS = 30
 """A plate with a fixed prior and no more elements than this counts as a set of coefficients."""
 _MOST_GROUP_SLOTS = 8
 """The most coefficients that a group moves together. Each group needs a matrix of that order."""
+_MOST_BLOCKS = 4
+"""The most blocks that a slot is in. Each visits all its children, and a slope may meet thousands of scalar effects."""
 
 
 class Block:
@@ -35,8 +38,12 @@ class Block:
         self.current = self.gather(lambda view: view.node)
         """The values, of shape `(p, groups)`."""
         self._layout = []
+        self.places: dict[Variable, list[int]] = {node: [] for node in self.nodes}
+        """For each node, the places of its slots."""
+        for place, slot in enumerate(slots):
+            self.places[slot.node].append(place)
         for node in self.nodes:
-            mine = [i for i, slot in enumerate(slots) if slot.node is node]
+            mine = self.places[node]
             elements = np.concatenate([slots[i].elements for i in mine])
             order = np.argsort(elements)
             self._layout.append(
@@ -59,7 +66,21 @@ class Block:
             state.put(node, elements, flat.take(places, axis=0))
 
     def covers(self, view: LocalView) -> bool:
-        return sum(slot.count for slot in self.slots if slot.view is view) == view.free.sum()
+        slots = (self.slots[place] for place in self.places.get(view.node, ()))
+        return sum(slot.count for slot in slots if slot.view is view) == view.free.sum()
+
+    def nodes_in(self, variables: frozenset[Variable]) -> list[Variable]:
+        """Those of `variables` that the block moves."""
+        return list(self.places.keys() & variables)
+
+    @cached_property
+    def reaching(self) -> dict[Term, list[int]]:
+        """For each child, the places of the slots that reach it."""
+        places: dict[Term, list[int]] = {}
+        for place, slot in enumerate(self.slots):
+            for term in slot.owners:
+                places.setdefault(term, []).append(place)
+        return places
 
     @cached_property
     def children(self) -> dict[Term, OwnerSum]:
@@ -80,19 +101,20 @@ class Block:
     def log_density(self) -> Expr:
         """Each group's log full conditional, at the values in the state."""
         children = [
-            owner_sum.total(owner_sum.term.log_kernel(*self.nodes)) for owner_sum in self.children.values()
+            owner_sum.total(owner_sum.term.log_kernel(*self.nodes_in(term.variables)))
+            for term, owner_sum in self.children.items()
         ]
         return total([self.log_prior, *children], self.groups)
 
 
 def total(pieces: Sequence[Expr], *shape: int) -> Expr:
-    return reduce(operator.add, pieces, Constant(np.zeros(shape)))
+    return add_up([Constant(np.zeros(shape)), *pieces])
 
 
 def related(first: LocalView, second: LocalView) -> bool:
     """Whether one node is a parent of the other, or they see a shared joint child as different terms."""
-    seen = {term.node: term for term in first.children if term.node.family.event_ndim}
-    if any(seen.get(term.node, term).family is not term.family for term in second.children):
+    shared = first.joint_children.keys() & second.joint_children.keys()
+    if any(first.joint_children[node].family is not second.joint_children[node].family for node in shared):
         return True
     return first.node in second.own.variables or second.node in first.own.variables
 
@@ -109,7 +131,10 @@ def find_blocks(views: Sequence[LocalView], most: int) -> list[Block]:
         [group for found in meeting.values() for group in _matching_plates(found)], _MOST_GROUP_SLOTS
     )
     grouped = {slot.view for slots in plates for slot in slots}
-    coefficients = [_coefficients([v for v in found if v not in grouped], most) for found in meeting.values()]
+    coefficients = [
+        _overlapping(_coefficients([view for view in found if view not in grouped], most), term)
+        for (term, _), found in meeting.items()
+    ]
     return [Block(slots) for slots in plates + _merged(coefficients, most)]
 
 
@@ -136,18 +161,25 @@ def _coefficients(views: Sequence[LocalView], most: int) -> list[ElementClass]:
         fits = len(slots) + view.node.size <= most and not any(related(view, slot.view) for slot in slots)
         if (entangled or fixed_effect) and fits:
             slots += [view.part(element) for element in np.flatnonzero(view.free)[:, None]]
-    return _overlapping(slots)
+    return slots
 
 
-def _overlapping(slots: list[ElementClass]) -> list[ElementClass]:
-    """The slots that share an element of a child with another. The rest gain nothing from a block."""
+def _overlapping(slots: list[ElementClass], likely: Term) -> list[ElementClass]:
+    """The slots that share an element of a child with another. The rest gain nothing from a block.
+
+    The `likely` child is tried first, which mostly spares a search of all the others.
+    """
     if len(slots) <= 1:
         return []
-    reached: dict[Term, np.ndarray] = {}
-    for slot in slots:
-        for term, owner in slot.owners.items():
-            reached[term] = reached.get(term, 0) + (owner >= 0)
-    return [s for s in slots if reached and any((reached[t][o >= 0] > 1).any() for t, o in s.owners.items())]
+
+    @cache
+    def shared(term: Term) -> np.ndarray:
+        return np.asarray(sum(slot.owners[term] >= 0 for slot in slots if term in slot.owners)) > 1
+
+    def overlaps(slot: ElementClass, term: Term) -> bool:
+        return term in slot.owners and bool(shared(term)[slot.owners[term] >= 0].any())
+
+    return [slot for slot in slots if any(overlaps(slot, term) for term in chain([likely], slot.owners))]
 
 
 def _compatible(slots: Sequence[ElementClass]) -> bool:
@@ -168,6 +200,7 @@ def _merged(groups: Sequence[list[ElementClass]], most: int) -> list[list[Elemen
     """Groups of at least two slots, with those that overlap joined where they can be."""
     merged: list[list[ElementClass]] = []
     home: dict[ElementClass, list[ElementClass]] = {}
+    blocks_joined: Counter[ElementClass] = Counter()
     for group in groups:
         if len(group) < 2:
             continue
@@ -178,8 +211,11 @@ def _merged(groups: Sequence[list[ElementClass]], most: int) -> list[list[Elemen
             and len(union) <= most
             and all(_compatible(union[: i + 1]) for i in range(len(target), len(union)))
         ):
+            blocks_joined.update(union[len(target) :])
             target[:] = union
-        else:
-            merged.append(target := list(group))
-        home.update(dict.fromkeys(group, target))
+            home.update(dict.fromkeys(group, target))
+        elif len(fresh := [slot for slot in group if blocks_joined[slot] < _MOST_BLOCKS]) > 1:
+            blocks_joined.update(fresh)
+            merged.append(fresh)
+            home.update(dict.fromkeys(fresh, fresh))
     return merged

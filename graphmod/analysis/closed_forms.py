@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from graphmod.analysis.basis import EXPIT, IDENTITY, LOG, LOGIT, Basis
+from graphmod.analysis.sums import add_up
 from nodes.distributions.beta import BetaFamily
 from nodes.distributions.gamma import GammaFamily
 from nodes.distributions.normal import NormalFamily
@@ -51,8 +53,10 @@ class Closed:
         """Closed forms with one key add up to another."""
         return self.kind, self.basis
 
-    def __add__(self, other: Closed) -> Closed:
-        return Closed(self.kind, self.basis, self.a + other.a, self.b + other.b)
+    @classmethod
+    def sum_of(cls, forms: Sequence[Closed]) -> Closed:
+        """The sum of closed forms with one key."""
+        return cls(*forms[0].key, add_up(form.a for form in forms), add_up(form.b for form in forms))
 
     def log_density(self, x: Expr) -> Expr:
         if self.kind == "gaussian":

@@ -22,5 +22,5 @@ def full_conditional(part: ElementClass) -> ClosedLaw | None:
         own = Closed(own.kind, own.basis, own.a * prior.mask, own.b * prior.mask)
     closed = part.closed if part.owners else own
     if closed is not None and own is not None and part.owners:
-        closed = closed + own if closed.key == own.key else None
+        closed = Closed.sum_of([closed, own]) if closed.key == own.key else None
     return None if closed is None else closed.law(measure)

@@ -7,9 +7,8 @@ the π and ψ of Scheel, Green and Rougier (2008).
 from __future__ import annotations
 
 import math
-import operator
 from collections.abc import Callable, Sequence
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,7 @@ from graphmod.analysis.closed_forms import Closed
 from graphmod.analysis.owner_sums import OwnerSum, local_owner
 from graphmod.analysis.owners import Dependence, colour_classes
 from graphmod.analysis.state import State
+from graphmod.analysis.sums import add_up
 from graphmod.analysis.terms import Term
 from graphmod.runtime.memory import require_memory
 from nodes.expressions import ops
@@ -50,6 +50,11 @@ class LocalView:
         family, params = own.family.local_prior(node, **own.params)
         mask = own.mask if own.mask is None else own.mask.reshape((*own.shape, *[1] * own.family.event_ndim))
         return Term(node, family, node, params, node.shape, mask=mask)
+
+    @cached_property
+    def joint_children(self) -> dict[Node, Term]:
+        """The terms of the children that have a joint distribution, as seen from here."""
+        return {term.node: term for term in self.children if term.node.family.event_ndim}
 
     @cached_property
     def parts(self) -> list[ElementClass]:
@@ -155,7 +160,7 @@ class ElementClass:
     @cached_property
     def children(self) -> tuple[list[Closed], list[tuple[Term, OwnerSum]]]:
         """The children's closed forms, summed by kind, and the children that have none."""
-        closed: dict[Any, Closed] = {}
+        closed: dict[Any, list[Closed]] = {}
         others = []
         for term, owner in self.owners.items():
             owner_sum = OwnerSum(term, owner, self.count)
@@ -163,8 +168,8 @@ class ElementClass:
             if found is None:
                 others.append((term, owner_sum))
             else:
-                closed[found.key] = closed[found.key] + found if found.key in closed else found
-        return list(closed.values()), others
+                closed.setdefault(found.key, []).append(found)
+        return [Closed.sum_of(alike) for alike in closed.values()], others
 
     def _closed_form(self, term: Term, owner_sum: OwnerSum) -> Closed | None:
         name, *more = term.using(self.node)
@@ -198,7 +203,7 @@ class ElementClass:
         pieces += [
             owner_sum.total(self._moved(term, owner_sum).log_kernel(self.trial)) for term, owner_sum in others
         ]
-        return reduce(operator.add, pieces) if pieces else Constant(np.zeros(self.count))
+        return add_up(pieces) if pieces else Constant(np.zeros(self.count))
 
     @cached_property
     def log_prior(self) -> Expr:

@@ -40,7 +40,7 @@ def _effects(joint: Joint, node: Node) -> tuple[Node, ...]:
         if (
             sampled
             and set(term.using(node)) <= {family.location, family.scale}
-            and term.variables.isdisjoint(effects)
+            and not any(variable in effects for variable in term.variables)
         ):
             effects[child] = None
     return tuple(effects)

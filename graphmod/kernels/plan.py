@@ -62,8 +62,9 @@ def plan(joint: Joint) -> list[Kernel]:
 def choose(views: Sequence[LocalView]) -> list[Kernel]:
     """Kernels that together move every free element of `views`."""
     adaptable = find_blocks([view for view in views if is_blockable(view)], _MOST_ADAPTED)
+    scored = set(filter(regression.is_regression, views))
     kernels, covered = _regressions(
-        find_blocks(list(filter(regression.is_regression, views)), _MOST_COEFFICIENTS)
+        find_blocks([view for view in views if view in scored], _MOST_COEFFICIENTS)
     )
     # An expansion by differences is lost in rounding far from the mode, so it is used only where slice steps stand by.
     guarded = {slot.view for block in adaptable for slot in block.slots if block.covers(slot.view)} - covered
@@ -71,17 +72,15 @@ def choose(views: Sequence[LocalView]) -> list[Kernel]:
         view for view in views if view in guarded and regression.is_regression(view, by_differences=True)
     ]
     blocks = find_blocks(linear, _MOST_ADAPTED)
-    more, differenced = _regressions(
-        [b for b in blocks if not all(regression.is_regression(s.view) for s in b.slots)]
-    )
+    more, differenced = _regressions([b for b in blocks if not all(s.view in scored for s in b.slots)])
     single = {view: _for_node(view) for view in views if view not in covered and view not in differenced}
     kernels += more + [kernel for found in single.values() for kernel in found]
     sliced = differenced | {
         view for view, found in single.items() if any(isinstance(kernel, Slice | Lattice) for kernel in found)
     }
-    together = {frozenset(kernel.nodes) for kernel in kernels if isinstance(kernel, regression.Regression)}
+    together = _moved_together(kernels)
     for block in adaptable:
-        if sliced.intersection(slot.view for slot in block.slots) or not _handled(block, together):
+        if sliced.intersection(slot.view for slot in block.slots) or not _handled(block, scored, together):
             kernels.append(AdaptiveBlock(block))
     return kernels + [kernel for view in views for kernel in Jump.match(view)]
 
@@ -93,14 +92,26 @@ def _regressions(blocks: Sequence[Block]) -> tuple[list[Kernel], set[LocalView]]
     return list(found.values()), covered
 
 
-def _handled(block: Block, together: set[frozenset[Node]]) -> bool:
+def _moved_together(kernels: Sequence[Kernel]) -> dict[Node, list[frozenset[Node]]]:
+    """For each node, the nodes of each regression kernel that moves it."""
+    together: dict[Node, list[frozenset[Node]]] = {}
+    for kernel in kernels:
+        if isinstance(kernel, regression.Regression):
+            nodes = frozenset(kernel.nodes)
+            for node in nodes:
+                together.setdefault(node, []).append(nodes)
+    return together
+
+
+def _handled(block: Block, scored: set[LocalView], together: dict[Node, list[frozenset[Node]]]) -> bool:
     """Whether the slots that meet in one input of a child, as in a product, already move jointly or need not."""
-    for term in {term for slot in block.slots for term in slot.owners}:
+    for term in block.reaching:
         for expr in term.inputs.values():
-            slots = [slot for slot in block.slots if slot.node in expr.variables]
+            places = sorted(place for node in block.nodes_in(expr.variables) for place in block.places[node])
+            slots = [block.slots[place] for place in places]
             met = {slot.node for slot in slots}
-            linear = all(regression.is_regression(slot.view) for slot in slots)
-            apart = len(slots) > 1 and not any(met <= nodes for nodes in together)
+            linear = all(slot.view in scored for slot in slots)
+            apart = len(slots) > 1 and not any(met <= nodes for nodes in together.get(slots[0].node, ()))
             if apart and not (linear and regression.Expansion.of(Block(slots))):
                 return False
     return True

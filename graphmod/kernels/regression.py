@@ -29,10 +29,12 @@ from nodes.distributions.normal import NormalFamily
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr, as_expr
 from nodes.node import Node
-from nodes.numerics.backend import Array, Backend
+from nodes.numerics.backend import Array, Backend, Shape
 
 _MOST_PRODUCTS = 4e6
 """The products of a fixed design's columns are kept if they are no more than this, which is 32 MB."""
+_MOST_SPREAD_CHILDREN = 8
+"""Up to this many children, each is given a matrix for the whole block. With more, only for the slots that reach it."""
 _WALK_CHANCE = 0.3
 """The share of steps that add a random walk, which costs one more evaluation."""
 _EARLY_CLIMBS = 30
@@ -74,43 +76,70 @@ class Prior(NamedTuple):
     precision: Expr
 
 
+class _Child(NamedTuple):
+    """One child of a block, with the slope of its predictor in each of the slots at `places`."""
+
+    owner_sum: OwnerSum
+    score: Score
+    places: list[int]
+    slopes: list[Expr]
+
+
 class Expansion:
     """A block's log full conditional `(groups,)`, gradient `(p, groups)` and precision `(p, p, groups)`."""
 
-    def __init__(
-        self, block: Block, children: list[tuple[OwnerSum, Score, list[Expr]]], prior: Prior
-    ) -> None:
+    def __init__(self, block: Block, children: list[_Child], prior: Prior) -> None:
         p = len(block.slots)
         groups = block.groups
-        densities, gradients, precisions = ([each] for each in prior)
-        self.quadratic = all(score.quadratic for _, score, _ in children)
+        densities = [prior.log_density]
+        gradients = []
+        precisions = []
+        self.quadratic = all(child.score.quadratic for child in children)
         self.coupled = False
-        for owner_sum, score, slopes in children:
+        for owner_sum, score, places, slopes in children:
             if owner_sum.term.mask is not None:
                 density, slope, curvature = ((owner_sum.term.masked(f[0]), *f[1:]) for f in score[:3])
                 score = Score(density, slope, curvature, score.quadratic)
             densities.append(owner_sum.total(*score.log_density))
             gradient, precision = (_by_design if groups == 1 < p else _by_entry)(owner_sum, score, slopes)
-            gradients.append(gradient)
-            precisions.append(precision)
+            gradients.append((places, gradient))
+            precisions.append((places, precision))
             self.coupled |= groups == 1 or _correlated(owner_sum, score, slopes)
         self.log_density = total(densities, groups)
-        self.gradient = total(gradients, p, groups)
-        self.precision = total(precisions, p, p, groups)
+        self.gradient = total([prior.gradient, *_placed(gradients, (p, groups))], p, groups)
+        self.precision = total([prior.precision, *_placed(precisions, (p, p, groups))], p, p, groups)
         self.root = ops.Call(lambda xp, matrix: inverse_root(matrix), [self.precision], self.precision.shape)
 
     @classmethod
     def of(cls, block: Block, prior: Prior | None = None) -> Expansion | None:
         """The expansion, if the slots enter each child through one input and are jointly affine there."""
         children = []
+        everywhere = list(range(len(block.slots)))
         for term, owner_sum in block.children.items():
-            name, *more = {name for node in block.nodes for name in term.using(node)}
-            slopes = [] if more else [owner_sum.pick(_slope(slot, term, name)) for slot in block.slots]
-            if more or any(slope.variables.intersection(block.nodes) for slope in slopes):
+            name, *more = {name for node in block.nodes_in(term.variables) for name in term.using(node)}
+            if more:
                 return None
-            score = score_of(owner_sum.term, name)
-            children.append((owner_sum, score, slopes))
+            places = everywhere if len(block.children) <= _MOST_SPREAD_CHILDREN else block.reaching[term]
+            slopes = [owner_sum.pick(_slope(block.slots[place], term, name)) for place in places]
+            if any(block.nodes_in(slope.variables) for slope in slopes):
+                return None
+            children.append(_Child(owner_sum, score_of(owner_sum.term, name), places, slopes))
         return cls(block, children, prior or _independent_prior(block))
+
+
+def _placed(pieces: list[tuple[list[int], Expr]], shape: Shape) -> list[Expr]:
+    """Terms of a sum of the block's `shape`, from gradients or precisions that are for the slots at some places."""
+    by_count: dict[int, list[tuple[list[int], Expr]]] = {}
+    for places, piece in pieces:
+        by_count.setdefault(len(places), []).append((places, piece))
+    terms = [piece for _, piece in by_count.pop(shape[0], [])]
+    positions = ops.positions(shape)
+    for alike in by_count.values():
+        targets = np.ravel([positions[np.ix_(*[places] * (len(shape) - 1))] for places, _ in alike])
+        entries = np.ones(len(targets)), (targets, np.arange(len(targets)))
+        matrix = sparse.csr_array(entries, shape=(positions.size, len(targets)))
+        terms.append(ops.Linear(matrix, ops.stack([piece for _, piece in alike]), shape).folded())
+    return terms
 
 
 def _slope(slot: ElementClass, term: Term, name: str) -> Expr:
