@@ -32,6 +32,8 @@ FAILED = 2
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)$", re.IGNORECASE)
 Scratch = Callable[[Path], Path]
 """Gives the path at which to write an output until all are complete."""
+_INTERRUPTED = threading.Event()
+"""Remembers Ctrl-C, since Python drops an exception that is raised in a finaliser, and so may a model's code."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -39,8 +41,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    _INTERRUPTED.clear()
     try:
-        with warnings.catch_warnings(), interrupts_propagate():
+        with warnings.catch_warnings(), interrupts_propagate(), _on_ctrl_c(_interrupt):
             warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
             return options.run(options)
     except (ModelError, OSError, ImportError) as error:
@@ -108,14 +111,34 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _interrupt(*_: object) -> None:
+    _INTERRUPTED.set()
+    raise KeyboardInterrupt
+
+
+@contextmanager
+def _on_ctrl_c(handler: Any) -> Iterator[None]:
+    """Only the main thread hears Ctrl-C, and a job in the background has been told not to."""
+    earlier = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(earlier):
+        yield
+        return
+    signal.signal(signal.SIGINT, handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, earlier)
+
+
 @contextmanager
 def _outputs() -> Iterator[Scratch]:
     """Files that replace the earlier ones together, and only if the block succeeds."""
     with ExitStack() as shield, ExitStack() as files:
         yield lambda path: files.enter_context(replacing(path))
         # Once the files start to move, it is too late for Ctrl-C to keep the earlier ones.
-        if threading.current_thread() is threading.main_thread():
-            shield.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.SIG_IGN))
+        shield.enter_context(_on_ctrl_c(signal.SIG_IGN))
+        if _INTERRUPTED.is_set():
+            raise KeyboardInterrupt
 
 
 def _demo(options: argparse.Namespace) -> int:

@@ -1,6 +1,7 @@
 """The `critique` command."""
 
 import json
+import signal
 
 import numpy as np
 import pytest
@@ -107,6 +108,17 @@ def test_ctrl_c_leaves_earlier_outputs_untouched(tmp_path, monkeypatch, capsys, 
     assert main([command, *arguments[command]]) == 2
     assert "error: interrupted" in capsys.readouterr().err
     assert {path.name: path.read_text() for path in (tmp_path / "out").iterdir()} == earlier
+
+
+def test_a_ctrl_c_that_was_swallowed_still_counts(tmp_path):
+    swallow = "import contextlib, signal\nwith contextlib.suppress(BaseException): signal.raise_signal(signal.SIGINT)"
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert run(tmp_path, swallow + MODEL.format(data=[1]), "audit") == 2
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, earlier)
+    assert not (tmp_path / "report.html").exists()
 
 
 def test_plot_keeps_its_files_in_the_folder(tmp_path):
