@@ -14,8 +14,12 @@ from nodes.expressions.expr import Constant, as_expr
 from nodes.node import unnamed
 from nodes.numerics.backend import NUMPY
 
-_DIGITS = (4, 5, 6)
-"""The significant digits that samplers print: BUGS four, JAGS and Stan six. Longer values may once have had six."""
+_DIGITS = (4, 5, 6, 7)
+"""The significant digits that are printed: by BUGS four, by JAGS and Stan six, by R seven."""
+_SINGLE_PRECISION = float(np.finfo(np.float32).eps)
+"""Longer values may still have been held in single precision."""
+_SIX_DIGITS = 1e-5
+"""The least slack for a constraint, in which the errors of many elements add up."""
 _INSPECTED = 1000
 """Enough values to tell how many digits they were printed with."""
 _INSET = 1 / 40
@@ -59,7 +63,7 @@ def _precision(values: np.ndarray) -> float:
     some = values.flat[:: max(1, values.size // _INSPECTED)]
     some = some[np.isfinite(some)]
     enough = (digits for digits in _DIGITS if all(float(f"{x:.{digits}g}") == x for x in some))
-    return 10.0 ** (1 - next(enough, _DIGITS[-1]))
+    return next((10.0 ** (1 - digits) for digits in enough), _SINGLE_PRECISION)
 
 
 def _move_inside(post: Draws, node: Node, values: np.ndarray) -> np.ndarray:
@@ -121,7 +125,8 @@ def _constrain(node: Node, values: np.ndarray) -> int:
     allowed = family.valid_value(NUMPY, values[..., None])[..., 0]
     if allowed.all() and not disturbed.any():
         return 0
-    close = (change <= _precision(values) * np.abs(values) + exact).all(axis=event)
+    slack = max(_precision(values), _SIX_DIGITS)
+    close = (change <= slack * np.abs(values) + exact).all(axis=event)
     mended = np.where(allowed, disturbed, close) & node.missing.all(axis=event)
     values[mended] = nearest[mended]
     return int(mended.any(axis=tuple(range(2, mended.ndim))).sum())

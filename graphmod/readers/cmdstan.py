@@ -58,7 +58,7 @@ def keep_sampling_rows(sheet: Sheet, config: dict[str, str]) -> None:
                 "it includes warm-up draws but does not say how many. Sample again with save_warmup=false."
             )
         warmup = math.ceil(length / thin)
-    if warmup and warmup >= len(sheet.rows):
+    if warmup >= len(sheet.rows) > 0:
         raise ModelError(f"all {len(sheet.rows)} of its rows are warm-up. Let the run finish.")
     del sheet.rows[:warmup], sheet.numbers[:warmup]
     expected = math.ceil(counts.get("num_samples", 0) / thin)

@@ -24,7 +24,7 @@ _GROUPED = re.compile(
 )
 _CELLS_AT_ONCE = 500_000
 """The parser's own copies of the text are kept small by giving it about this many cells at a time."""
-_FEWEST_ROWS_AT_ONCE = 200
+_FEWEST_ROWS_AT_ONCE = 500
 """Each call has a cost for every column, which this many rows repay."""
 
 
@@ -39,7 +39,7 @@ def parse(sheet: Sheet, columns: Sequence[int], keys: Sequence[int]) -> tuple[np
         values = _parse_cells(sheet, columns)
     entries: dict[int, list[str]] = {key: [] for key in keys}
     for _, key, text in _cells(sheet, keys):
-        entries[key].append("" if text.lower() in _MISSING else re.sub(r"(?<=\d),00?$", "", text))
+        entries[key].append("" if text.lower() in _MISSING else text.removesuffix(",0").removesuffix(",00"))
     return values, entries
 
 

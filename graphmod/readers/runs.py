@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,9 +12,9 @@ import numpy as np
 from graphmod.readers.request import NamedDraws, WantedNodes
 from nodes.errors import ModelError
 
-DIVERGENCE_NAMES = ("divergent__", "n_divergent__", "diverging", "numerical_error")
+_DIVERGENCE_NAMES = ("divergent", "n_divergent", "diverging", "numerical_error")
 """What Stan, early Stan, ArviZ with PyMC and NumPyro, and Turing call the mark of a divergent transition."""
-_TRUTHS = {"true": "1", "false": "0", **dict.fromkeys(("", "na", "<na>", "none"), "nan")}
+_TRUTHS = {"true": "1", "yes": "1", **dict.fromkeys(("false", "no", "", "na", "<na>", "none"), "0")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +37,13 @@ class Run:
 
 def divergence_name(names: Iterable[Any], request: WantedNodes) -> Any:
     """Which of `names` marks divergences, or None."""
-    marks = (name for name in names if str(name).lower() in DIVERGENCE_NAMES)
+    marks = (name for name in names if _tidied(str(name)) in _DIVERGENCE_NAMES)
     return next((name for name in marks if not request.in_model(str(name))), None)
+
+
+def _tidied(name: str) -> str:
+    """A name as tools that clean a table's header leave it: Stan's `divergent__` may have become `Divergent`."""
+    return re.sub(r"[\s._]+", "_", name.lower()).strip("_")
 
 
 def as_flags(values: Any, name: str) -> np.ndarray:

@@ -184,9 +184,11 @@ def _name_row_names(sheet: Sheet, rows: list[str]) -> None:
 
 def _narrowed(sheet: Sheet, row: str, number: int, last: bool) -> str:
     """The cells of a row that are kept. Trailing separators pass, but a ragged row is refused."""
+    most = len(sheet.header)
+    if len(sheet.kept) == most and '"' not in row and row.count(sheet.separator) == most - 1:
+        return row
     cells = _split(row, sheet.separator)
     width = len(cells)
-    most = len(sheet.header)
     if width < most:
         if width < (least := _filled(sheet.header)):
             cause = "The file may be truncated, or end in a note" if last else "The row is incomplete"

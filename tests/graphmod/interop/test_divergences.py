@@ -55,6 +55,7 @@ SOURCES = {
     "CmdStan with warm-up": stan_files,
     "CSV with words": lambda flags: written(frame(flags).to_csv, "draws.csv"),
     "DataFrame": frame,
+    "tidied header": lambda flags: frame(flags).rename(columns={"divergent__": "Divergent"}),
     "dict of columns": lambda flags: dict(frame(flags).items()),
     "dict of arrays": lambda flags: {"mu": MU, "divergent__": flags * 1.0},
     "NumPyro's flat marks": lambda flags: {"mu": MU, "diverging": flags.ravel()},

@@ -61,6 +61,11 @@ def test_bounds_that_are_nodes_or_data():
     assert 1.66666 < post["x"][0, 1] < 5 / 3
 
 
+def test_long_values_get_no_allowance_for_printing():
+    with pytest.raises(nd.ModelError, match="x is 1000003.25 at draw 1"):
+        adopted(nd.Uniform("x", lower=1e6, upper=1e6 + 1), [1e6 + 0.123, 1e6 + 3.25])
+
+
 def test_draws_that_are_mostly_on_a_bound_are_not_trusted():
     node = nd.Beta("x", a=5, b=0.02)
     post = adopted(node, printed(node.draw(DRAWS, seed=1)), check=False)

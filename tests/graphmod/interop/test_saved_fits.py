@@ -66,6 +66,11 @@ def test_another_model_is_refused(change, message):
         gm.Posterior.load(FORMAT_1, kept_model(**change))
 
 
+def test_format_1_is_adopted_under_its_own_names():
+    post = gm.Posterior(kept_model(), FORMAT_1, check=False)
+    assert np.array_equal(post["slope/day"], gm.Posterior.load(FORMAT_1, kept_model())["slope/day"])
+
+
 def test_damaged_and_newer_files_are_refused(tmp_path):
     path = tmp_path / "fit.nc"
     for share in (0, 0.5, 0.999):
