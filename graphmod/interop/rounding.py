@@ -36,8 +36,9 @@ def mend(post: Draws, node: Node, values: np.ndarray) -> tuple[list[str], list[s
     problems: list[str] = []
     if node.integer:
         return notes, problems
+    precision = _precision(values, node.missing)
     with np.errstate(all="ignore"):
-        moved = _move_inside(post, node, values)
+        moved = _move_inside(post, node, values, precision)
         if moved.any():
             notes.append(
                 f"{int(moved.sum()):,} of the values of {node.title} lay on a bound, to printing precision, "
@@ -50,7 +51,7 @@ def mend(post: Draws, node: Node, values: np.ndarray) -> tuple[list[str], list[s
                 "their values are lost (save the draws with more digits)"
             )
         charted = node.family.constrained and not node.family.sums_to_zero  # a field is centred later
-        if charted and (count := _constrain(node, values)):
+        if charted and (count := _constrain(node, values, precision)):
             notes.append(
                 f"{count:,} of the draws of {node.title} met its constraint only to printing precision, "
                 "and were made to meet it exactly."
@@ -58,15 +59,16 @@ def mend(post: Draws, node: Node, values: np.ndarray) -> tuple[list[str], list[s
     return notes, problems
 
 
-def _precision(values: np.ndarray) -> float:
+def _precision(values: np.ndarray, drawn: np.ndarray) -> float:
     """One unit in the last printed digit, at most, as a share of a value."""
-    some = values.flat[:: max(1, values.size // _INSPECTED)]
+    step = max(1, values.shape[1] * int(drawn.sum()) // _INSPECTED)
+    some = values[0, ::step][:, drawn].ravel()[:_INSPECTED]
     some = some[np.isfinite(some)]
     enough = (digits for digits in _DIGITS if all(float(f"{x:.{digits}g}") == x for x in some))
     return next((10.0 ** (1 - digits) for digits in enough), _SINGLE_PRECISION)
 
 
-def _move_inside(post: Draws, node: Node, values: np.ndarray) -> np.ndarray:
+def _move_inside(post: Draws, node: Node, values: np.ndarray, precision: float) -> np.ndarray:
     """Which values were on a bound, or past it by a rounding error."""
     moved = np.zeros(values.shape, dtype=bool)
     for inwards, bound in _bounds(post, node):
@@ -74,7 +76,6 @@ def _move_inside(post: Draws, node: Node, values: np.ndarray) -> np.ndarray:
         reached = (depth <= 0) & node.missing & np.isfinite(bound)
         if not reached.any():
             continue
-        precision = _precision(values)
         reached &= -depth <= precision * np.abs(bound)
         # They were nearer to the bound than any draw that was printed as something else.
         nearest = np.where(depth > 0, depth, np.inf).min(axis=(0, 1))
@@ -114,7 +115,7 @@ def _bounds_from_data(model: Graph, node: Node) -> Iterator[tuple[int, np.ndarra
             yield inwards, inwards * furthest.reshape(node.shape)
 
 
-def _constrain(node: Node, values: np.ndarray) -> int:
+def _constrain(node: Node, values: np.ndarray, precision: float) -> int:
     """The number of draws that were made to meet the node's constraint."""
     family = node.family
     event = tuple(range(-family.event_ndim, 0))
@@ -125,7 +126,7 @@ def _constrain(node: Node, values: np.ndarray) -> int:
     allowed = family.valid_value(NUMPY, values[..., None])[..., 0]
     if allowed.all() and not disturbed.any():
         return 0
-    slack = max(_precision(values), _SIX_DIGITS)
+    slack = max(precision, _SIX_DIGITS)
     close = (change <= slack * np.abs(values) + exact).all(axis=event)
     mended = np.where(allowed, disturbed, close) & node.missing.all(axis=event)
     values[mended] = nearest[mended]

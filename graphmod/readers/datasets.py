@@ -190,7 +190,8 @@ def _positions(node: Plate, axis: int, variable: Any, dim: str) -> list[int] | N
     if labels is None or dim not in variable.coords:
         return None
     labelled = LABELLED in variable[dim].attrs
-    if labelled and (found := _exported_positions(labels, variable[dim].values)) is not None:
+    as_text = variable[dim].dtype.kind in "UO"
+    if (labelled or as_text) and (found := _exported_positions(labels, variable[dim].values)) is not None:
         return found
     values = variable.indexes[dim] if dim in variable.indexes else variable[dim].values
     given = [spelling(value) for value in values]
