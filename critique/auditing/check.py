@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from critique.auditing.budget import affordable_refits
 from critique.auditing.evidence import Evidence
+from critique.auditing.influences import Influences
 from critique.auditing.result import Audit
-from critique.auditing.verdicts import AuditRow, NodeVerdict
-from critique.influence import Finding, refit_suspects, screen, tail_influence
+from critique.auditing.rows import AuditRow
+from critique.auditing.verdicts import NodeVerdict
 from critique.shared.refits import check_refit
 from critique.shared.subject import Subject
 from critique.shared.workers import check_jobs
@@ -21,11 +21,10 @@ from critique.splitting import split
 from critique.splitting.result import Split
 from graphmod import ConvergenceWarning, Posterior
 from graphmod.runtime.progress import progress_bar
-from nodes import ModelError, Node
+from nodes import ModelError
 
-_MOST_REFITS, _MOST_PLATE_REFITS, _MOST_SPLIT = 12, 2, 10
-
-Findings = dict[Node, dict[int | None, Finding]]
+_MOST_SPLIT = 10
+"""The elements of one finding that are split. A plate in conflict is split whole up to five times as many."""
 
 
 def audit(
@@ -41,78 +40,83 @@ def audit(
 ) -> Audit:
     """Check every node, and rank the places that need attention.
 
-    A `conflict` is a pivot that rejects at `level` after adjusting over the whole model: an element's π, or a
-    plate's smooth or squares statistic. `review` is not proven, but the answer may rest on it: a latent element
-    lies in opposite tails, presses on a hard bound, or lies in one tail and moves something by half a posterior
-    sd when that tail is made heavier. `unchecked` says why a check could not be made. Unconverged draws get no `ok`.
+    Parameters
+    ----------
+    post : Posterior
+        The fit.
+    level : float, optional
+        The chance of a false conflict that is accepted, over the whole model.
+    deep : bool, optional
+        Whether also to split the flagged elements, which refits the model without their data.
+    refit : {"auto", True, False}, optional
+        Whether influence comes from short refits where reweighting is unreliable. "auto" goes as far as about a
+        minute's work.
+    n_jobs : int, optional
+        The number of workers for the refits, or -1 for all. It changes no result.
+    seed : int or numpy.random.Generator, optional
+        It is fixed by default, so that one fit has one audit.
+    progress : bool, optional
+        Whether to show a progress bar. By default one appears on long runs.
+    recentre : bool, optional
+        Whether an effect written as ``mu + tau * z`` is examined in its centred form.
 
-    Influence comes from reweighting, and from short refits where that is unreliable: always with `refit=True`,
-    never with False, and by default as far as about a minute's work goes. `deep=True` also splits the flagged
-    elements. Both run on `n_jobs` cores. The seed is fixed by default, so that one fit has one audit.
+    Returns
+    -------
+    Audit
+        Each finding has a status. A ``conflict`` is proven at `level`. ``review`` is not proven, but the answer
+        may rest on it: a latent element lies in opposite tails, presses on a hard bound, or lies in one tail and
+        moves something by half a posterior sd when that tail is made heavier; or a test is within Monte Carlo
+        error of `level`. ``unchecked`` says why a check could not be made. Unconverged draws get no ``ok``.
 
-    >>> audit(post).to_html("report.html")
+    Notes
+    -----
+    The tests are each element's two-sided π, and a plate's smooth and squares statistics, each combined over
+    the draws by `p_min`. The level is shared equally between the nodes, then between a node's tests, and then
+    between its elements: an element's adjusted p-value is p_min times nodes times tests times elements.
+
+    References
+    ----------
+    Scheel, Green and Rougier (2008), Identifying influential model choices in Bayesian hierarchical models.
+    Yuan and Johnson (2012), Biometrics 68, 156-164.
+
+    Examples
+    --------
+    >>> import critique as cq, graphmod as gm, nodes as nd
+    >>> mu = nd.Normal("mu", mean=0, sd=1)
+    >>> post = gm.Model(nd.Normal("y", mean=mu, sd=0.5, observed=[4.6, 5.3, 4.9, 4.2])).sample(seed=1)
+    >>> worst = cq.audit(post, refit=False).table.iloc[0]
+    >>> worst.node, worst.status, worst.pattern
+    ('mu', 'conflict', 'prior tail')
     """
     if isinstance(level, bool) or not isinstance(level, Real) or not 0 < float(level) < 1:
         raise ModelError(f"level must lie between 0 and 1, but it is {level!r}. The usual one is 0.05.")
     check_refit(refit)
     check_jobs(n_jobs)
-    subject, rng = Subject(post, None, recentre, warn=False), np.random.default_rng(seed)
-    post, problems, evidence = subject.post, list(post.problems), []
+    subject = Subject(post, None, recentre, warn=False)
+    problems = list(post.problems)
+    post = subject.post
+    rng = np.random.default_rng(seed)
+    evidence = []
     with warnings.catch_warnings(), progress_bar(len(subject.nodes) + 1, "auditing", "node", progress) as bar:
         warnings.simplefilter("ignore", ConvergenceWarning)
         for node in subject.nodes:
             evidence.append(Evidence(post, node, rng))
             bar.update()
-        tested = sum(each.families > 0 for each in evidence)
-        verdicts = [NodeVerdict(each, tested, float(level)) for each in evidence]
+        tested = sum(each.tests.families > 0 for each in evidence)
+        for each in evidence:
+            each.tests.adjust(tested, float(level))
+        verdicts = [NodeVerdict(each, float(level)) for each in evidence]
         by_node = {verdict.node: verdict for verdict in verdicts}
         for verdict in verdicts:
             for parent in post.model.parents(verdict.node):
                 verdict.share_conflict(by_node[parent])
-        findings = _influence(post, verdicts, False if problems else refit, rng, n_jobs, progress)
+        findings = Influences(post, rng, n_jobs, progress).of(verdicts, False if problems else refit)
         rows = [row for verdict in verdicts for row in verdict.rows(findings[verdict.node])]
         splits = _splits(post, rows, n_jobs, rng, progress) if deep and not problems else {}
     if problems:
         rows = [_distrusted(row) for row in rows]
     rows.sort(key=lambda row: row.rank)
     return Audit(post, float(level), rows, evidence, splits, problems, subject.note)
-
-
-def _influence(
-    post: Posterior,
-    verdicts: list[NodeVerdict],
-    refit: bool | str,
-    rng: np.random.Generator,
-    n_jobs: int,
-    progress: bool | None,
-) -> Findings:
-    suspects = [(verdict.node, at) for verdict in verdicts for at in verdict.suspects]
-    found = screen(post, suspects, seed=rng) if suspects else []
-    proven = [at in verdict.conflicts for verdict in verdicts for at in verdict.suspects]
-    unsure = sorted(
-        (i for i, finding in enumerate(found) if finding.change and not finding.reliable),
-        key=lambda i: (not proven[i], suspects[i][0].size > 1, -np.nan_to_num(abs(found[i].shift))),
-    )[:_MOST_REFITS]
-    misfits = sorted(
-        (v for v in verdicts if v.misfits and not v.node.family.event_ndim), key=lambda v: v.p_plate
-    )[:_MOST_PLATE_REFITS]
-    allowed = len(unsure) + len(misfits) if refit else 0
-    if refit == "auto" and allowed:
-        allowed = affordable_refits(post)
-    misfits = misfits[: max(allowed - len(unsure), allowed // 2)]
-    if unsure := unsure[: allowed - len(misfits)]:
-        refitted = refit_suspects(
-            post, [suspects[i] for i in unsure], seed=rng, n_jobs=n_jobs, progress=progress
-        )
-        for i, finding in zip(unsure, refitted, strict=True):
-            found[i] = finding
-    findings: Findings = {verdict.node: {} for verdict in verdicts}
-    for (node, at), finding in zip(suspects, found, strict=True):
-        findings[node][at] = finding
-    for verdict in misfits:
-        whole = tail_influence(post, verdict.node, mc_error=0.1, seed=rng, progress=False, recentre=False)
-        findings[verdict.node][None] = whole.largest
-    return findings
 
 
 def _splits(
@@ -137,8 +141,10 @@ def _splits(
             results[name] = split(
                 post, name, n_jobs=n_jobs, elements=elements, seed=rng, progress=progress, recentre=False
             )
-        except ModelError as error:
-            results[name] = str(error)
+        except ModelError as refusal:
+            results[name] = str(refusal)
+        except Exception as error:  # the findings stand without it
+            results[name] = f"the refit failed: {error!r}"
     return results
 
 
@@ -149,8 +155,6 @@ def _distrusted(row: AuditRow) -> AuditRow:
             status="unchecked",
             message="Nothing found, but the draws cannot be trusted: see the problems with them.",
         )
-    return (
-        row
-        if row.status == "unchecked"
-        else replace(row, message=f"If the draws can be trusted: {row.message}")
-    )
+    if row.status == "unchecked":
+        return row
+    return replace(row, message=f"If the draws can be trusted: {row.message}")

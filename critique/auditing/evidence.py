@@ -2,95 +2,61 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 from scipy import special
 
+from critique.auditing.testing import NodeTests
 from critique.elements.lifted_likelihood import cost_per_draw
-from critique.elements.profile import profile
+from critique.elements.profile import UNPLACED, profile
 from critique.influence import pressure
-from critique.local_critique.patterns import TAIL_SCORE
+from critique.local_critique.patterns import IMPROPER_PRIOR, NO_LIKELIHOOD, TAIL_SCORE, UNAVAILABLE
 from critique.local_critique.result import LocalCritique
-from critique.pdms import PDM, survey
 from critique.shared import budgets
 from critique.shared.results import median
 from graphmod import Posterior
 from nodes import Node
-from nodes.multivariate.charts import Charted
 
 ONE_TAIL = ("prior tail", "likelihood tail")
 TWO_TAILS = ("opposite tails", "same tails")
-_INFORMATIVE_SHARE = 0.15
-"""A root plate is tested as a whole only if this share of its elements have a prior that is not vague."""
 
 
 class Evidence:
     """Arrays are flat over the node's elements. `local` is None for a node that is wholly observed."""
 
     def __init__(self, post: Posterior, node: Node, rng: np.random.Generator) -> None:
-        known = profile(post, node)
         self.node = node
-        self.has_data = known.has_data
-        most = budgets.AUDIT_PIVOTS.allows(node.size)
-        self.survey = survey(post, node, max_draws=most, seed=rng, recentre=False)
-        self.p_value, self.pi = self.survey.p_min.ravel(), self.survey.median_pi.ravel()
+        self.known = profile(post, node)
+        self.tests = NodeTests(post, node, rng)
+        self.survey = self.tests.survey
+        self.pi = self.survey.median_pi.ravel()
+        self.informative = self.known.informative.ravel()
+        self.count = int(self.informative.sum())
+        """How many elements hold any information. The others have no part in a verdict."""
         self.local: LocalCritique | None = None
         self.pattern = np.full(node.size, None, dtype=object)
         if node.observed is None:
-            draws = budgets.AUDIT_LOCAL.allows(cost_per_draw(known.view, "auto"))
+            draws = budgets.AUDIT_LOCAL.allows(cost_per_draw(self.known.view, "auto"))
             self.local = LocalCritique(post, node, post.spaced(draws), None, "auto", rng)
             self.pattern = self.local.pattern.ravel()
             self.pi = np.where(np.isnan(self.pi), median(self.local.pi).ravel(), self.pi)
         self.pressure = pressure(post, node)
-        self.vague = known.flat_prior.ravel()
-
-    @cached_property
-    def testable(self) -> np.ndarray:
-        """The elements whose own π can prove a conflict."""
-        return np.isfinite(self.p_value) & ~self.vague & self.has_data
-
-    @cached_property
-    def plate_tests(self) -> list[PDM]:
-        """The statistics of the whole plate that exist and have power."""
-        if self.node.size == 1 or not self.has_data or (~self.vague).mean() < _INFORMATIVE_SHARE:
-            return []
-        return [
-            test
-            for test in (self.survey.smooth, self.survey.squares)
-            if np.isfinite(test.p_min) and not test.powerless
-        ]
-
-    @cached_property
-    def pivots(self) -> int:
-        """How many elements have a π."""
-        return int(np.isfinite(self.p_value).sum()) * self.has_data
-
-    @property
-    def families(self) -> int:
-        """The node's share of the level is split equally between its elements and each plate statistic."""
-        return bool(self.pivots) + len(self.plate_tests)
-
-    def adjusted(self, nodes: int) -> tuple[np.ndarray, list[float]]:
-        """The p-values of the elements and of the plate tests, adjusted over a model with this many tested nodes."""
-        factor = nodes * self.families
-        elements = np.where(self.testable, np.minimum(self.p_value * self.pivots * factor, 1.0), np.nan)
-        return elements, [min(test.p_min * factor, 1.0) for test in self.plate_tests]
 
     def shows(self, *patterns: str) -> np.ndarray:
-        return np.array([pattern in patterns for pattern in self.pattern])
+        """The informative elements that have one of these patterns."""
+        return np.array([pattern in patterns for pattern in self.pattern]) & self.informative
 
     @property
     def unexamined(self) -> np.ndarray:
-        """Elements that lack a side of the local critique. Missing data and mirrored matrix entries do not count."""
-        absent = (
-            np.isnan(self.p_value)
-            if self.local is None
-            else self.shows("no likelihood", "improper prior", "unavailable")
-        )
-        family = self.node.family
-        mirrored = family.spent if isinstance(family, Charted) and family.event_ndim == 2 else False
-        return absent & ~(self.node.gaps | mirrored).ravel()
+        """Informative elements that lack a side of the local critique. Mirrored matrix entries do not count."""
+        if self.local is None:
+            return np.isnan(self.tests.log_p) & self.informative
+        mirrored = self.known.spent.ravel() & (self.node.family.event_ndim == 2)
+        return self.shows(NO_LIKELIHOOD, IMPROPER_PRIOR, UNAVAILABLE) & ~mirrored
+
+    def why_unexamined(self, at: int) -> str:
+        if self.local is not None:
+            return self.local.reason.flat[at] or "it has no π"
+        return UNPLACED if self.known.unplaced.flat[at] else self.survey.reason or "it has no π"
 
     @property
     def tails_by_chance(self) -> float:
@@ -100,6 +66,8 @@ class Evidence:
         standard normal discrepancy.
         """
         assert self.local is not None
-        ratio = self.local.spread_ratio.ravel()[~self.shows("prior dominates") & ~self.unexamined]
+        ratio = self.local.spread_ratio.ravel()[
+            self.informative & ~self.shows("prior dominates") & ~self.unexamined
+        ]
         larger = np.maximum(ratio, 1) / np.hypot(ratio, 1)
         return float(np.nansum(2 * special.ndtr(-TAIL_SCORE / larger)))

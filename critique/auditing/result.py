@@ -14,8 +14,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from critique.auditing import wording
 from critique.auditing.evidence import Evidence
-from critique.auditing.verdicts import STATUSES, AuditRow
+from critique.auditing.rows import STATUSES, AuditRow
+from critique.shared.p_values import SMALLEST
 from critique.shared.results import Result
 from critique.splitting.result import Split
 from graphmod import Posterior
@@ -25,15 +27,37 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_MOST_PRINTED = 25
+_MOST_PRINTED, _MOST_NAMED = 25, 20
+"""The rows that are printed, and the clean nodes that are named: about two screens in all."""
 
 
 class Audit(Result):
-    """Findings, worst first. `ok` means no conflict and trustworthy draws; `problems` says why draws are not.
+    """The result of `audit`: its findings, worst first. It prints itself.
 
-    `table` has `node`, `element` (missing on a whole-node row), `status`, `pattern`, `test`, `p_value`,
-    `p_adjusted`, `shift` (the largest move of a posterior mean, in sds), `shifted` (what moves) and `message`.
-    A deep audit adds `split_p`, `split_mc_error`, `split_p_adjusted` and `split`, and fills `splits`.
+    Attributes
+    ----------
+    ok : bool
+        Whether there is no conflict, and the draws can be trusted.
+    problems : list of str
+        Why the draws cannot be trusted, if they cannot.
+    statuses : dict
+        The worst status of each node.
+    table : pandas.DataFrame
+        A row for each node and each flagged element: `node`, `element` (missing on a whole-node row), `status`,
+        `pattern`, `test`, `p_value`, `p_adjusted`, its Monte Carlo error `mc_error`, `shift` (the largest move of
+        a posterior mean, in sds), `shifted` (what moves) and `message`. A deep audit adds `split_p`,
+        `split_mc_error`, `split_p_adjusted` and `split`.
+    splits : dict
+        For each flagged node of a deep audit, its `Split`, or the reason why there is none.
+
+    Examples
+    --------
+    >>> import critique as cq, graphmod as gm, nodes as nd
+    >>> mu = nd.Normal("mu", mean=0, sd=1)
+    >>> post = gm.Model(nd.Normal("y", mean=mu, sd=0.5, observed=[4.6, 5.3, 4.9, 4.2])).sample(seed=1)
+    >>> audit = cq.audit(post, refit=False)
+    >>> audit.ok, audit.statuses
+    (False, {'mu': 'conflict', 'y': 'ok'})
     """
 
     def __init__(
@@ -46,14 +70,12 @@ class Audit(Result):
         problems: list[str],
         note: str,
     ) -> None:
-        self.post, self.level, self.rows, self.splits, self.problems, self.note = (
-            post,
-            level,
-            rows,
-            splits,
-            problems,
-            note,
-        )
+        self.post = post
+        self.level = level
+        self.rows = rows
+        self.splits = splits
+        self.problems = problems
+        self.note = note
         self.evidence = {each.node.name: each for each in evidence}
         self.counts = Counter(row.status for row in rows)
         self.ok = not problems and not self.counts["conflict"]
@@ -78,9 +100,10 @@ class Audit(Result):
             "element": None if row.position is None else self.post.model[row.node].element(row.position),
             "status": row.status,
             "pattern": row.pattern,
-            "test": row.test if np.isfinite(row.p_value) else None,
-            "p_value": float(row.p_value),
-            "p_adjusted": float(row.p_adjusted),
+            "test": None if np.isnan(row.significance.log_p) else row.significance.test,
+            "p_value": row.significance.p_value,
+            "p_adjusted": row.significance.p_adjusted,
+            "mc_error": row.significance.mc_error,
             "shift": float(row.shift),
             "shifted": row.finding.quantity if row.finding and np.isfinite(row.shift) else None,
             "message": row.message,
@@ -88,21 +111,24 @@ class Audit(Result):
         return record | self._split_record(row) if self.splits else record
 
     def _split_record(self, row: AuditRow) -> dict[str, Any]:
+        record = {"split_p": np.nan, "split_mc_error": np.nan, "split_p_adjusted": np.nan, "split": None}
         found = self.splits.get(row.node) if row.status in ("conflict", "review") else None
-        figures, words = [np.nan] * 3, None if found is None else f"Not split: {found}"
-        if isinstance(found, Split):
-            per_unit = self.post.model[row.node].size // found.p_value.size
-            among = np.unique(np.array(row.members) // per_unit) if row.members else found.chosen
-            at = among[np.argmin(np.nan_to_num(found.p_value.ravel()[among], nan=2.0))]
-            figures = [float(each.flat[at]) for each in (found.p_value, found.mc_error, found.p_adjusted)]
-            if not found.converged.flat[at]:
-                words = f"Not split: {found.reason.flat[at] or 'the refit did not converge'}"
-            else:
-                words = (
-                    "Splitting confirms it" if figures[2] < self.level else "Splitting does not confirm it"
-                )
-        return dict(zip(("split_p", "split_mc_error", "split_p_adjusted"), figures, strict=True)) | {
-            "split": words
+        if not isinstance(found, Split):
+            return record if found is None else record | {"split": f"Not split: {found}"}
+        per_unit = self.post.model[row.node].size // found.p_value.size
+        among = np.unique(np.array(row.members) // per_unit) if row.members else found.chosen
+        at = among[np.argmin(np.nan_to_num(found.log_p_value.ravel()[among], nan=1.0))]
+        if not found.converged.flat[at]:
+            words = f"Not split: {found.reason.flat[at] or 'the refit did not converge'}"
+        elif found.p_adjusted.flat[at] < self.level:
+            words = "Splitting confirms it"
+        else:
+            words = "Splitting does not confirm it"
+        return {
+            "split_p": float(found.p_value.flat[at]),
+            "split_mc_error": float(found.mc_error.flat[at]),
+            "split_p_adjusted": float(found.p_adjusted.flat[at]),
+            "split": words,
         }
 
     @cached_property
@@ -117,12 +143,12 @@ class Audit(Result):
         if self.problems:
             return "The draws cannot be trusted, so the model gets no clean bill"
         conflicts, reviews, unchecked = (self.counts[status] for status in STATUSES[:3])
-        parts = [
-            f"{conflicts} conflict{'s' * (conflicts > 1)}" if conflicts else "No conflict found",
-            f"{reviews} to review" if reviews else "",
-            f"{unchecked} unchecked" if unchecked else "",
-        ]
-        return ", ".join(part for part in parts if part)
+        parts = [{0: "No conflict found", 1: "1 conflict"}.get(conflicts, f"{conflicts} conflicts")]
+        if reviews:
+            parts.append(f"{reviews} to review")
+        if unchecked:
+            parts.append(f"{unchecked} unchecked")
+        return ", ".join(parts)
 
     def where(self, row: AuditRow) -> str:
         """The node or element that a row is about."""
@@ -131,13 +157,14 @@ class Audit(Result):
     def figures(self, record: dict[str, Any]) -> list[str]:
         """A row's evidence, in a few words each."""
         words = [record["pattern"]] if record["pattern"] and record["test"] in (None, "π") else []
-        if np.isfinite(record["p_adjusted"]):
+        if record["p_value"] <= SMALLEST:
+            words.append(f"{record['test']} p < {SMALLEST:g}")
+        elif np.isfinite(record["p_adjusted"]):
             words.append(f"{record['test']} p = {record['p_value']:.2g}, adjusted {record['p_adjusted']:.2g}")
-        if record.get("split"):
-            p = f" (p = {record['split_p']:.2g} ± {record['split_mc_error']:.1g})" * bool(
-                np.isfinite(record["split_p"])
-            )
-            words.append(record["split"] + p)
+        if record.get("split") and np.isfinite(record["split_p"]):
+            words.append(f"{record['split']} (p = {record['split_p']:.2g} ± {record['split_mc_error']:.1g})")
+        elif record.get("split"):
+            words.append(record["split"])
         return words
 
     @property
@@ -149,9 +176,9 @@ class Audit(Result):
         listed = {row.node for row, _ in self._listed if row.position is not None}
         quiet = [name for name, status in self.statuses.items() if status == "ok" and name not in listed]
         more = len(self._listed) - _MOST_PRINTED
-        names = ", ".join(quiet[:20]) + f" and {len(quiet) - 20} more" * (len(quiet) > 20)
-        return " ".join(
-            [f"{more} more rows are in .table."] * (more > 0) + [f"Nothing found in {names}."] * bool(quiet)
+        return wording.joined(
+            f"{more} more rows are in .table." if more > 0 else "",
+            f"Nothing found in {wording.listed(quiet, _MOST_NAMED)}." if quiet else "",
         )
 
     def __repr__(self) -> str:
@@ -194,13 +221,43 @@ class Audit(Result):
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
     def plot(self) -> Figure:
-        """The graph, with each node coloured by its worst status."""
+        """Draw the graph, with each node coloured by its worst status.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            It is not shown: call its `show` or `savefig`.
+
+        Examples
+        --------
+        >>> import critique as cq, graphmod as gm, nodes as nd
+        >>> mu = nd.Normal("mu", mean=0, sd=1)
+        >>> post = gm.Model(nd.Normal("y", mean=mu, sd=0.5, observed=[4.6, 5.3, 4.9, 4.2])).sample(seed=1)
+        >>> len(cq.audit(post, refit=False).plot().axes)
+        1
+        """
         from critique.auditing.plot import plot_audit
 
         return plot_audit(self)
 
     def to_json(self, path: str | os.PathLike[str]) -> None:
-        """Write the verdict and the table. A number that does not exist is null."""
+        """Write the verdict and the table as JSON. A number that does not exist is null.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Where to write. An earlier file stays whole until the new one is.
+
+        Examples
+        --------
+        >>> import critique as cq, graphmod as gm, nodes as nd
+        >>> mu = nd.Normal("mu", mean=0, sd=1)
+        >>> post = gm.Model(nd.Normal("y", mean=mu, sd=0.5, observed=[4.6, 5.3, 4.9, 4.2])).sample(seed=1)
+        >>> cq.audit(post, refit=False).to_json("audit.json")
+        >>> import json, pathlib
+        >>> json.loads(pathlib.Path("audit.json").read_text("utf-8"))["findings"][0]["node"]
+        'mu'
+        """
         findings = [
             {key: None if isinstance(v, float) and not np.isfinite(v) else v for key, v in r.items()}
             for r in self.records
@@ -219,7 +276,25 @@ class Audit(Result):
             )
 
     def to_html(self, path: str | os.PathLike[str], *, title: str = "Model audit") -> None:
-        """Write a report that is one file and needs no network."""
+        """Write a report with the findings and their plots, as one file that needs no network.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Where to write. An earlier file stays whole until the new one is.
+        title : str, optional
+            The heading of the page.
+
+        Examples
+        --------
+        >>> import critique as cq, graphmod as gm, nodes as nd
+        >>> mu = nd.Normal("mu", mean=0, sd=1)
+        >>> post = gm.Model(nd.Normal("y", mean=mu, sd=0.5, observed=[4.6, 5.3, 4.9, 4.2])).sample(seed=1)
+        >>> cq.audit(post, refit=False).to_html("report.html", title="Four readings")
+        >>> import pathlib
+        >>> "Four readings" in pathlib.Path("report.html").read_text("utf-8")
+        True
+        """
         from critique.auditing.report import render
 
         with replacing(Path(path)) as scratch:

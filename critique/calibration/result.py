@@ -71,7 +71,9 @@ class Calibration(Result):
         both = np.concatenate([observed, replicated], axis=-1)
         distances = summaries.distances(both[:5])
         tested = both[5] if self.of_pdm else distances
-        self.p_value = summaries.upper_tail(tested[:, 0], tested[:, 1:]).reshape(shape)[()]
+        self._constant = (both == both[..., :1]).all(axis=(0, 2)).reshape(shape)
+        p_value = summaries.upper_tail(tested[:, 0], tested[:, 1:]).reshape(shape)
+        self.p_value = np.where(self._constant, np.nan, p_value)[()]
         self.mc_error = np.sqrt(
             np.maximum(self.p_value * (1 - self.p_value), 1 / (1 + self.replicates)) / self.replicates
         )
@@ -94,6 +96,7 @@ class Calibration(Result):
         reason = np.where(
             np.isnan(self.p_value), "the discrepancy is not finite at some posterior draws", partial_loss
         )
+        reason = np.where(self._constant, "the discrepancy is the same for every data set", reason)
         tested = (
             {"mean": self.mean} if self.of_pdm else {"distance": self.distance, "threshold": self.threshold}
         )

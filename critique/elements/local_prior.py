@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from critique.elements.recording import placed
 from graphmod import Posterior
 from graphmod.analysis.state import State
 from graphmod.analysis.terms import Term
@@ -39,16 +40,21 @@ def pivots_at(term: Term, state: State, rng: np.random.Generator) -> Tails:
     """The log tails of a proper term at each row of `state`, batch axis last, missing data included."""
     term = observed_part(term)
     with np.errstate(all="ignore"):
-        return term.family.pivot(rng, state.full(term.node), **state.each(term.params))
+        return term.family.pivot(rng, placed(term.node, state), **state.each(term.params))
 
 
 def observed_part(term: Term) -> Term:
     """The term with any missing entries integrated out, if its family can, so that their imputations are unused."""
-    if not term.family.event_ndim or not term.node.gaps.any():
-        return term
-    margin = term.family.margin(~term.node.missing, term.value, **term.params)
+    return margin_of(term, ~term.node.gaps) or term
+
+
+def margin_of(term: Term, wanted: np.ndarray) -> Term | None:
+    """The joint term of only the `wanted` entries; None if that is all of them, or its family has no margins."""
+    if not term.family.event_ndim or wanted.all():
+        return None
+    margin = term.family.margin(wanted, term.value, **term.params)
     if margin is None:
-        return term
+        return None
     family, value, params = margin
     return replace(term, family=family, value=value, params=params)
 

@@ -24,7 +24,7 @@ from nodes.numerics.support import Unconstrained
 
 _HALF_HEIGHT = float(np.log(2))
 """A prior is flat as far as its log density is within this of its highest."""
-_HALF_HEIGHT_SCORE = float(np.sqrt(2 * _HALF_HEIGHT))
+HALF_HEIGHT_SCORE = float(np.sqrt(2 * _HALF_HEIGHT))
 """The normal score at which a normal density has half its height."""
 _WIDER = 10.0
 """A prior with this many times the posterior's interquartile range gives a hundredth of the precision."""
@@ -50,7 +50,7 @@ def flat_at_posterior(post: Posterior, node: Node) -> np.ndarray:
     positions = post.spaced(budgets.PRIOR_STRENGTH.allows(node.size))
     if family.event_ndim or node.integer or not (family.proper and family.has_quantile):
         tails = pivot_tails(post, post.model.joint.view(node).prior, positions, np.random.default_rng(0))
-        return np.asarray(~(np.abs(median(normal_score(*tails))) > _HALF_HEIGHT_SCORE))
+        return np.asarray(~(np.abs(median(normal_score(*tails))) > HALF_HEIGHT_SCORE))
     state = post.state(positions, frozenset([node]))
     x = np.median(state[node], axis=-1, keepdims=True)
     params = state.each(node.params)

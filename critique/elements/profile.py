@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
-import networkx as nx
 import numpy as np
 
 from critique.elements import prior_strength
+from critique.elements.information import Information
 from critique.elements.local_prior import observed_part
+from critique.elements.recording import nudges, ties
 from graphmod import Posterior
 from graphmod.analysis.local_view import LocalView
+from graphmod.analysis.terms import Term
 from nodes import Node
 from nodes.multivariate.charts import Charted
 
 MISSING = "the value is missing, and an imputed one is no evidence"
 PINNED = "fixed by a constraint, as an area with no neighbours is fixed at 0"
+CERTAIN = "the value could not have been otherwise, as with 0 of 0, so it is no evidence"
+UNPLACED = "the value lies on a bound, where only its rounding can place it: declare rounded_to="
 CHILDLESS = "no likelihood: no data or other node depends on it"
 IMPROPER = "the prior is improper"
 UNORDERED = "categories have no order, so there is no tail"
@@ -39,28 +44,58 @@ class Profile:
 
     @cached_property
     def view(self) -> LocalView:
-        """The local view of all the node's elements, observed or not."""
+        """The local view of all the node's elements, observed or not, among the children that hold information."""
         joint = self.post.model.joint
         around = [self.node, *joint.children[self.node]]
-        terms = [
+        own, *children = (
             joint.terms[each] if joint.children[each] else observed_part(joint.terms[each]) for each in around
-        ]
+        )
+        if self.has_data:
+            children = [self._live_part(term) for term in children]
         sampled = joint.view(self.node)
-        if sampled.free.all() and terms == [joint.terms[each] for each in around]:
+        if sampled.free.all() and [own, *children] == [joint.terms[each] for each in around]:
             return sampled
-        return LocalView(terms[0], terms[1:], np.ones(self.node.size, dtype=bool))
+        return LocalView(own, children, np.ones(self.node.size, dtype=bool))
+
+    def _live_part(self, term: Term) -> Term:
+        live = self._information.live_draws(term.node)
+        already = live.all() if term.kept is None else np.array_equal(live, term.kept)
+        return term if already else replace(term, kept=live)
 
     @property
     def improper(self) -> bool:
         """Whether the local prior is."""
         return not self.view.prior.family.proper
 
+    @property
+    def _information(self) -> Information:
+        return self.post.memo(Information)
+
     @cached_property
+    def informative(self) -> np.ndarray:
+        """The elements that can be evidence: real observations, and latent values on which one depends."""
+        known = self._information
+        return (known.live if self.node.observed is None else known.data)[self.node]
+
+    @property
     def has_data(self) -> bool:
-        """Whether the node, or any below it, is observed."""
-        graph = self.post.model.graph
-        below = nx.descendants(graph, self.node.name)
-        return any(graph.nodes[name]["observed"] for name in (self.node.name, *below))
+        """Whether the node holds a real observation, or one depends on it."""
+        return bool(self._information.live[self.node].any())
+
+    @property
+    def certain(self) -> np.ndarray:
+        """The observations that could not have been otherwise."""
+        return np.asarray(~self.node.missing & ~self.informative)
+
+    @cached_property
+    def unplaced(self) -> np.ndarray:
+        """The data on a bound whose π cannot be told."""
+        return np.asarray(np.isnan(nudges(self.node)))
+
+    @cached_property
+    def ties(self) -> str:
+        """What to say of rounded or heaped data, if anything."""
+        return ties(self.post, self.node)
 
     @cached_property
     def childless(self) -> np.ndarray:

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from critique.elements.local_prior import pivot_tails, pivots_at
+from critique.elements.local_prior import margin_of, pivot_tails, pivots_at
+from critique.elements.profile import CERTAIN, UNPLACED, Profile, profile
 from graphmod import Posterior
 from graphmod.analysis.state import State
 from graphmod.analysis.terms import Term
 from nodes import Expr
 from nodes.numerics.log_tails import normal_score
 
-_DEEPEST = -1e12
+_DEEPEST = -1e200
 """A log tail of minus infinity, as for a value on the edge of its support, is moved here."""
 
 
@@ -25,7 +26,7 @@ class Unavailable(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Uniforms:
-    """The pivots of `term` at the flat positions `kept`: not missing data, nor used up by a constraint."""
+    """The pivots of `term` at the flat positions `kept`: those that hold information, if any do."""
 
     term: Term
     kept: np.ndarray
@@ -35,11 +36,18 @@ class Uniforms:
         node = term.node
         if not term.family.proper:
             raise Unavailable(f"{node.title} has an improper distribution, so it has no uniforms")
+        known = profile(post, node)
+        wanted = known.informative | (not known.has_data)
+        margin = margin_of(term, wanted) if node.observed is None else None
+        if margin is not None:
+            term = margin
+        elif term.family.event_ndim:
+            # Whitening mixes the elements of a draw, so it is used whole or not at all.
+            wanted = wanted.any(axis=tuple(range(-term.family.event_ndim, 0)), keepdims=True)
         probe = pivot_tails(post, term, post.spaced(4), np.random.default_rng(0))[0]
-        kept = np.flatnonzero(~np.isnan(probe).all(axis=0))
+        kept = np.flatnonzero(~np.isnan(probe).all(axis=0) & wanted & ~known.certain)
         if not kept.size:
-            why = "all its values are missing" if node.gaps.all() else "its distribution gives no CDF"
-            raise Unavailable(f"{node.title} has no uniforms: {why}")
+            raise Unavailable(f"{node.title} has no uniforms: {_why_none(known)}")
         return cls(term, kept)
 
     @property
@@ -63,6 +71,14 @@ class Uniforms:
         return flat if self.count == node.size else flat[self.kept]
 
 
+def _why_none(known: Profile) -> str:
+    if known.node.gaps.all():
+        return "all its values are missing"
+    if known.certain.any():
+        return CERTAIN
+    return UNPLACED if known.unplaced.any() else "its distribution gives no CDF"
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
     """The uniforms at the rows of a state, each array `(count, rows)`."""
@@ -74,6 +90,10 @@ class Sample:
     @cached_property
     def u(self) -> np.ndarray:
         return np.exp(self.log_cdf)
+
+    def log_two_sided(self, elements: np.ndarray) -> np.ndarray:
+        """The log of twice the smaller tail, for some of the elements."""
+        return np.log(2) + np.maximum(np.minimum(self.log_cdf[elements], self.log_sf[elements]), _DEEPEST)
 
     @cached_property
     def z(self) -> np.ndarray:

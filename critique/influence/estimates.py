@@ -34,6 +34,13 @@ class Estimate:
         values, errors = np.full((2, len(MEASURES), columns), np.nan)
         return cls(values, errors, doubts=list(doubts))
 
+    @classmethod
+    def failed(cls, columns: int, error: Exception) -> Estimate:
+        """The estimate of a refit that could not be made."""
+        estimate = cls.blank(columns, f"the refit failed: {error}")
+        estimate.refitted = True
+        return estimate
+
     def largest(self, among: np.ndarray | bool = True) -> int | None:
         """The column whose mean moves most."""
         sizes = np.where(among, np.abs(self.values[0]), np.nan)

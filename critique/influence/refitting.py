@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from critique.elements.recording import nudges
 from critique.influence.estimates import LEVELS, Estimate, moments
 from critique.influence.swaps import Swap
 from critique.influence.switched_model import Swapped
@@ -18,6 +19,7 @@ from critique.shared.refits import Refit, Run, lengthen
 from critique.shared.settling import Halves, Limits, Settled
 from graphmod import Posterior
 from graphmod.analysis.state import State
+from nodes import ModelError, Node
 
 _BATCH_VALUES = 40_000
 """Elements times rows in one sweep: enough to hide Python's overhead."""
@@ -69,8 +71,13 @@ def refit(
     batches = [[swaps[i] for i in some] for some in np.array_split(range(len(swaps)), -(-len(swaps) // most))]
 
     def work(batch: Sequence[Swap], stream: np.random.Generator) -> list[Estimate]:
-        with np.errstate(all="ignore"):
-            return _Comparison(post, batch, quantities, precision, stream).estimates()
+        try:
+            with np.errstate(all="ignore"):
+                return _Comparison(post, batch, quantities, precision, stream).estimates()
+        except ModelError as refusal:
+            if len(batch) > 1:  # the other swaps may be sound
+                return [estimate for swap in batch for estimate in work([swap], stream)]
+            return [Estimate.failed(quantities.size, refusal)]
 
     options = (n_jobs, progress) if len(batches) > 1 else (1, False)
     return [estimate for found in workers.run(work, batches, rng, *options) for estimate in found]
@@ -100,9 +107,19 @@ class _Comparison:
         origin = post.state(rng.integers(post.chains * post.draws, size=rows))
         self.varies = np.isfinite(moments(quantities(origin, rng).T)[1])
         on = 1.0 * (self.group == groups[:, None])
-        self.refit = Refit(self.swapped.rewrite, origin, rng, hold=self.swapped.switches(on))
+        self.refit = Refit(
+            self.swapped.rewrite, origin, rng, hold=self.swapped.switches(on), init=self._off_bounds(origin)
+        )
         self.refit.warm_up(_SCOUTING, self.swapped.switches(on * np.where(self.scout, _SCOUT_STRETCH, 1.0)))
         self.refit.warm_up(_WARM_UP, self.swapped.switches(on))
+
+    def _off_bounds(self, origin: State) -> dict[Node, np.ndarray]:
+        """The swapped data, with those on a bound moved to where the twin has a density."""
+        moves = {swap.node: np.nan_to_num(nudges(swap.node)) for swap in self.swapped.swaps}
+        rewrite = self.swapped.rewrite
+        return {
+            rewrite.node(node): origin[node] + move[..., None] for node, move in moves.items() if move.any()
+        }
 
     def estimates(self) -> list[Estimate]:
         return lengthen(self._attempt, budgets.INFLUENCE_REFIT.fewest, self.allowance)

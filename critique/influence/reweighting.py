@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from critique.elements.local_prior import LocalPrior
+from critique.elements.recording import nudges
 from critique.influence.estimates import LEVELS, Estimate, moments
 from critique.influence.swaps import Swap, local_prior
 from critique.influence.twin import log_ratio, weight_and_score
@@ -99,6 +100,7 @@ def _log_weights_of_node(
     elements = np.unique(np.concatenate([swap.elements for swap in swaps]))
     prior = local_prior(post, swaps[0].node, elements)
     places = [np.searchsorted(elements, swap.elements) for swap in swaps]
+    moves = nudges(prior.node).reshape(-1, 1)[elements]
     sums = np.zeros((2, len(elements)))
     low = np.full(len(elements), np.inf)
     high = np.full(len(elements), -np.inf)
@@ -106,7 +108,9 @@ def _log_weights_of_node(
     def log_weights(state: State) -> np.ndarray:
         twin, z = np.zeros((2, len(elements), state.rows))
         if not all(swap.moves for swap in swaps):
-            twin[:], z[:] = weight_and_score(LocalPrior(prior, state), swaps[0].df, state[prior.value])
+            twin[:], z[:] = weight_and_score(
+                LocalPrior(prior, state), swaps[0].df, state[prior.value] + moves
+            )
         sums[:] += z.sum(axis=1), (z**2).sum(axis=1)
         low[:] = np.minimum(low, z.min(axis=1))
         high[:] = np.maximum(high, z.max(axis=1))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from critique.elements.profile import IMPROPER, MISSING, PINNED, profile
+from critique.elements.profile import CERTAIN, IMPROPER, MISSING, PINNED, UNPLACED, profile
 from critique.influence.bounds import TOUCHES, Bound, hard_bounds
 from graphmod import Posterior
 from graphmod.analysis.terms import Term
@@ -62,6 +62,10 @@ def _why_no_twin(post: Posterior, node: Node, at: np.ndarray) -> str:
         )
     if profile(post, node).pinned.flat[at].all():
         return PINNED
+    if profile(post, node).unplaced.flat[at].any():
+        return UNPLACED
+    if profile(post, node).certain.flat[at].all():
+        return CERTAIN
     if profile(post, node).spent.flat[at].all():
         return "the other elements determine it, so it has no twin of its own"
     return ""

@@ -44,7 +44,8 @@ def classify(pi_score: np.ndarray, psi_score: np.ndarray, ratio: np.ndarray) -> 
     psi_tail = np.abs(psi_score) > TAIL_SCORE
     rules = {
         UNAVAILABLE: np.isnan(pi_score) | np.isnan(psi_score),
-        "prior dominates": ratio > DOMINANCE,
+        # A heavy-tailed prior is narrow at its centre, but gives way to data that lie far out in its tail.
+        "prior dominates": (ratio > DOMINANCE) & ~pi_tail,
         "opposite tails": pi_tail & psi_tail & (pi_score * psi_score < 0),
         "same tails": pi_tail & psi_tail,
         "prior tail": pi_tail,

@@ -14,7 +14,7 @@ from critique.elements.lifted_likelihood import (
     fallback_scale,
 )
 from critique.elements.local_prior import pivot_tails
-from critique.elements.profile import CHILDLESS, IMPROPER, MISSING, PINNED, profile
+from critique.elements.profile import CERTAIN, CHILDLESS, IMPROPER, MISSING, PINNED, UNPLACED, profile
 from critique.elements.scales import Scale, named, read_scale
 from critique.local_critique import patterns
 from critique.local_critique.curves import Densities, densities
@@ -91,6 +91,7 @@ class LocalCritique(Result):
     ) -> None:
         view = profile(post, node).view
         self._gaps = node.gaps
+        self._certain = profile(post, node).certain
         self._chart = node.family if isinstance(node.family, Charted) else None
         if self._chart:
             own_tails = pivot_tails(post, view.own, positions, rng)
@@ -110,7 +111,7 @@ class LocalCritique(Result):
             raise ModelError(f"{node.title} is discrete, so its ψ is a sum and has no scale. Drop scale=.")
         chosen = named("identity") if scale is None else read_scale(scale, node, self.values)
         self.log_pi = own_tails if self._chart else pivot_tails(post, view.prior, positions, rng)
-        self.log_pi[:, :, self._gaps] = np.nan
+        self.log_pi[:, :, self._gaps | self._certain] = np.nan
         self.log_psi = np.full_like(self.log_pi, np.nan)
         self.scale = np.full(node.shape, chosen.name, dtype=object)
         self.method = np.full(node.shape, "", dtype=object)
@@ -201,12 +202,18 @@ class LocalCritique(Result):
         known = profile(self.post, self.node)
         pinned = ~self._varies.reshape(self.node.shape)
         improper = np.full(self.node.shape, known.improper)
-        no_cdf = np.isnan(median(self.pi_score)) & ~improper & ~self._gaps & ~pinned
+        no_cdf = (
+            np.isnan(median(self.pi_score))
+            & ~improper
+            & ~(self._gaps | self._certain | known.unplaced | pinned)
+        )
         causes = [
             (improper, patterns.IMPROPER_PRIOR, f"{IMPROPER}, so there is no π"),
             (known.childless, patterns.NO_LIKELIHOOD, f"{CHILDLESS}, so there is no ψ"),
             (no_cdf, patterns.UNAVAILABLE, _NO_CDF),
             (self._gaps, patterns.UNAVAILABLE, MISSING),
+            (self._certain, patterns.UNAVAILABLE, CERTAIN),
+            (known.unplaced, patterns.UNAVAILABLE, UNPLACED),
         ]
         for where, pattern, reason in causes:
             self.pattern[where] = pattern

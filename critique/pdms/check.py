@@ -14,7 +14,7 @@ from critique.elements.uniforms import Measure, Unavailable, Uniforms
 from critique.pdms import power
 from critique.pdms.binned import Binned
 from critique.pdms.element_tally import ElementTally
-from critique.pdms.normal_scores import Mean, Shapiro, Squares
+from critique.pdms.normal_scores import Mean, RootSquares, Shapiro, Squares
 from critique.pdms.pearson_reference import checked_bins
 from critique.pdms.result import PDM
 from critique.pdms.smooth import Smooth
@@ -42,6 +42,7 @@ STATISTICS: dict[str, tuple[Callable[..., Measure], tuple[str, ...]]] = {
     "shapiro": (Shapiro, ()),
 }
 """Each statistic, and the options that it takes."""
+_FOR_THE_AUDIT = {"root squares": (RootSquares, ("post",))}
 
 
 def pdm(
@@ -143,11 +144,11 @@ def pdm(
                 f"The {statistic} statistic has its own reference. Drop reference= or statistic=."
             )
         subject = Subject(post, [], recentre, reads=[node])
-        return _own_pivot(subject, node, reference, _PDMRun.of(subject, max_draws, trim, seed))
+        return _own_pivot(subject, node, reference, PDMRun.of(subject, max_draws, trim, seed))
     if isinstance(node, Expr) and not isinstance(node, Plate):
         raise ModelError(f"{node.title} is not a node. Give its distribution as reference=, or pass a node.")
     subject = Subject(post, [node], recentre)
-    run = _PDMRun.of(subject, max_draws, trim, seed)
+    run = PDMRun.of(subject, max_draws, trim, seed)
     return run.check({statistic: {"by": by, "groups": groups, "bins": int(bins)}})[0]
 
 
@@ -163,6 +164,8 @@ class Survey:
         Each element's two-sided p_min, in the node's shape; NaN where it has no π.
     median_pi : numpy.ndarray
         Each element's median position in its local prior, in the node's shape.
+    log_p_min : numpy.ndarray
+        The logarithm of `p_min`, which goes on where that stops at 1e-300.
     reason : str
         Why no element has a π, if none has.
 
@@ -184,6 +187,7 @@ class Survey:
     p_min: np.ndarray
     median_pi: np.ndarray
     reason: str
+    log_p_min: np.ndarray
 
 
 def survey(
@@ -241,22 +245,11 @@ def survey(
     5
     """
     subject = Subject(post, [node], recentre, warn=False)
-    run = _PDMRun.of(subject, max_draws, trim, seed)
-    (found,) = subject.nodes
-    term = subject.post.model.joint.view(found).prior if found.family.event_ndim else Term.of(found)
-    try:
-        tally = ElementTally(Uniforms.of(subject.post, term), len(run.positions))
-    except Unavailable as why:
-        smooth, squares = run.check({"smooth": {}, "squares": {}})
-        return Survey(smooth, squares, np.full(found.shape, np.nan), np.full(found.shape, np.nan), str(why))
-    smooth, squares = run.check({"smooth": {}, "squares": {}}, tally)
-    fixed = profile(subject.post, found).pinned
-    p_min, median_pi = (np.where(fixed, np.nan, values) for values in tally.summary(trim))
-    return Survey(smooth, squares, p_min, median_pi, "")
+    return PDMRun.of(subject, max_draws, trim, seed).survey()
 
 
 @dataclass(frozen=True, eq=False)
-class _PDMRun:
+class PDMRun:
     """A pass over the draws at `positions`."""
 
     subject: Subject
@@ -265,24 +258,47 @@ class _PDMRun:
     rng: np.random.Generator
 
     @classmethod
-    def of(cls, subject: Subject, max_draws: int | None, trim: float, seed: Any) -> _PDMRun:
+    def of(cls, subject: Subject, max_draws: int | None, trim: float, seed: Any) -> PDMRun:
         p_values.check_trim(trim)
         most = None if max_draws is None else whole_number("max_draws", max_draws, 1)
         return cls(subject, subject.post.spaced(most), trim, np.random.default_rng(seed))
 
+    def element_uniforms(self) -> Uniforms:
+        """The π of each element given all else above and beside it, as in the plots."""
+        post = self.subject.post
+        (node,) = self.subject.nodes
+        return Uniforms.of(
+            post, post.model.joint.view(node).prior if node.family.event_ndim else Term.of(node)
+        )
+
+    def survey(self, squares: str = "squares") -> Survey:
+        """The smooth statistic, the one named by `squares`, and each element's own test."""
+        (node,) = self.subject.nodes
+        wanted: dict[str, dict[str, Any]] = {"smooth": {}, squares: {}}
+        try:
+            tally = ElementTally(self.element_uniforms(), len(self.positions))
+        except Unavailable as why:
+            smooth, total = self.check(wanted)
+            blank = np.full(node.shape, np.nan)
+            return Survey(smooth, total, blank, blank, str(why), blank)
+        smooth, total = self.check(wanted, tally)
+        fixed = profile(self.subject.post, node).pinned
+        log_p, median_pi = (np.where(fixed, np.nan, values) for values in tally.summary(self.trim))
+        return Survey(smooth, total, p_values.from_log(log_p), median_pi, "", log_p)
+
     def check(self, wanted: dict[str, dict[str, Any]], tally: ElementTally | None = None) -> list[PDM]:
         """A result for each statistic named, given its options."""
-        measures = []
+        measures = {}
         results = {}
         with np.errstate(all="ignore"):
             for name, options in wanted.items():
                 try:
-                    measures.append(_measure(self.subject, name, options))
+                    measures[name] = _measure(self.subject, name, options)
                 except Unavailable as why:
                     blank = np.full(len(self.positions), np.nan)
                     results[name] = self.result(name, blank, None, _no_statistic, reason=str(why))
-            for measure, found in zip(measures, self._scan(measures, tally), strict=True):
-                results[measure.name] = self._qualified(measure, found)
+            for name, found in zip(measures, self._scan(list(measures.values()), tally), strict=True):
+                results[name] = self._qualified(measures[name], found)
         return [results[name] for name in wanted]
 
     def _scan(self, measures: Sequence[Measure], tally: ElementTally | None) -> list[np.ndarray]:
@@ -311,6 +327,8 @@ class _PDMRun:
         remarks = [futile, result.caveat]
         if result.p_min < p_values.SOME and profile(post, node).vague.all():
             remarks.append(f"{VAGUE.capitalize()}.")
+        if result.p_min < p_values.SOME:
+            remarks.append(profile(post, node).ties)
         if isinstance(measure, Smooth) and measure.unused:
             remarks.append(
                 f"Trends in {len(measure.unused)} further covariates were not examined; choose with by=."
@@ -340,7 +358,7 @@ class _PDMRun:
 
 
 def _measure(subject: Subject, name: str, given: dict[str, Any]) -> Measure:
-    build, takes = STATISTICS[name]
+    build, takes = (STATISTICS | _FOR_THE_AUDIT)[name]
     (node,) = subject.nodes
     uniforms = Uniforms.of(subject.post, Term.of(node))
     if too_diffuse(node):
@@ -366,7 +384,7 @@ def _no_statistic(state: State, rng: np.random.Generator) -> np.ndarray:
     return np.full(state.rows, np.nan)
 
 
-def _own_pivot(subject: Subject, pivot: Any, reference: Any, run: _PDMRun) -> PDM:
+def _own_pivot(subject: Subject, pivot: Any, reference: Any, run: PDMRun) -> PDM:
     p_values.check_reference(reference)
     expr = subject.expression(pivot)
     if expr.size != 1 or not expr.variables:

@@ -42,26 +42,25 @@ class ElementTally:
         np.add.at(self.counts.reshape(-1), cell.ravel(), self.counts.dtype.type(1))
 
     def summary(self, trim: float) -> tuple[np.ndarray, np.ndarray]:
-        """p_min and median π in the node's shape; NaN where an element has no uniform."""
+        """log p_min and median π in the node's shape; NaN where an element has no uniform."""
         node = self.uniforms.term.node
         rows = max(1, CHUNK_VALUES // self.half)
         found = np.full((2, node.size), np.nan)
         for first in range(0, self.uniforms.count, rows):
             part = slice(first, first + rows)
-            found[:, self.uniforms.kept[part]] = self._p_min(part, trim), self._median(part)
+            found[:, self.uniforms.kept[part]] = self._log_p_min(part, trim), self._median(part)
         return found[0].reshape(node.shape), found[1].reshape(node.shape)
 
     def _score(self, position: np.ndarray) -> np.ndarray:
         return _BEND * np.sinh((position - self.half) * self.step)
 
-    def _p_min(self, part: slice, trim: float) -> np.ndarray:
+    def _log_p_min(self, part: slice, trim: float) -> np.ndarray:
         counts = self.counts[part]
         half = self.half
         ranks = np.cumsum(counts[:, :half] + counts[:, : half - 1 : -1], axis=1, dtype=int)
         nearest = np.maximum(np.maximum(self.low[part], -self.high[part]), 0.0)
-        tails = 2 * np.minimum(
-            special.ndtr(self._score(np.arange(1, half + 1))), special.ndtr(-nearest)[:, None]
-        )
+        scores = np.minimum(self._score(np.arange(1, half + 1)), -nearest[:, None])
+        tails = np.log(2) + special.log_ndtr(scores)
         return smallest_bound(tails, ranks, self.draws, trim)
 
     def _median(self, part: slice) -> np.ndarray:

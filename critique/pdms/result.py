@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from critique.pdms.smooth import Smooth
+from critique.elements.profile import profile
+from critique.pdms.smooth import MARGINAL, Smooth
 from critique.pdms.tabulated import describe
 from critique.shared import p_values
 from critique.shared.results import Result
@@ -132,6 +133,12 @@ class PDM(Result):
         """What the responsible components say. Empty unless the smooth statistic finds some evidence."""
         if not self.p_min < p_values.SOME or self.components.empty:
             return ""
+        if self.node is not None and profile(self.post, self.node).ties:
+            # Ties distort the shape, as the caveat says, but they make no trend.
+            trends = self.components[~self.components.component.isin([each.name for each in MARGINAL])].head(
+                3
+            )
+            return "; ".join(trends.meaning[trends["median"].abs() >= _NOTABLE])
         top = self.components.head(3)
         size = top["median"].abs()
         return "; ".join(top.meaning[size >= min(size.max(), max(_NOTABLE, size.max() / 3))])

@@ -33,7 +33,7 @@ class Component:
     negative: str
 
 
-_MARGINAL = (
+MARGINAL = (
     Component("level", "values lie higher than the model expects", "values lie lower than the model expects"),
     Component(
         "spread",
@@ -85,7 +85,7 @@ class Smooth(Measure):
             self.needs = (by.expr,)
             by = [Covariate(by.name, np.arange(float(count)))]
         self.trends, labels = orthonormal(by, count, most)
-        self.components = list(_MARGINAL) + [
+        self.components = list(MARGINAL) + [
             Component(*(words.format(name) for words in vars(_TRENDS[kind][degree]).values()))
             for degree in (0, 1)
             for kind, name in labels

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from critique.shared.p_values import SMALLEST
+from critique.shared.p_values import from_log
+from nodes.numerics.special_functions import log_gamma_tails
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +30,9 @@ class Tabulated:
 
     def sf(self, x: Any) -> np.ndarray:
         """Pr(D >= x): ties count."""
+        return from_log(self.logsf(x))
+
+    def logsf(self, x: Any) -> np.ndarray:
         x = np.asarray(x, dtype=float)
         knots = self.knots
         logs = self.log_tails
@@ -38,7 +42,7 @@ class Tabulated:
             inside = np.interp(x, knots, logs)
         anchor = max(0, min(int(np.searchsorted(-logs, -logs[-1] - np.log(100))), len(knots) - 2))
         slope = (logs[-1] - logs[anchor]) / max(knots[-1] - knots[anchor], 1e-12)
-        return np.maximum(np.exp(inside + slope * np.maximum(x - knots[-1], 0.0)), SMALLEST)
+        return inside + slope * np.maximum(x - knots[-1], 0.0)
 
     def cdf(self, x: Any) -> np.ndarray:
         """Pr(D < x)."""
@@ -55,6 +59,14 @@ def chi_square(df: int) -> Any:
     from scipy import stats
 
     return stats.chi2(df)
+
+
+def log_upper_tail(reference: Any, values: np.ndarray) -> np.ndarray:
+    """log Pr(D >= value) under a tabulated or a χ² reference, far beyond where SciPy's underflows."""
+    if isinstance(reference, Tabulated):
+        return reference.logsf(values)
+    (df,) = reference.args
+    return log_gamma_tails(df / 2, values / 2)[1]
 
 
 def describe(reference: Any) -> str:

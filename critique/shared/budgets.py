@@ -36,6 +36,8 @@ AUDIT_LOCAL = Budget("Draws for the audit's patterns", 5e7, _DENSITIES, 12, 600)
 """A pattern needs only the medians of π and ψ, and proves nothing."""
 AUDIT_PIVOTS = Budget("Draws for the audit's tests", 3e7, _VALUES, 300, 2000)
 """Under some 200 draws p_min is erratic."""
+AUDIT_BORDERLINE = Budget("Draws for a test of the audit that is near its level", 3e8, _VALUES, 300, 20_000)
+"""Ten times the usual draws, which cuts the error to a third."""
 PRIOR_STRENGTH = Budget("Draws that say whether a prior is vague", 4e6, _VALUES, 50, 400)
 """Only a median and quartiles are needed."""
 BOUNDS = Budget("Draws for pressure on a bound", 2e7, _VALUES, 400, 4000)

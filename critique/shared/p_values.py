@@ -21,6 +21,10 @@ SOME = 0.25
 """They read one under this as some evidence."""
 
 
+_RUNS, _RESAMPLES = 40, 100
+"""The runs are long beside a converged chain's autocorrelation, and give an error that is good to about 15%."""
+
+
 def p_min(values: Any, reference: Any, trim: float = TRIM) -> float:
     """Combine the values of a pivot over posterior draws into one bound on its p-value.
 
@@ -66,17 +70,36 @@ def p_min(values: Any, reference: Any, trim: float = TRIM) -> float:
         flat = to_floats(values).ravel()
     if not flat.size:
         raise ModelError("p_min needs at least one value, but got none. Give the statistic at each draw.")
-    tails = np.sort(upper_tail(flat, reference))
+    tails = upper_tail(flat, reference)
     if np.isnan(tails).any():
         return np.nan
-    return float(smallest_bound(tails, np.arange(1, flat.size + 1), flat.size, trim))
+    return float(from_log(log_p_min(np.log(np.maximum(tails, SMALLEST)), trim)))
 
 
-def smallest_bound(tails: np.ndarray, ranks: np.ndarray, draws: int, trim: float) -> np.ndarray:
-    """p_min along the last axis, given that `ranks` of the draws have a tail probability of at most `tails`."""
+def smallest_bound(log_tails: np.ndarray, ranks: np.ndarray, draws: Any, trim: float) -> np.ndarray:
+    """log p_min along the last axis, given that `ranks` of the draws have a log tail of at most `log_tails`."""
     counted = ranks > np.floor(trim * draws + 1e-9)
-    bounds = np.where(counted, draws * np.maximum(tails, SMALLEST) / np.maximum(ranks, 1), 1.0)
-    return np.minimum(bounds.min(axis=-1), 1.0)
+    bounds = np.where(counted, log_tails + np.log(draws / np.maximum(ranks, 1)), 0.0)
+    return np.minimum(bounds.min(axis=-1), 0.0)
+
+
+def log_p_min(log_tails: np.ndarray, trim: float = TRIM) -> float:
+    """log p_min, from the log tail probability at each draw. Unlike p_min, it has no floor at which to tie."""
+    return float(smallest_bound(np.sort(log_tails), np.arange(1, len(log_tails) + 1), len(log_tails), trim))
+
+
+def log_p_min_error(log_tails: np.ndarray, trim: float = TRIM) -> float:
+    """The Monte Carlo error of `log_p_min`, by resampling runs of consecutive draws."""
+    runs = min(_RUNS, len(log_tails))
+    order = np.argsort(log_tails)
+    repeats = np.random.default_rng(0).multinomial(runs, np.full(runs, 1 / runs), _RESAMPLES)
+    ranks = np.cumsum(repeats[:, order * runs // len(order)], axis=1)
+    return float(np.std(smallest_bound(log_tails[order], ranks, ranks[:, -1:], trim), ddof=1))
+
+
+def from_log(log_p: Any) -> np.ndarray:
+    """A p-value as it is reported."""
+    return np.maximum(np.exp(log_p), SMALLEST)
 
 
 def upper_tail(values: np.ndarray, reference: Any) -> np.ndarray:

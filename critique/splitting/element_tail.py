@@ -10,6 +10,7 @@ from scipy import special
 
 from critique.elements.lifted_likelihood import Lifted
 from critique.elements.local_prior import LocalPrior
+from critique.elements.recording import nudges
 from critique.splitting.flat_prior import FlatPrior
 from graphmod.analysis.basis import IDENTITY
 from graphmod.analysis.local_view import ElementClass
@@ -49,7 +50,7 @@ class SideTails:
 def at_datum(part: ElementClass, state: State, rng: np.random.Generator) -> SideTails:
     """For an observed element, the likelihood side is the datum itself."""
     prior = LocalPrior(part.prior, state)
-    x = state.full(part.current)
+    x = state.full(part.current) + nudges(part.node).reshape(-1, 1)[part.elements]
     tails, log_density = prior.at_datum(x)
     return SideTails(tails[:, 0], prior.draw(rng, state.rows), x, log_density[0])
 

@@ -10,7 +10,7 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from critique.elements.profile import MISSING, PINNED, UNORDERED, profile
+from critique.elements.profile import CERTAIN, MISSING, PINNED, UNORDERED, UNPLACED, profile
 from critique.elements.scales import Scale
 from critique.splitting.descendants import Reach
 from critique.splitting.flat_prior import FlatPrior, integrable_priors
@@ -81,7 +81,10 @@ class Plan:
             for where, reason in self._node_obstacles(node):
                 by_unit = np.broadcast_to(where, node.shape).reshape(units.count, -1)
                 yield np.asarray(by_unit.any(axis=1)), reason
-        yield reach.counts(reach.data) == 0, "the likelihood side is empty: no data depend on it"
+        yield (
+            (reach.counts(reach.data) == 0) | ~self.informative,
+            "the likelihood side is empty: no data depend on it",
+        )
         if self.nuisance == "cut":
             yield (
                 reach.overlapping,
@@ -106,6 +109,8 @@ class Plan:
         yield node.integer and self.units.joint, "discrete elements cannot be split jointly"
         if node.observed is not None:
             yield node.missing, MISSING
+            yield known.certain, CERTAIN
+            yield known.unplaced, UNPLACED
             if node.censoring is not None:
                 yield np.abs(node.censoring) == 1, "the value is censored, so its tail is not known"
                 yield (
@@ -151,6 +156,13 @@ class Plan:
         model = self.units.model
         others = nx.restricted_view(model.graph, [node.name for node in self.units.nodes], [])
         return any(model.graph.nodes[name]["observed"] for name in nx.descendants(others, root.name))
+
+    @property
+    def informative(self) -> np.ndarray:
+        """Which flat units hold any information. Only those count as tests."""
+        units = self.units
+        masks = [profile(self.post, node).informative.reshape(units.count, -1) for node in units.nodes]
+        return np.asarray(np.hstack(masks).any(axis=1))
 
     @property
     def vague(self) -> np.ndarray:

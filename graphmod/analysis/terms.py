@@ -83,7 +83,8 @@ class Term:
     @cached_property
     def _separated(self) -> Term:
         mask = None if self.mask is None else self.mask[..., None]
-        return Term(self.node, *self.family.separated(self.value, **self.params), self.node.shape, mask=mask)
+        kept = None if self.kept is None else np.broadcast_to(self.kept[..., None], self.node.shape)
+        return Term(self.node, *self.family.separated(self.value, **self.params), self.node.shape, kept, mask)
 
     def substituted(self, done: dict[Expr, Expr]) -> Term:
         return self.with_inputs(lambda _, expr: substitute(expr, done))

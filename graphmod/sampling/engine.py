@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +13,7 @@ from graphmod.rewrites.forms import standard_form
 from graphmod.runtime import threads
 from graphmod.sampling.gibbs import Gibbs, Values
 from graphmod.sampling.warmup import warm_up
+from graphmod.structure.collapse import CollapseWatch
 from graphmod.structure.graph import Graph
 from nodes import ModelError, Node
 
@@ -31,6 +33,10 @@ _MOST_CHAINS = 256
 """Each chain pays for a warm-up of its own."""
 _GENERAL_COST = 7
 """The further evaluations that a density with no closed form takes in a sweep, roughly."""
+
+
+_BETWEEN_WATCHES = 10
+"""A collapsing spread falls by a few powers of ten a sweep at most, so it is caught in time."""
 
 
 class Engine:
@@ -79,6 +85,8 @@ class GibbsEngine(Engine):
             Gibbs(form.after, len(rows), stream, init=_of_rows(init, rows))
             for rows, stream in zip(shares, streams, strict=True)
         ]
+        self._watch = CollapseWatch(form.after.joint)
+        self._sweeps = itertools.count(1)
 
     @staticmethod
     def default_chains(model: Graph, min_ess: float) -> int:
@@ -96,8 +104,20 @@ class GibbsEngine(Engine):
         return 300
 
     def warm_up(self, sweeps: int, tick: Callable[[], object]) -> None:
-        warm_up(self.batches, sweeps, tick)
+        def after_sweep() -> None:
+            self._refuse_collapse()
+            tick()
+
+        warm_up(self.batches, sweeps, after_sweep)
         self._refuse_improper()
+
+    def _refuse_collapse(self) -> None:
+        """Called at every sweep, to stop a collapsing spread before it underflows."""
+        if next(self._sweeps) % _BETWEEN_WATCHES:
+            return
+        for batch in self.batches:
+            if problem := self._watch.problem(batch.state):
+                raise ModelError(f"The posterior is improper, or beyond floating point: {problem}.")
 
     def _refuse_improper(self) -> None:
         improper = [found for batch in self.batches for found in batch.improper().items()]
@@ -111,6 +131,7 @@ class GibbsEngine(Engine):
 
     def draw(self) -> dict[Node, np.ndarray]:
         first, *others = draws = threads.each(self._draw, self.batches)
+        self._refuse_collapse()
         return (
             {node: np.concatenate([d[node] for d in draws], axis=-1) for node in first} if others else first
         )

@@ -11,6 +11,7 @@ import numpy as np
 from graphmod.analysis.state import State
 from graphmod.diagnostics import FEWEST_DRAWS, Convergence
 from graphmod.runtime.memory import BYTES_PER_FLOAT, chunk_rows, require_memory
+from graphmod.structure.collapse import CollapseWatch
 from graphmod.structure.graph import Graph
 from graphmod.structure.memo import Remembering
 from nodes import Expr, Node
@@ -20,6 +21,10 @@ from nodes.plate import Plate
 
 DEFAULT_MIN_ESS = 400
 """What `converged` asks of draws that were not run to a `min_ess` of their own."""
+
+
+_CHAINS_WATCHED = 16
+"""A collapse draws in nearly every chain, so only these are looked at."""
 
 
 class Draws(Remembering):
@@ -194,11 +199,23 @@ class Draws(Remembering):
         draws: dict[Plate, np.ndarray] = {n: self._draws[n] for n in self.model.joint.free if n not in exact}
         return Convergence.of(draws, self.info.get("min_ess", DEFAULT_MIN_ESS))
 
+    @cached_property
+    def _collapses(self) -> list[str]:
+        """A spread that has collapsed by the end of some chain, if one has."""
+        last_draws = np.arange(1, min(self.chains, _CHAINS_WATCHED) + 1) * self.draws - 1
+        watch = CollapseWatch(self.model.joint)
+        problem = watch.problem(self.state(last_draws, watch.needs))
+        return [problem] if problem else []
+
     @property
     def problems(self) -> list[str]:
         """The reasons, if any, not to trust these draws."""
         short = ["there are too few draws to judge"] if self.draws < FEWEST_DRAWS else []
-        return [*self.info.get("problems", ()), *(short or self.convergence.faults.values())]
+        return [
+            *self.info.get("problems", ()),
+            *self._collapses,
+            *(short or self.convergence.faults.values()),
+        ]
 
     @property
     def converged(self) -> bool:

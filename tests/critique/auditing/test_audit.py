@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy import stats
 from support.fits import fit
 
 import critique as cq
@@ -153,3 +154,21 @@ def test_subgroups_are_blamed_before_the_prior_of_their_spread():
         gm.Model(nd.Normal("y", mean=effect, sd=0.3, observed=data)).sample(seed=1), refit=False
     ).table
     assert list(table.query("status == 'conflict'").node) == ["effect", "variance"]
+
+
+def test_the_level_is_shared_between_nodes_tests_and_elements():
+    """The data have fixed parameters, so each p-value is exact, and so is its adjustment."""
+    data = np.array([0.3, -0.8, 1.1, 5.0, -0.2, 0.6])
+    y = nd.Normal("y", mean=0, sd=1, observed=data)
+
+    def adjusted(others):
+        more = [
+            nd.Normal(f"w{i}", mean=nd.Normal(f"m{i}", mean=0, sd=1), sd=1, observed=0) for i in range(others)
+        ]
+        table = rows(cq.audit(gm.Model(y, more).sample(seed=1), refit=False), "y")
+        return table.query("element == 3").p_adjusted.item(), table[table.element.isna()].p_adjusted.item()
+
+    for others in (1, 4):
+        shares = (1 + 2 * others) * 3  # the nodes; then the elements, the smooth statistic and the squares
+        expected = 2 * stats.norm.sf(5) * 6 * shares, stats.chi2.sf((data**2).sum(), 6) * shares
+        assert adjusted(others) == pytest.approx(expected)

@@ -1,0 +1,54 @@
+"""Which elements hold any information. The others could be dropped from the model, and must change no verdict."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from graphmod import Posterior
+from graphmod.analysis.owners import spelt_out
+from graphmod.analysis.terms import Term
+from nodes import Node
+
+_PROBES = 20
+"""A datum that is certain at this many spaced draws is taken to be certain whatever the parameters."""
+
+
+class Information:
+    """Masks in the shape of each node.
+
+    `data` marks real observations: not missing, nor certain in advance, as 0 of 0 is. `live` marks those, and
+    every element on which one of them depends. Whatever is not live integrates out of the posterior.
+    """
+
+    def __init__(self, post: Posterior) -> None:
+        self._joint = post.model.joint
+        self.data: dict[Node, np.ndarray] = {}
+        self.live: dict[Node, np.ndarray] = {}
+        for node in reversed(post.model.stochastic):
+            self.data[node] = _real_data(post, self._joint.terms[node])
+            self.live[node] = self.data[node] | self._reaches_data(node)
+
+    def live_draws(self, node: Node) -> np.ndarray:
+        """The elements of a node's density that are live: for a joint family, its vectors or matrices."""
+        return np.asarray(self.live[node].any(axis=tuple(range(-node.family.event_ndim, 0))))
+
+    def _reaches_data(self, node: Node) -> np.ndarray:
+        reached = np.zeros(node.size + 1, dtype=bool)  # the last place takes the padding of -1
+        for child in self._joint.children[node]:
+            term = self._joint.terms[child]
+            owners = self._joint.view(node).dependence.of_term(term)
+            live = self.live_draws(child)
+            reached[owners if live.all() else spelt_out(owners, term.shape)[live]] = True
+        return reached[:-1].reshape(node.shape)
+
+
+def _real_data(post: Posterior, term: Term) -> np.ndarray:
+    node = term.node
+    if node.family.total is not None:
+        return np.broadcast_to(~np.isnan(node.family.total)[..., None], node.shape)
+    seen = np.asarray(~node.missing)
+    is_mass = node.integer or node.censoring is not None
+    if not seen.any() or not is_mass or node.family.event_ndim:
+        return seen
+    density = post.map(lambda state: state[term.log_density], [term.log_density], _PROBES)
+    return np.asarray(seen & (density != 0).any(axis=-1))

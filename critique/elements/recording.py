@@ -1,0 +1,95 @@
+"""What the way that continuous data were recorded does to them: values on a bound, rounding and heaps."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from graphmod import Posterior
+from graphmod.analysis.state import State
+from nodes import Node
+
+_INSET = 0.25
+"""A value on a bound stands for those up to half-way to the nearest other value. It is placed in their middle."""
+_OFF_GRID = 1e-6
+"""Values lie on a grid if they miss it by less than this share of its step."""
+_COARSE = 0.25
+"""A step of this share of the distribution's interquartile range adds 1% to a normal's variance."""
+_HEAP_SHARE, _HEAP_COUNT, _HEAP_RATIO = 0.05, 5, 3
+"""A value is heaped on if it has this share of the data, this many of them, and this many times any other's count."""
+_PROBES = 8
+
+
+def _exact(node: Node) -> np.ndarray:
+    """Which elements are continuous data that are taken at their word."""
+    if node.integer or node.family.event_ndim:
+        return np.zeros(node.shape, dtype=bool)
+    return np.asarray(~node.missing & (node.censoring is None or node.censoring == 0))
+
+
+def nudges(node: Node) -> np.ndarray:
+    """How far to move each datum before it is placed in its distribution: 0 unless it lies on a bound.
+
+    There π is exactly 0 or 1, which shows only that the value was rounded. The move is NaN if no other value
+    gives it a scale.
+    """
+    if node.observed is None:
+        return np.zeros(node.shape)
+    data = node.observed
+    low, high = (end[..., 0] for end in node.range)
+    inwards = np.where(_exact(node), 1.0 * (data == low) - (data == high), 0.0)
+    if not inwards.any():
+        return inwards
+    values = np.unique(data[~node.missing])
+    beside = np.searchsorted(values, data) + inwards.astype(int)
+    has_neighbour = (beside >= 0) & (beside < len(values))
+    gap = np.where(has_neighbour, np.abs(values[np.clip(beside, 0, len(values) - 1)] - data), np.nan)
+    return np.where(inwards == 0, 0.0, inwards * _INSET * np.minimum(gap, high - low))
+
+
+def placed(node: Node, state: State) -> np.ndarray:
+    """The node's values with the nudges made. Simulated data in the state are left as they are."""
+    values = state.full(node)
+    moves = nudges(node)
+    if node.observed is None or not moves.any():
+        return values
+    return np.where(values == node.observed[..., None], values + moves[..., None], values)
+
+
+def ties(post: Posterior, node: Node) -> str:
+    """A sentence or two on ties that a continuous distribution cannot give; empty if there are none that matter."""
+    if node.observed is None:
+        return ""
+    data = node.observed[_exact(node)]
+    values, counts = np.unique(data, return_counts=True)
+    if len(values) == len(data):
+        return ""
+    most, *others = np.sort(counts)[::-1]
+    if most >= max(_HEAP_SHARE * len(data), _HEAP_COUNT, _HEAP_RATIO * max(others[:2], default=0)):
+        heap = values[counts.argmax()]
+        if not _is_coarse(post, node, values) or heap in values[[0, -1]]:
+            return (
+                f"{most:,} of the {len(data):,} values of {node.name} are tied at {heap:g}, which a continuous "
+                "distribution cannot give. If that is a limit of measurement, declare them as censored."
+            )
+    if not _is_coarse(post, node, values):
+        return ""
+    return (
+        f"The {len(data):,} values of {node.name} take only {len(values):,} distinct values, so they look rounded, "
+        f"and such ties can pass for skew or wrong tails. Declare rounded_to={np.diff(values).min():g}."
+    )
+
+
+def _is_coarse(post: Posterior, node: Node, values: np.ndarray) -> bool:
+    """Whether the distinct values lie on a grid whose step is large beside the spread of the distribution."""
+    if len(values) < 2 or not node.family.has_quantile:
+        return False
+    step = np.diff(values).min()
+    steps = (values - values[0]) / step
+    if np.abs(steps - np.round(steps)).max() > _OFF_GRID * steps[-1]:
+        return False
+
+    def spread(state: State) -> np.ndarray:
+        low, high = node.family.quartiles(**state.each(node.params))
+        return high - low
+
+    return bool(step > _COARSE * np.median(post.map(spread, [node, *node.params.values()], _PROBES)))
