@@ -7,7 +7,7 @@ from scipy import special
 
 from critique.auditing.testing import NodeTests
 from critique.elements.lifted_likelihood import cost_per_draw
-from critique.elements.profile import UNPLACED, profile
+from critique.elements.profile import PINNED, UNPLACED, profile
 from critique.influence import pressure
 from critique.local_critique.patterns import IMPROPER_PRIOR, NO_LIKELIHOOD, TAIL_SCORE, UNAVAILABLE
 from critique.local_critique.result import LocalCritique
@@ -18,6 +18,7 @@ from nodes import Node
 
 ONE_TAIL = ("prior tail", "likelihood tail")
 TWO_TAILS = ("opposite tails", "same tails")
+_WITHOUT_DATA = "no data lie below, so there is nothing to check, and no part in any test"
 
 
 class Evidence:
@@ -47,13 +48,15 @@ class Evidence:
 
     @property
     def unexamined(self) -> np.ndarray:
-        """Informative elements that lack a side of the local critique. Mirrored matrix entries do not count."""
+        """The elements that lack a side of the local critique. Empty data and mirrored matrix entries do not count."""
         if self.local is None:
             return np.isnan(self.tests.log_p) & self.informative
         mirrored = self.known.spent.ravel() & (self.node.family.event_ndim == 2)
-        return self.shows(NO_LIKELIHOOD, IMPROPER_PRIOR, UNAVAILABLE) & ~mirrored
+        return (self.shows(NO_LIKELIHOOD, IMPROPER_PRIOR, UNAVAILABLE) | ~self.informative) & ~mirrored
 
     def why_unexamined(self, at: int) -> str:
+        if not self.informative[at]:
+            return PINNED if self.known.pinned.flat[at] else _WITHOUT_DATA
         if self.local is not None:
             return self.local.reason.flat[at] or "it has no π"
         return UNPLACED if self.known.unplaced.flat[at] else self.survey.reason or "it has no π"

@@ -111,8 +111,12 @@ class NodeVerdict:
 
     def _single(self, flagged: list[AuditRow], findings: Findings) -> list[AuditRow]:
         only = int(self.evidence.informative.argmax())
-        rows = flagged or self._gaps() or [self._element(only, "ok", findings)]
-        if self.node.shape and rows[0].position is not None:
+        examined = not self.evidence.unexamined[only]
+        rows = flagged or ([self._element(only, "ok", findings)] if examined else [])
+        if flagged and not self.node.shape:
+            return rows
+        rows += self._gaps()
+        if self.node.shape:
             rows.append(
                 self._unchecked(f"{self.node.name} has one element to test, too few for the whole plate")
             )

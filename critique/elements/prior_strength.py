@@ -7,15 +7,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
+from scipy import special
 
 from critique.elements.local_prior import pivot_tails
 from critique.shared import budgets
 from critique.shared.results import median
 from graphmod import Posterior
-from graphmod.analysis.state import State
 from nodes import Node
 from nodes.expressions.expr import Constant
 from nodes.numerics.backend import NUMPY
@@ -81,35 +79,32 @@ def _near_peak(node: Node, x: np.ndarray, params: dict[str, np.ndarray]) -> np.n
 
 @np.errstate(all="ignore")
 def wider_than_posterior(post: Posterior, node: Node) -> np.ndarray:
-    """Where a root's prior has over ten times the posterior's interquartile range, on its own scale or unconstrained.
+    """Where a root's prior has over ten times the posterior's interquartile range, on the unconstrained scale.
 
-    An improper prior counts as wider, and so does one with neither quartiles nor draws. A discrete one never does.
+    Where the prior is flat at the posterior, the node's own scale will do. Elsewhere it would not: a posterior
+    squeezed against 0 is narrow, however hard the prior pulls. A prior without quantiles is compared in the normal
+    scores of π. An improper prior counts as wider, and a discrete one never does.
     """
     if not post.model.is_root(node) or node.integer:
         return np.zeros(node.shape, dtype=bool)
     prior = post.model.joint.view(node).prior
-    if not (prior.family.proper and (prior.family.has_quantile or node.family.has_draws)):
+    if not prior.family.proper:
         return np.ones(node.shape, dtype=bool)
-    state = post.state(post.spaced(budgets.PRIOR_STRENGTH.allows(node.size)), frozenset([node]))
-    if prior.family.has_quantile:
-        quartiles = prior.family.quartiles(**state.each(prior.params))
-    else:
-        low, high = np.quantile(
-            state.draw(np.random.default_rng(0), node), [0.25, 0.75], axis=-1, keepdims=True
-        )
-        quartiles = low, high
+    positions = post.spaced(budgets.PRIOR_STRENGTH.allows(node.size))
+    if not prior.family.has_quantile:
+        scores = normal_score(*pivot_tails(post, prior, positions, np.random.default_rng(0)))
+        return _is_wider(special.ndtri([[0.25], [0.75]]), np.moveaxis(scores, 0, -1))
+    state = post.state(positions, frozenset([node]))
+    quartiles = np.array(np.broadcast_arrays(*prior.family.quartiles(**state.each(prior.params))))
     to_free = Unconstrained(*prior.family.support.ends).to_free
-    return _is_wider(node, state, quartiles, np.asarray) | _is_wider(node, state, quartiles, to_free)
+    on_own_scale = _is_wider(quartiles, state[node]) & post.memo(flat_at_posterior, node)
+    return _is_wider(to_free(quartiles), to_free(state[node])) | on_own_scale
 
 
-def _is_wider(
-    node: Node,
-    state: State,
-    quartiles: tuple[np.ndarray, np.ndarray],
-    scale: Callable[[np.ndarray], np.ndarray],
-) -> np.ndarray:
-    prior_range = np.median(np.atleast_1d(scale(quartiles[1]) - scale(quartiles[0])), axis=-1)
-    low, high = np.quantile(scale(state[node]), [0.25, 0.75], axis=-1)
+def _is_wider(quartiles: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """Both have the batch axis last. Quartiles that have underflowed count as infinitely far apart."""
+    prior_range = np.median(np.atleast_1d(quartiles[1] - quartiles[0]), axis=-1)
+    low, high = np.quantile(draws, [0.25, 0.75], axis=-1)
     return np.asarray(~(prior_range <= _WIDER * (high - low)))
 
 

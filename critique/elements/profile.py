@@ -123,7 +123,7 @@ class Profile:
     @cached_property
     def flat_prior(self) -> np.ndarray:
         """The elements of a root whose prior is flat at the posterior, so that its tail is no evidence."""
-        return prior_strength.flat_at_posterior(self.post, self.node)
+        return self.post.memo(prior_strength.flat_at_posterior, self.node)
 
     @cached_property
     def wide_prior(self) -> np.ndarray:

@@ -82,10 +82,10 @@ def test_a_narrow_prior_against_weak_data_is_not_vague():
 
 
 @pytest.mark.parametrize(("concentration", "wide"), [(500, False), (1, True)])
-def test_a_prior_without_quantiles_is_wide_only_if_its_draws_are(concentration, wide):
+def test_a_prior_without_quantiles_is_wide_only_if_the_data_decide(concentration, wide):
     shares = nd.Dirichlet("shares", concentration=[concentration] * 3)
     post = fit(nd.Categorical("y", p=shares, observed=np.arange(900) % 3), min_ess=400)
-    assert (profile(post, shares).wide_prior == wide).all()
+    assert (profile(post, shares).wide_prior[:2] == wide).all()
 
 
 X = np.linspace(-1, 1, 30)

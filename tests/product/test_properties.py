@@ -107,7 +107,8 @@ def with_empty_levels_and_rows(study, draws, rng):
 def findings(post, rows=None):
     """The status and the evidence of each row, by node and element. `rows` says where the data came from."""
     found = {}
-    for row in cq.audit(post, refit=False).table.itertuples():
+    table = cq.audit(post, refit=False).table
+    for row in table[~table.message.str.contains("no data lie below")].itertuples():
         moved = rows is not None and row.node == "y" and row.element is not None
         found[row.node, rows[row.element] if moved else row.element] = row
     return found

@@ -125,7 +125,8 @@ def test_an_empty_group_gets_a_reason_and_no_p_value(empty):
     assert np.isnan(cq.local(post, "y", max_draws=20, seed=1).table.pi[2])
     assert cq.local(post, "a", max_draws=20).pattern[2] == "no likelihood"
     assert np.isnan(cq.ohagan(post, "a", 20).median[2])
-    assert set(cq.audit(post, refit=False).table.status) == {"ok"}
+    (note,) = cq.audit(post, refit=False).table.query("status != 'ok'").itertuples()
+    assert (note.status, note.node, note.element) == ("unchecked", "a", 2) and np.isnan(note.p_value)
 
 
 def test_unused_levels_are_left_out_of_their_parents_likelihood():
