@@ -111,3 +111,17 @@ def test_what_has_no_measure_gives_a_reason():
         assert np.isnan(result.table["median"].iloc[-1]) and words in result.table["reason"].iloc[-1]
         result.plot().canvas.draw()
     assert np.isfinite(cq.ohagan(post, "theta").median[:2]).all()
+
+
+def test_the_quartiles_and_the_readings():
+    """With both sds 1, c = (y - mu)² / 4, and the draws of mu are evenly spread from -1 to 1."""
+    mu = nd.Normal("mu", mean=0, sd=1)
+    theta = nd.Normal("theta", mean=mu, sd=1, size=4)
+    y = np.array([1.9, 2.1, 3.9, 4.1])
+    model = gm.Model(nd.Normal("y", mean=theta, sd=1, observed=y))
+    draws = {mu: np.linspace(-1, 1, 401)[None], theta: np.random.default_rng(0).normal(size=(1, 401, 4))}
+    with pytest.warns(gm.ConvergenceWarning):
+        table = cq.ohagan(gm.Posterior.from_arrays(model, draws, {}), theta).table
+    assert table.lower_quartile.to_numpy() == pytest.approx((y - 0.5) ** 2 / 4)
+    assert table.upper_quartile.to_numpy() == pytest.approx((y + 0.5) ** 2 / 4)
+    assert list(table.reading) == ["no conflict", "undecided", "undecided", "clear conflict"]

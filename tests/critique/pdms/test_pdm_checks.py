@@ -295,3 +295,19 @@ def test_plots_show_the_numbers(good):
     assert any("_other" in each.get_text() for each in figures[4].axes[0].get_legend().get_texts())
     with pytest.raises(nd.ModelError, match="overlaid"):
         binned.plot(others={"smooth": smooth})
+
+
+@pytest.mark.parametrize("trim", [0, 0.2])
+def test_p_min_from_its_definition_with_the_users_trim(trim):
+    """Three normals, drawn wider than the model says."""
+    x = nd.Normal("x", mean=0, sd=1, size=3)
+    z = 2 * np.random.default_rng(0).standard_normal((400, 3))
+    post = gm.Posterior.from_arrays(gm.Model(x), {x: z[None]}, {})
+
+    def bound(tails):
+        return (np.sort(tails) * 400 / np.arange(1, 401))[round(400 * trim) :].min()
+
+    squares = bound(stats.chi2.sf((z**2).sum(axis=1), 3))
+    assert cq.pdm(post, x, "squares", trim=trim).p_min == pytest.approx(squares, rel=1e-6, abs=0)
+    each = [bound(2 * stats.norm.sf(np.abs(column))) for column in z.T]
+    assert survey(post, x, trim=trim).p_min == pytest.approx(each, rel=0.05, abs=0)

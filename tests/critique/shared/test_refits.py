@@ -89,3 +89,18 @@ def test_a_run_is_lengthened_within_its_allowance(allowance, lengths):
         return sweeps, 1000 / sweeps
 
     assert lengthen(attempt, 100, allowance) == lengths[-1] and tried == lengths
+
+
+def test_every_sweep_makes_the_further_move_and_imputes_anew():
+    mu = nd.Normal("mu", mean=0, sd=1)
+    y = nd.Normal("y", mean=mu, sd=1, observed=[2, np.nan])
+    model = gm.Model(y)
+    origin = model.sample(seed=1, draws=10).state(np.arange(40))
+
+    def move(state):
+        state[mu] = np.full(40, 50.0)
+
+    refit = Refit(Rewrite.none(model), origin, np.random.default_rng(1), between=move)
+    imputed = refit.run(Quantities({"gap": y[1]}), 50).draws
+    assert imputed.mean() == pytest.approx(50, abs=4 / 2000**0.5)
+    assert imputed.std(axis=0, ddof=1).mean() == pytest.approx(1, abs=0.1)

@@ -207,3 +207,13 @@ def test_a_weighted_mean_against_the_closed_form(normal):
     law = stats.norm(gain @ rest.T @ y.observed, np.sqrt(weights @ covariance @ weights - gain @ across))
     result = cq.surprise(post, nd.sum(weights * y), draws=20_000, seed=1)
     assert abs(result.p_value - law.sf(3.0)) < 4 * result.mc_error
+
+
+def test_the_sampled_eb_posterior_holds_the_hyperparameter_at_its_estimate():
+    """Given the rate, each theta is Gamma(3 + y, rate + 1), and so a replicate count is negative binomial."""
+    rate = nd.Gamma("rate", shape=1, rate=1)
+    y = nd.Poisson("y", rate=nd.Gamma("theta", shape=3, rate=rate, size=2), observed=[0, 1])
+    result = cq.surprise(gm.Model(y).sample(seed=1), nd.sum(y), "eb_posterior", draws=8000, seed=1)
+    estimate = result.estimates["rate"]
+    assert estimate == pytest.approx(3 / 0.5, rel=0.25)
+    assert abs(result.p_value - stats.nbinom.sf(0, 7, (estimate + 1) / (estimate + 2))) < 4 * result.mc_error
