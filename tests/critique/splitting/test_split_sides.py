@@ -118,14 +118,14 @@ def test_observed_counts_get_mid_p_values_and_holms_steps():
 
 
 def test_a_joint_split_counts_the_uncertainty_of_the_centre():
-    centre = nd.Normal("centre", mean=0, sd=10, size=2)
-    a = nd.Normal("a", mean=centre[0], sd=0.5, size=2)
-    b = nd.Normal("b", mean=centre[1], sd=0.5, size=2)
-    y = np.array([[0.6, 0.4], [0.0, 0.0]])
+    """Only that of `a` is unknown, so the difference varies twice as much along `a` as along `b`."""
+    a = nd.Normal("a", mean=nd.Normal("centre", mean=0, sd=10), sd=0.5, size=2)
+    b = nd.Normal("b", mean=0, sd=0.5, size=2)
+    y = np.array([[0.9, 0.2], [0.0, 0.0]])
     post = fit(nd.Normal("y", mean=nd.stack([a, b], axis=1), sd=0.5, observed=y))
     result = cq.split(post, [a, b], elements=[0], draws=8000, seed=1)
-    variance = 1 / (1 / 100 + 1 / 0.5) + 0.5
-    assert result.p_value[0] == pytest.approx(stats.chi2.sf(y[0] @ y[0] / variance, 2), abs=0.02)
+    variances = np.array([1 / (1 / 100 + 1 / 0.5) + 0.5, 0.5])
+    assert result.p_value[0] == pytest.approx(stats.chi2.sf(np.sum(y[0] ** 2 / variances), 2), abs=0.02)
 
 
 def test_chains_in_different_modes_are_not_called_converged():
