@@ -69,3 +69,13 @@ def test_information_from_short_refits_its_error_and_its_pooled_value():
     assert found.mean(axis=1) == pytest.approx([2, 17], rel=0.02)
     assert result.mc_error["mu"].reshape(2, -1).mean(axis=1) == pytest.approx(found.std(axis=1), rel=0.2)
     assert result.pooled["mu"] == pytest.approx(1 / np.mean([1 / 2, 1 / 17]), rel=0.02)
+
+
+def test_the_error_of_information_where_the_posterior_variance_follows_the_data():
+    """A count of y gives the variance (1 + y) / 4, which averages half the prior's."""
+    rate = nd.Gamma("rate", shape=1, rate=1, size=600)
+    model = gm.Model(nd.Poisson("y", rate=rate, observed=np.zeros(600)))
+    result = cq.checkability(model, {"rate": rate}, 1000, draws=20, warmup=0, seed=1)
+    found = result.information["rate"]
+    assert found.mean() == pytest.approx(2, rel=0.01)
+    assert np.sqrt(np.mean(result.mc_error["rate"] ** 2)) == pytest.approx(found.std(), rel=0.1)
