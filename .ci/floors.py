@@ -6,6 +6,8 @@ from pathlib import Path
 
 TOOLS = "dev"
 """The extra that users do not install. Its packages take whichever versions suit the rest."""
+CAPS = ["formulae<0.6"]
+"""PyMC's floor brings Bambi 0.15, which sets no cap on formulae, and cannot predict with a recent one."""
 
 
 def pinned(requirement: str) -> str:
@@ -23,7 +25,7 @@ def main() -> None:
     for extra, more in project["optional-dependencies"].items():
         if extra != TOOLS:
             requirements += more
-    print("\n".join(map(pinned, requirements)))
+    print("\n".join([*map(pinned, requirements), *CAPS]))
 
 
 if __name__ == "__main__":
