@@ -138,7 +138,7 @@ def _are_nested_labels(items: Sequence[Any], shape: Shape, final: bool) -> bool:
 
 
 def _look_nested(items: Sequence[Sequence[Any]]) -> bool:
-    """The same where no shape decides. Tuples that could as well be either are refused."""
+    """The same where no shape decides. Tuples that could be either are axes if they are few, and else refused."""
     rows: list[Any] = [label_key(item) for item in items]
     tuples = all(isinstance(item, tuple) for item in items)
     many = len(rows) > _USUAL_AXES
@@ -154,7 +154,7 @@ def _look_nested(items: Sequence[Sequence[Any]]) -> bool:
     shares_a_part = any(len(set(column)) < len(rows) for column in zip(*rows, strict=True))
     if many and shares_a_part and len(set(rows)) == len(rows):
         return True
-    if not tuples or len(rows[0]) > _USUAL_AXES:
+    if not (tuples and many) or len(rows[0]) > _USUAL_AXES:
         return False
     raise ModelError(
         f"labels could be {len(rows)} labels such as {items[0]!r}, or the labels of {len(rows)} axes. "

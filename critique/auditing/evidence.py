@@ -18,7 +18,7 @@ from nodes import Node
 
 ONE_TAIL = ("prior tail", "likelihood tail")
 TWO_TAILS = ("opposite tails", "same tails")
-_WITHOUT_DATA = "no data lie below, so there is nothing to check, and no part in any test"
+_WITHOUT_DATA = "no data lie below, so there is nothing to check"
 
 
 class Evidence:

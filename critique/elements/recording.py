@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import special
 
 from graphmod import Posterior
 from graphmod.analysis.state import State
@@ -14,8 +15,12 @@ _OFF_GRID = 1e-6
 """Values lie on a grid if they miss it by less than this share of its step."""
 _COARSE = 0.25
 """A step of this share of the distribution's interquartile range adds 1% to a normal's variance."""
+_VERY_COARSE = 0.5
+"""From this share on, rounding alone can give the value at an end three times the count of the next two."""
 _HEAP_SHARE, _HEAP_COUNT, _HEAP_RATIO = 0.05, 5, 3
-"""A value is heaped on if it has this share of the data, this many of them, and this many times any other's count."""
+"""A value is heaped on if it has this share of the data, this many of them, and this many times its neighbours'."""
+_NEIGHBOURS, _HEAP_LEVEL = 2, 0.001
+"""Those on each side, against which chance must be ruled out at this level, unless it dwarfs all other values."""
 _PROBES = 8
 
 
@@ -63,15 +68,15 @@ def ties(post: Posterior, node: Node) -> str:
     values, counts = np.unique(data, return_counts=True)
     if len(values) == len(data):
         return ""
-    most, *others = np.sort(counts)[::-1]
-    if most >= max(_HEAP_SHARE * len(data), _HEAP_COUNT, _HEAP_RATIO * max(others[:2], default=0)):
-        heap = values[counts.argmax()]
-        if not _is_coarse(post, node, values) or heap in values[[0, -1]]:
-            return (
-                f"{most:,} of the {len(data):,} values of {node.name} are tied at {heap:g}, which a continuous "
-                "distribution cannot give. If that is a limit of measurement, declare them as censored."
-            )
-    if not _is_coarse(post, node, values):
+    step = _coarse_step(post, node, values)
+    heap = _heap(counts)
+    # On a coarse grid the middle value always stands out, and on a very coarse one so may an end.
+    if heap is not None and (not step or (step < _VERY_COARSE and heap in (0, len(values) - 1))):
+        return (
+            f"{counts[heap]:,} of the {len(data):,} values of {node.name} are tied at {values[heap]:g}, which a "
+            "continuous distribution cannot give. If that is a limit of measurement, declare them as censored."
+        )
+    if not step:
         return ""
     return (
         f"The {len(data):,} values of {node.name} take only {len(values):,} distinct values, so they look rounded, "
@@ -79,17 +84,33 @@ def ties(post: Posterior, node: Node) -> str:
     )
 
 
-def _is_coarse(post: Posterior, node: Node, values: np.ndarray) -> bool:
-    """Whether the distinct values lie on a grid whose step is large beside the spread of the distribution."""
+def _heap(counts: np.ndarray) -> int | None:
+    """Which of the ordered distinct values is heaped on, if the commonest is."""
+    top = int(counts.argmax())
+    if counts[top] < max(_HEAP_SHARE * counts.sum(), _HEAP_COUNT):
+        return None
+    others = np.delete(counts, top)
+    if counts[top] >= _HEAP_RATIO * others.max(initial=0):
+        return top
+    beside = others[max(top - _NEIGHBOURS, 0) : top + _NEIGHBOURS]
+    by_chance = special.bdtrc(counts[top] - 1, counts[top] + beside.sum(), 1 / (len(beside) + 1)) * len(
+        counts
+    )
+    return top if counts[top] >= _HEAP_RATIO * beside.mean() and by_chance < _HEAP_LEVEL else None
+
+
+def _coarse_step(post: Posterior, node: Node, values: np.ndarray) -> float:
+    """The step of the grid that the distinct values lie on, in interquartile ranges; 0 unless it is coarse."""
     if len(values) < 2 or not node.family.has_quantile:
-        return False
+        return 0.0
     step = np.diff(values).min()
     steps = (values - values[0]) / step
     if np.abs(steps - np.round(steps)).max() > _OFF_GRID * steps[-1]:
-        return False
+        return 0.0
 
     def spread(state: State) -> np.ndarray:
         low, high = node.family.quartiles(**state.each(node.params))
         return high - low
 
-    return bool(step > _COARSE * np.median(post.map(spread, [node, *node.params.values()], _PROBES)))
+    share = float(step / np.median(post.map(spread, [node, *node.params.values()], _PROBES)))
+    return share if share > _COARSE else 0.0

@@ -24,6 +24,8 @@ _BRIDGE_ABOVE = 0.08
 """With a larger relative error, posterior draws are brought in to sharpen a p-value."""
 _ROUGH_ABOVE = 0.5
 """With a larger one still, a few draws carry the estimate, and the error itself is unreliable."""
+_LOG_FARTHEST, _EXACT_BELOW = float(np.log(1e-10)), 0.01
+"""A smaller tail comes from draws that no run makes, however small its error looks, unless it is the same at all."""
 _ROUGH = "few draws reach this tail, so the p-value may be out by orders of magnitude; raise draws"
 _ROWS = 2000
 """Draws are taken this many at a time, which bounds the memory."""
@@ -84,7 +86,8 @@ class Worker:
             best = tail_average.bridged(*stacked) or best
         doubts = [doubt for doubt in (draws.doubts.get(place), _mixing(tails)) if doubt]
         reasons = list(doubts)
-        if best.relative_error > _ROUGH_ABOVE:
+        beyond_reach = best.log_p < _LOG_FARTHEST and best.relative_error > _EXACT_BELOW
+        if best.relative_error > _ROUGH_ABOVE or beyond_reach:
             reasons.append(_ROUGH)
         sides = np.moveaxis(np.quantile([found.rep, found.fix], QUANTILES, axis=-1), 0, -1)
         return Summary(min(best.log_p, 0.0), side == 1, best.relative_error, sides, not doubts, reasons)

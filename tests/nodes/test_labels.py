@@ -99,10 +99,11 @@ def test_pairs_are_told_from_axes(labels, size, shape):
     assert plate(a.labels).labels == nd.Deterministic("d", a, labels=labels).labels == a.labels
 
 
-@pytest.mark.parametrize("count", [2, 3, 4])
-def test_what_could_be_either_is_refused(count):
-    with pytest.raises(nd.ModelError, match=f"size={count} or size="):
-        plate(list(zip("ABCD", "wxyz", strict=True))[:count])
+def test_what_could_be_either_is_axes_if_few_and_else_refused():
+    pairs = list(zip("ABCD", "wxyz", strict=True))
+    assert plate(pairs[:2]).shape == (2, 2) and plate(pairs[:3]).shape == (2, 2, 2)
+    with pytest.raises(nd.ModelError, match="size=4 or size="):
+        plate(pairs)
 
 
 def test_a_field_on_a_grid_is_labelled_by_pairs():

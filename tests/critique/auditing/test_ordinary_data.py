@@ -35,6 +35,7 @@ DISTANCES = np.abs(rng().normal(0, 2, 40)).round(1)
 ON_A_BOUND = {
     "a distance of 0": lambda: nd.Normal("y", mean=0, sd=spread(), lower=0, observed=DISTANCES),
     "100 out of 100": lambda: nd.Normal("y", mean=100, sd=spread(), upper=100, observed=100 - DISTANCES),
+    "no wait": lambda: nd.Exponential("y", rate=spread(), observed=rng().exponential(1, 40).round(1)),
     "a uniform's end": lambda: nd.Uniform("y", lower=0, upper=3 + spread(), observed=np.linspace(0, 3, 30)),
 }
 
@@ -173,12 +174,13 @@ def test_finely_rounded_skewed_data_are_called_skewed():
     assert "skewed to the right" in said and "round" not in said
 
 
-def test_a_heap_at_a_limit_is_named():
-    data = np.minimum(rng().normal(0, 1, 300), 0.5)
+@pytest.mark.parametrize(("digits", "limit"), [(9, 0.5), (1, 1.2)])
+def test_a_heap_at_a_limit_is_named(digits, limit):
+    data = np.minimum(rng().normal(0, 1, 900).round(digits), limit)
     message = conflicts(
         fit(nd.Normal("y", mean=mean(), sd=spread(), observed=data)), refit=False
     ).message.item()
-    assert f"{(data == 0.5).sum()} of the 300 values of y are tied at 0.5" in message
+    assert f"{(data == limit).sum()} of the 900 values of y are tied at {limit}" in message
 
 
 @pytest.mark.parametrize(
