@@ -55,6 +55,7 @@ def _vague_behind(post: Posterior, parameter: Expr, seen: set[Node]) -> Node | N
     return None
 
 
+@np.errstate(all="ignore")
 def _moves_alike(post: Posterior, parent: Node, parameter: Expr) -> bool:
     """Whether some move of `parent` adds one number to all of `parameter`, or multiplies it by one."""
     state = post.state(np.arange(1), parameter.variables)
