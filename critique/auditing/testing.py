@@ -10,7 +10,7 @@ import numpy as np
 from critique.auditing.significance import Significance
 from critique.elements.profile import profile
 from critique.pdms import PDM, power
-from critique.pdms.check import PDMRun
+from critique.pdms.run import PDMRun
 from critique.pdms.tabulated import log_upper_tail
 from critique.shared import budgets
 from critique.shared.p_values import TRIM, log_p_min, log_p_min_error
