@@ -69,12 +69,16 @@ def adopt(model: Graph, run: Run, check: bool = True, translated: bool = False) 
         if misfits := mismatch.misfits(post, rng):
             problem = mismatch.explanation(post, misfits)
             problems.append(problem)
-            warnings.warn(f"{problem[0].upper()}{problem[1:]}.", MismatchWarning, stacklevel=3)
+            _warn(problem, stacklevel=3)
     if problems:
         post.info["problems"] = problems
     if adoption.notes:
         post.info["notes"] = adoption.notes
     return post
+
+
+def _warn(problem: str, stacklevel: int) -> None:
+    warnings.warn(f"{problem[0].upper()}{problem[1:]}.", MismatchWarning, stacklevel=stacklevel + 1)
 
 
 class _Adoption:
@@ -123,7 +127,8 @@ class _Adoption:
         if base is None and len(others) == 1:
             base = others.pop()
         if base is None and check:
-            raise categories.undecided(doubtful)
+            self.problems.append(categories.undecided(doubtful))
+            _warn(self.problems[-1], stacklevel=4)
         if base == 1:
             for node in doubtful:
                 self._shift(node)

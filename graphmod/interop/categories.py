@@ -6,7 +6,7 @@ import numpy as np
 
 from graphmod.structure.draws import Draws
 from graphmod.structure.graph import Graph, first_names
-from nodes import ModelError, Node
+from nodes import Node
 
 _COMPARED_DRAWS = 400
 """The draws at which the model's density is compared under the two countings."""
@@ -60,9 +60,9 @@ def _log_density(model: Graph, draws: dict[Node, np.ndarray], nodes: list[Node])
     )
 
 
-def undecided(doubtful: list[Node]) -> ModelError:
-    return ModelError(
-        f"The draws of {first_names([node.title for node in doubtful])} hold neither 0 nor the number of "
-        "categories, so they may count from 0, as they must here, or from 1, as in Stan and JAGS. If they count "
-        "from 1, subtract 1. To have them taken as counted from 0, pass check=False, or give more draws."
+def undecided(doubtful: list[Node]) -> str:
+    return (
+        f"the draws of {first_names([node.title for node in doubtful])} hold neither 0 nor the number of "
+        "categories, so they may count from 0, as they were taken to, or from 1, as in Stan and JAGS "
+        "(subtract 1 if they count from 1, and pass check=False if from 0)"
     )

@@ -167,11 +167,14 @@ def test_missing_categories_count_as_the_data_beside_them_do():
     assert gm.Posterior(model, {"z": [[1, 2], [1, 1]]})["z"].tolist() == [[[0, 1], [0, 0]]]
 
 
-def test_categories_that_may_count_from_either_are_refused():
+def test_categories_that_may_count_from_either_are_not_trusted():
     z = nd.Categorical("z", p=np.ones(3) / 3)
-    with pytest.raises(nd.ModelError, match="'z' .* or from 1"):
-        adopted(z, [1, 2, 2, 1])
+    with pytest.warns(gm.MismatchWarning, match="'z' .* or from 1"):
+        doubted = adopted(z, [1, 2, 2, 1])
+    assert doubted["z"].tolist() == [[1, 2, 2, 1]]
+    assert "or from 1" in " ".join(doubted.problems)
     post = adopted(z, [1, 2, 2, 1], check=False)
+    assert "or from 1" not in " ".join(post.problems)
     assert gm.Posterior(post.model, post.to_arviz())["z"].tolist() == [[1, 2, 2, 1]]
     with pytest.raises(nd.ModelError, match="z is 3 at draw 1.*declared scale"):
         adopted(z, [0, 3])
