@@ -33,10 +33,8 @@ _MOST_SWAPS = 15
 """A batch runs as long as its slowest swap needs, so it holds no more than this many."""
 _END_GROUPS = 8
 """The error of an interval's end is taken from this many groups of chains."""
-_SCOUTS = 4
-"""For each swap, this many further chains look for a distant mode."""
-_SCOUT_STRETCH = 100.0
-"""They start under a twin this many times as wide, which lets them leave the present one."""
+_SCOUT_STRETCHES = (1e2, 1e2, 1e3, 1e4, 1e6, 1e8)
+"""Further chains look for a distant mode. Each starts under a twin so many times as wide, to leave the present one."""
 _SCOUTING = 40
 """They stay under it for this many sweeps."""
 _WARM_UP = 100
@@ -47,8 +45,8 @@ _WORST_ERROR = 0.15
 """A shift with a larger Monte Carlo error, in posterior sds, is not to be trusted."""
 _APART = 3.0
 """A scout that ends this many of the twin's sds from the chains is in another mode."""
-_NEGLIGIBLE = 8.0
-"""That mode is ignored if its log density is this much lower, a factor of 3,000."""
+_NEGLIGIBLE = 1e-3
+"""That mode is ignored if it would add fewer sds than this to a shift. The margin is wide, as its mass is rough."""
 _DENSITY_READINGS = 25
 """A chain's log density is averaged over this many sweeps of the second half."""
 _CONTROL = -1
@@ -100,7 +98,8 @@ class _Comparison:
         affordable = _BATCH_VALUES / (post.model.size * (len(swaps) + 1))
         chains = int(np.clip(min(affordable, 0.15 / precision**2), _FEWEST_CHAINS, _MOST_CHAINS))
         groups = np.arange(len(swaps))
-        self.group = np.concatenate([np.repeat([_CONTROL, *groups], chains), np.repeat(groups, _SCOUTS)])
+        scouts = np.repeat(groups, len(_SCOUT_STRETCHES))
+        self.group = np.concatenate([np.repeat([_CONTROL, *groups], chains), scouts])
         rows = len(self.group)
         self.scout = np.arange(rows) >= chains * (len(swaps) + 1)
         self.allowance = budgets.INFLUENCE_REFIT.allows(post.model.size * rows)
@@ -110,7 +109,9 @@ class _Comparison:
         self.refit = Refit(
             self.swapped.rewrite, origin, rng, hold=self.swapped.switches(on), init=self._off_bounds(origin)
         )
-        self.refit.warm_up(_SCOUTING, self.swapped.switches(on * np.where(self.scout, _SCOUT_STRETCH, 1.0)))
+        stretch = np.ones(rows)
+        stretch[self.scout] = np.tile(_SCOUT_STRETCHES, len(swaps))
+        self.refit.warm_up(_SCOUTING, self.swapped.switches(on * stretch))
         self.refit.warm_up(_WARM_UP, self.swapped.switches(on))
 
     def _off_bounds(self, origin: State) -> dict[Node, np.ndarray]:
@@ -145,10 +146,8 @@ class _Comparison:
             twin = (self.group == group) & ~self.scout
             scouts = (self.group == group) & self.scout
             estimate, settled = self._compare(run.of(twin), control)
-            plausible = log_density[scouts] > np.median(log_density[twin]) - _NEGLIGIBLE
-            estimate.doubts += self._other_mode(
-                run.halves.of(twin), run.halves.of(scouts), plausible, control
-            )
+            heights = np.exp(log_density[scouts] - np.median(log_density[twin]))
+            estimate.doubts += self._other_mode(run.halves.of(twin), run.halves.of(scouts), heights, control)
             estimates.append(estimate)
             unmixed = (settled.rhat - 1) / (_LIMITS.rhat - 1)
             shortfall = max(shortfall, (estimate.imprecision / self.precision) ** 2, unmixed)
@@ -172,12 +171,16 @@ class _Comparison:
             estimate.doubts.append(f"the refit has not converged: its error is {estimate.imprecision:.2f} sd")
         return estimate, settled
 
-    def _other_mode(
-        self, twin: Halves, scouts: Halves, plausible: np.ndarray, control: _Control
-    ) -> list[str]:
+    def _other_mode(self, twin: Halves, scouts: Halves, heights: np.ndarray, control: _Control) -> list[str]:
+        """`heights` is the density where each scout ended, over that of the twin's chains.
+
+        A low mode can matter all the same, if it is wide or far away.
+        """
         ended_at = scouts.means[1]
-        gaps = np.abs(ended_at - twin.mean[:, None]) / np.maximum(twin.sd, control.sd)[:, None]
-        gaps = np.nan_to_num(gaps) * plausible
+        sd = np.maximum(twin.sd, control.sd)[:, None]
+        gaps = np.nan_to_num(np.abs(ended_at - twin.mean[:, None]) / sd)
+        widths = np.fmax.reduce(np.sqrt(scouts.variances[1]) / sd, axis=0, initial=1.0)
+        gaps = np.where(heights * widths * gaps > _NEGLIGIBLE, gaps, 0.0)
         column, scout = np.unravel_index(gaps.argmax(), gaps.shape)
         if gaps[column, scout] < _APART:
             return []

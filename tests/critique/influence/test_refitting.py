@@ -114,6 +114,35 @@ def test_scouts_find_the_mode_in_which_the_datum_is_an_outlier():
     assert float(moved) == pytest.approx(-28_000, rel=0.1)
 
 
+@pytest.mark.parametrize(
+    ("datum", "sd", "matters"),
+    [
+        (6, 1e-2, True),
+        (8, 1e-3, True),
+        (12, 1e-4, True),
+        (12, 1e-6, True),
+        (3, 1e-2, False),
+        (2, 1e-4, False),
+    ],
+)
+def test_a_mode_that_is_low_or_walled_off_is_not_missed(datum, sd, matters):
+    """Quadrature says what the mode near the prior's mean adds to the shift."""
+    around_datum = datum + sd * np.sinh(np.linspace(-12, 12, 20_001))
+    grid = np.union1d(np.linspace(-6, datum + 3, 20_001), around_datum)
+    scale = sd * stats.norm.ppf(0.75) / stats.t.ppf(0.75, 4)
+    density = stats.norm.pdf(grid) * stats.t.pdf(datum, 4, grid, scale)
+    exact = (np.trapezoid(density * grid, grid) / np.trapezoid(density, grid) - datum / (1 + sd**2)) / sd
+    assert (abs(exact) > 1) == matters
+
+    mu = nd.Normal("mu", mean=0, sd=1)
+    post = gm.Model(nd.Normal("y", mean=mu, sd=sd, observed=datum)).sample(seed=1)
+    result = cq.tail_influence(post, "y", seed=1)
+    if matters:
+        assert "another mode" in result.reason and not result.reliable
+    else:
+        assert result.reliable and result.shift["mu"] == pytest.approx(exact, abs=0.05)
+
+
 def test_weights_without_a_variance_are_not_trusted():
     """The datum says next to nothing, so the weights are those of a t over a normal, whose Pareto shape is 1."""
     mu = nd.Normal("mu", mean=0, sd=1)
