@@ -1,5 +1,7 @@
 """The one exception for refusals, and the wording that refusals share."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 
@@ -33,3 +35,9 @@ def first_offender(values: np.ndarray, bad: np.ndarray) -> str:
     place = tuple(int(i) for i in places[0])
     more = f" (and {len(places) - 1} more)" if len(places) > 1 else ""
     return f"element {place[0] if len(place) == 1 else place} is {_shown(values[place])}{more}"
+
+
+def listed(names: Sequence[str], most: int) -> str:
+    """The first names, and how many more there are."""
+    shown = ", ".join(names[:most])
+    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from critique.auditing import wording
 from critique.auditing.evidence import Evidence
 from critique.auditing.influences import Influences
 from critique.auditing.result import Audit
@@ -144,7 +145,7 @@ def _splits(
         except ModelError as refusal:
             results[name] = str(refusal)
         except Exception as error:  # the findings stand without it
-            results[name] = f"the refit failed: {error!r}"
+            results[name] = wording.failure(error)
     return results
 
 

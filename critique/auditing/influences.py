@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from critique.auditing import wording
 from critique.auditing.budget import affordable_refits
 from critique.auditing.verdicts import NodeVerdict
 from critique.influence import Finding, refit_suspects, screen, tail_influence
@@ -72,7 +73,7 @@ class Influences:
                 self.post, suspects, seed=self.rng, n_jobs=self.n_jobs, progress=self.progress
             )
         except Exception as error:
-            return [replace(finding, refitted=True, reason=_failure(error)) for finding in screened]
+            return [replace(finding, refitted=True, reason=wording.failure(error)) for finding in screened]
 
     def _of_plate(self, verdict: NodeVerdict) -> Finding:
         node = verdict.node
@@ -88,9 +89,7 @@ class Influences:
                 recentre=False,
             )
         except Exception as error:
-            return Finding(np.nan, np.nan, "", np.nan, True, False, "heavy-tailed twin", _failure(error))
+            return Finding(
+                np.nan, np.nan, "", np.nan, True, False, "heavy-tailed twin", wording.failure(error)
+            )
         return whole.largest
-
-
-def _failure(error: Exception) -> str:
-    return f"the refit failed: {error!r}"

@@ -22,6 +22,7 @@ from critique.shared.results import Result
 from critique.splitting.result import Split
 from graphmod import Posterior
 from graphmod.runtime.files import replacing
+from nodes.errors import listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -173,12 +174,12 @@ class Audit(Result):
         return [pair for pair in pairs if pair[0].status in (STATUSES[:2] if self.problems else STATUSES[:3])]
 
     def _closing(self) -> str:
-        listed = {row.node for row, _ in self._listed if row.position is not None}
-        quiet = [name for name, status in self.statuses.items() if status == "ok" and name not in listed]
+        mentioned = {row.node for row, _ in self._listed if row.position is not None}
+        quiet = [name for name, status in self.statuses.items() if status == "ok" and name not in mentioned]
         more = len(self._listed) - _MOST_PRINTED
         return wording.joined(
             f"{more} more rows are in .table." if more > 0 else "",
-            f"Nothing found in {wording.listed(quiet, _MOST_NAMED)}." if quiet else "",
+            f"Nothing found in {listed(quiet, _MOST_NAMED)}." if quiet else "",
         )
 
     def __repr__(self) -> str:

@@ -15,6 +15,7 @@ from critique.auditing.significance import Significance
 from critique.elements.roles import chief_spread
 from critique.influence import Finding
 from critique.local_critique.ranking import worst_first
+from nodes.errors import listed
 
 INFLUENTIAL = 0.5
 """The shift, in posterior sds, from which an element in one tail deserves review."""
@@ -163,7 +164,7 @@ class NodeVerdict:
             reasons.setdefault(evidence.why_unexamined(at), []).append(at)
         rows = []
         for reason, places in reasons.items():
-            message = f"{wording.listed([self.node.element_name(at) for at in places], 3)}: {reason}."
+            message = f"{listed([self.node.element_name(at) for at in places], 3)}: {reason}."
             only = places[0] if len(places) == 1 and self.node.shape else None
             rows.append(AuditRow(self.node.name, only, "unchecked", message, evidence.pattern[places[0]]))
         return rows

@@ -142,14 +142,12 @@ def closeness(test: Significance, level: float) -> str:
     )
 
 
+def failure(error: Exception) -> str:
+    return f"the refit failed: {error!r}"
+
+
 def joined(*sentences: str) -> str:
     return " ".join(each for each in sentences if each)
-
-
-def listed(names: list[str], most: int) -> str:
-    """The first names, and how many more there are."""
-    shown = ", ".join(names[:most])
-    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
 
 
 def _verb(plural: str, count: int) -> str:

@@ -25,6 +25,7 @@ from critique.local_critique.plot_panels import (
 from critique.local_critique.ranking import choose
 from graphmod.drawing.canvas import COLOURS, new_figure, text, tidy
 from nodes.arguments import choice, whole_number
+from nodes.errors import listed
 
 if TYPE_CHECKING:
     from critique.local_critique.result import LocalCritique
@@ -123,9 +124,7 @@ def _notes(panels: list[Panel], asked: int, compact: bool) -> list[str]:
         for remark in filter(None, own):
             remarks.setdefault(remark, []).append(panel.name)
     for remark, names in list(remarks.items())[:_MOST_REMARKS]:
-        some = ", ".join(names[:3])
-        if len(names) > 3:
-            some += f" and {len(names) - 3:,} more"
+        some = listed(names, 3)
         notes.append(f"{'All panels' if len(names) == len(panels) > 1 else some}: {remark}.")
     if len(remarks) > _MOST_REMARKS:
         notes.append("The table gives further reasons.")

@@ -13,6 +13,7 @@ from graphmod.analysis.state import State
 from graphmod.analysis.terms import Term
 from graphmod.structure.joint import Joint
 from nodes import Node
+from nodes.errors import listed
 
 _ROUNDING = 1e-13
 """A distribution narrower than this share of its datum is fitting floating-point error."""
@@ -57,9 +58,7 @@ class CollapseWatch:
                 if element >= 0:
                     value = state.full(parent).reshape(parent.size, -1)[element, row]
                     spreads.append(f"{parent.element_name(element)} has gone to {value:.2g}")
-        names = ", ".join(node.element_name(int(place)) for place in places[:_NAMED])
-        if len(places) > _NAMED:
-            names += f" and {len(places) - _NAMED:,} more"
+        names = listed([node.element_name(int(place)) for place in places], _NAMED)
         assert node.observed is not None
         values = np.unique(node.observed.flat[places])
         cause = f"are tied at {values[0]:g}" if len(values) == 1 else "are fitted exactly"
