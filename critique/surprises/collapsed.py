@@ -124,7 +124,7 @@ class Collapsed:
         roots = self.coordinates.named(values)
         state = self.hierarchy.state(roots, np.zeros((self.hierarchy.count, len(u))))
         density = np.broadcast_to(log_slope, values.shape).sum(axis=0)
-        density = density + sum(state.full(each).reshape(-1, len(u)).sum(axis=0) for each in self._priors)
+        density = density + state.total(self._priors)
         sds, residuals, design = self.hierarchy.batched_parts(roots, len(u))
         both = np.concatenate([design, residuals[..., None]], axis=-1)
         valid = (np.abs(both) < _STIFFEST).all(axis=(1, 2)) & (sds > 0).all(axis=1) & np.isfinite(density)

@@ -162,7 +162,7 @@ def _log_ratio(
             total += (
                 np.log(np.broadcast_to(scale, (*node.shape, scale.shape[-1]))).reshape(node.size, -1).sum(0)
             )
-        return total + sum(state.full(each).reshape(-1, state.rows).sum(axis=0) for each in densities)
+        return total + state.total(densities)
 
     base = log_likelihood(np.zeros(len(centre)))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -86,6 +86,14 @@ class State:
         """The value with every row spelt out."""
         value = self[expr]
         return value if value.shape[-1] == self.rows else np.broadcast_to(value, (*expr.shape, self.rows))
+
+    def total(self, exprs: Iterable[Expr]) -> Array:
+        """For each row, the sum of all the elements of `exprs`, such as log densities."""
+        total = self.xp.zeros(self.rows)
+        for expr in exprs:
+            value = self[expr]
+            total = total + value.reshape(-1, value.shape[-1]).sum(axis=0)
+        return total
 
     def each(self, exprs: Mapping[str, Expr]) -> dict[str, Array]:
         """The values of named expressions, such as a node's parameters."""

@@ -53,11 +53,7 @@ def likely_base(model: Graph, draws: dict[Node, np.ndarray], doubtful: list[Node
 
 def _log_density(model: Graph, draws: dict[Node, np.ndarray], nodes: list[Node]) -> np.ndarray:
     terms = [term.log_density for term in model.joint.terms.values() if term.variables & set(nodes)]
-    return Draws.from_arrays(model, draws, {}).map(
-        lambda state: sum(state.full(term).reshape(-1, state.rows).sum(axis=0) for term in terms),
-        terms,
-        _COMPARED_DRAWS,
-    )
+    return Draws.from_arrays(model, draws, {}).map(lambda state: state.total(terms), terms, _COMPARED_DRAWS)
 
 
 def undecided(doubtful: list[Node]) -> str:

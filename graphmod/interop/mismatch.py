@@ -145,9 +145,7 @@ def _along_a_line(
 
         def log_density(t: np.ndarray) -> np.ndarray:
             state[node] = x + t * direction
-            return np.sum(
-                [state.full(kernel).reshape(-1, state.rows).sum(axis=0) for kernel in kernels], axis=0
-            )
+            return state.total(kernels)
 
         return _cdf(quadrature.integrate(log_density, np.zeros(state.rows), -np.inf, np.inf, width=0.3))
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphmod.analysis.state import State
 from graphmod.interop.rounding import EXACT
 from graphmod.structure.draws import Draws
 from nodes import Node
@@ -50,9 +49,4 @@ def _log_likelihood(post: Draws, field: Node) -> np.ndarray:
     """The summed log density of a field's children, at the draws that are compared."""
     joint = post.model.joint
     densities = [joint.terms[child].log_density for child in joint.children[field]]
-
-    def total(state: State) -> np.ndarray:
-        sums = (state.full(density).reshape(-1, state.rows).sum(axis=0) for density in densities)
-        return sum(sums, np.zeros(state.rows))
-
-    return post.map(total, [field, *densities], _COMPARED_DRAWS)
+    return post.map(lambda state: state.total(densities), [field, *densities], _COMPARED_DRAWS)

@@ -84,11 +84,7 @@ class Joint:
 
     def log_density(self, state: State) -> Array:
         """The joint log density of each row."""
-        total = state.xp.zeros(state.rows)
-        for term in self.terms.values():
-            density = state[term.log_density]
-            total = total + density.reshape(-1, density.shape[-1]).sum(axis=0)
-        return total
+        return state.total(term.log_density for term in self.terms.values())
 
     def impute(self, rng: np.random.Generator, state: State) -> None:
         """Draw the missing values that were integrated out."""
