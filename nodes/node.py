@@ -261,6 +261,11 @@ class Node(Plate, Variable):
         """Which elements are missing data. They are imputed, and never count as evidence."""
         return np.asarray(self.missing & (self.observed is not None))
 
+    @property
+    def exact_data(self) -> np.ndarray:
+        """Which elements are data whose value is known: not missing, censored or rounded."""
+        return np.asarray(~self.missing & (self.censoring is None or self.censoring == 0))
+
     def replicate(self) -> Expr:
         """Fresh values of this node given its parents, for use in a check.
 

@@ -28,7 +28,7 @@ def _exact(node: Node) -> np.ndarray:
     """Which elements are continuous data that are taken at their word."""
     if node.integer or node.family.event_ndim:
         return np.zeros(node.shape, dtype=bool)
-    return np.asarray(~node.missing & (node.censoring is None or node.censoring == 0))
+    return node.exact_data
 
 
 def nudges(node: Node) -> np.ndarray:

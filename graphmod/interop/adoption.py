@@ -115,9 +115,8 @@ class _Adoption:
             if base == 1:
                 self._shift(node)
             elif base is None and node in self.model.joint.imputed:
-                self.draws[node][:, :, node.missing] = (
-                    np.nan
-                )  # nothing depends on them, so they are drawn again
+                # Nothing depends on them, so they are drawn again.
+                self.draws[node][:, :, node.missing] = np.nan
             elif base is None and not np.isnan(self.draws[node]).any():
                 doubtful.append(node)
         if not doubtful:

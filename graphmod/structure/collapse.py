@@ -84,7 +84,7 @@ class _Data:
         assert node.observed is not None
         self.term = term
         data = node.observed.ravel()
-        self._exact = (~node.missing & (node.censoring is None or node.censoring == 0)).reshape(-1, 1)
+        self._exact = node.exact_data.reshape(-1, 1)
         values, self._value_of = np.unique(data, return_inverse=True)
         gaps = np.diff(values[~np.isnan(values)])
         resolution = gaps.min() if gaps.size else np.nanmax(np.abs(values), initial=0.0) or 1.0
