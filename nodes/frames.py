@@ -41,6 +41,12 @@ def name_of(value: Any) -> str | None:
     return name if isinstance(name, str) and name else None
 
 
+def column_names(value: Any) -> tuple[str, ...] | None:
+    """The names of a frame's columns, if they are all text."""
+    names = tuple(columns_of(value) or ())
+    return names if names and all(isinstance(name, str) for name in names) else None
+
+
 def plain(value: Any) -> Any:
     """A frame or column as an array, in which nulls are NaN, NaT or None. Anything else is as it was."""
     if hasattr(value, "isna"):

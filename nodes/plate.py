@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from nodes.errors import ModelError
+from nodes.expressions import indexing
 from nodes.expressions.expr import Expr
+from nodes.frames import name_of
 from nodes.labels import LabelIndex, Labels
 
 
@@ -55,7 +57,7 @@ class Plate(Expr):
                 f"{self.title} has no label {wanted.flat[i]!r} (element {i} of the look-up). Its labels are "
                 f"{index.first_few()}. Add the label, or drop that row."
             )
-        return self[np.array(places).reshape(wanted.shape)]
+        return indexing.index(self, np.array(places).reshape(wanted.shape), name_of(labels))
 
     def element(self, position: int) -> Hashable:
         """The label, or else the index, at a flat position: None for a scalar, a tuple for several axes."""

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from critique.auditing.significance import Significance
 from critique.influence import Finding
+from critique.shared.significance import Significance
 
 STATUSES = ("conflict", "review", "unchecked", "ok")
 

@@ -7,13 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from critique.auditing.significance import Significance
 from critique.elements.profile import profile
+from critique.elements.uniforms import Uniforms
 from critique.pdms import PDM, power
 from critique.pdms.run import PDMRun
 from critique.pdms.tabulated import log_upper_tail
 from critique.shared import budgets
 from critique.shared.p_values import TRIM, log_p_min, log_p_min_error
+from critique.shared.significance import Significance
 from critique.shared.subject import Subject
 from graphmod import Posterior
 from graphmod.analysis.state import State
@@ -106,7 +107,7 @@ class NodeTests:
 
     def _element_tests(self, run: PDMRun, elements: list[int]) -> list[Significance]:
         """The survey keeps only a histogram, so these elements are gone through again, draw by draw."""
-        uniforms = run.element_uniforms()
+        uniforms = Uniforms.of_elements(run.subject.post, self.node)
         rows = np.searchsorted(uniforms.kept, elements)
 
         def two_sided(state: State) -> np.ndarray:

@@ -11,10 +11,10 @@ import numpy as np
 from critique.auditing import wording
 from critique.auditing.evidence import ONE_TAIL, TWO_TAILS, Evidence
 from critique.auditing.rows import AuditRow
-from critique.auditing.significance import Significance
 from critique.elements.roles import chief_spread
 from critique.influence import Finding
 from critique.local_critique.ranking import worst_first
+from critique.shared.significance import Significance
 from nodes.errors import listed
 
 INFLUENTIAL = 0.5

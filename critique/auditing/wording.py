@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from critique.auditing.evidence import Evidence
-from critique.auditing.significance import Significance
 from critique.influence import Finding
 from critique.shared.p_values import STRONG
+from critique.shared.significance import Significance
 
 _HARMLESS = 0.1
 """A shift under this many posterior sds changes no conclusion."""

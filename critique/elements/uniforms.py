@@ -13,7 +13,7 @@ from critique.elements.profile import CERTAIN, UNPLACED, Profile, profile
 from graphmod import Posterior
 from graphmod.analysis.state import State
 from graphmod.analysis.terms import Term
-from nodes import Expr
+from nodes import Expr, Node
 from nodes.numerics.log_tails import normal_score
 
 _DEEPEST = -1e200
@@ -49,6 +49,11 @@ class Uniforms:
         if not kept.size:
             raise Unavailable(f"{node.title} has no uniforms: {_why_none(known)}")
         return cls(term, kept)
+
+    @classmethod
+    def of_elements(cls, post: Posterior, node: Node) -> Uniforms:
+        """The π of each element given all else above and beside it, as in the plots."""
+        return cls.of(post, post.model.joint.view(node).prior if node.family.event_ndim else Term.of(node))
 
     @property
     def count(self) -> int:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from critique.elements.covariates import Covariate
 from critique.elements.uniforms import Measure, Sample, Uniforms
-from critique.pdms.covariates import Covariate
 from critique.pdms.pearson_reference import exact_pearson
 from critique.pdms.tabulated import chi_square
 from critique.pdms.trends import Against, Ranking, fitted

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from critique.elements.element_tally import ElementTally
 from critique.elements.prior_strength import too_diffuse
 from critique.elements.profile import VAGUE, profile
 from critique.elements.uniforms import Measure, Unavailable, Uniforms
 from critique.pdms import power
 from critique.pdms.binned import Binned
-from critique.pdms.element_tally import ElementTally
 from critique.pdms.normal_scores import Mean, RootSquares, Shapiro, Squares
 from critique.pdms.result import PDM
 from critique.pdms.smooth import Smooth
@@ -92,20 +92,12 @@ class PDMRun:
         most = None if max_draws is None else whole_number("max_draws", max_draws, 1)
         return cls(subject, subject.post.spaced(most), trim, np.random.default_rng(seed))
 
-    def element_uniforms(self) -> Uniforms:
-        """The π of each element given all else above and beside it, as in the plots."""
-        post = self.subject.post
-        (node,) = self.subject.nodes
-        return Uniforms.of(
-            post, post.model.joint.view(node).prior if node.family.event_ndim else Term.of(node)
-        )
-
     def survey(self, squares: str = "squares") -> Survey:
         """The smooth statistic, the one named by `squares`, and each element's own test."""
         (node,) = self.subject.nodes
         wanted: dict[str, dict[str, Any]] = {"smooth": {}, squares: {}}
         try:
-            tally = ElementTally(self.element_uniforms(), len(self.positions))
+            tally = ElementTally(Uniforms.of_elements(self.subject.post, node), len(self.positions))
         except Unavailable as why:
             smooth, total = self.check(wanted)
             blank = np.full(node.shape, np.nan)

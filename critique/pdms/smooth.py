@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from critique.elements.covariates import Covariate, find_covariates
 from critique.elements.uniforms import Measure, Sample, Uniforms
-from critique.pdms.covariates import Covariate, find_covariates
 from critique.pdms.smooth_reference import components, legendre, smooth_reference
 from critique.pdms.trends import Against, Ranking, fitted
 from graphmod import Posterior

@@ -2,25 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
+from critique.elements.columns import as_numbers, fitting_shape, named_columns, require_settled
+from critique.elements.covariates import Covariate, find_covariates
 from critique.elements.uniforms import Uniforms
-from critique.pdms.covariates import Covariate, find_covariates
 from critique.shared.subject import Subject
 from graphmod import Posterior
 from graphmod.analysis.state import State
 from nodes import Expr, ModelError, Node
-from nodes.dates import as_time
-from nodes.declaration import blaming, fits
-from nodes.expressions.expr import to_floats
-from nodes.frames import as_objects, columns_of, plain
-from nodes.node import Replicate
+from nodes.declaration import blaming
 from nodes.restricted import unrestricted
 
 
@@ -75,13 +70,7 @@ def _fitted_value(node: Node) -> tuple[str, Expr | None]:
 
 def read_by(subject: Subject, uniforms: Uniforms, by: Any, keyword: str = "by") -> Against:
     """An array, a Series, a DataFrame, an expression, a node's or column's name, or a mapping of names to such."""
-    columns = by if isinstance(by, Mapping) else columns_of(by)
-    if columns is not None:
-        items = [(str(name), value) for name, value in columns.items()]
-    else:
-        name = by if isinstance(by, str) else getattr(by, "name", None)
-        items = [(f"`{keyword}`" if name in (None, "") else str(name), by)]
-    read = [_read(subject, uniforms, name, value) for name, value in items]
+    read = [_read(subject, uniforms, name, value) for name, value in named_columns(by, keyword)]
     for each in read:
         if isinstance(each, Ranking):
             if len(read) > 1:
@@ -97,15 +86,15 @@ def _read(subject: Subject, uniforms: Uniforms, name: str, value: Any) -> Covari
         return _column(uniforms, value)
     if isinstance(value, str | Expr):
         expr = subject.expression(value)
-        _require_settled(subject.post, node, expr, name)
-        expr = expr.reshape(_fitting(expr.shape, node, name))
+        require_settled(subject.post, node, expr, name)
+        expr = expr.reshape(fitting_shape(expr.shape, node, name))
         if expr.variables.intersection(subject.post.model.unknown):
             return Ranking(name, expr, uniforms)
         values = subject.post.state(np.arange(1), expr.variables)[expr][..., 0]
     else:
         with blaming(name):
-            values, levels = _numbers(value)
-    values = uniforms.pick(values.reshape(*_fitting(values.shape, node, name), 1), 1)[:, 0]
+            values, levels = as_numbers(value)
+    values = uniforms.pick(values.reshape(*fitting_shape(values.shape, node, name), 1), 1)[:, 0]
     values = np.where(np.isfinite(values), values, np.nan)
     if np.isnan(values).all():
         raise ModelError(f"{name} is missing at every element of {node.title}. Give it some values.")
@@ -123,58 +112,3 @@ def _column(uniforms: Uniforms, name: str) -> Covariate:
             f"Give the values themselves, as in frame[{name!r}]{known}."
         )
     return columns[name]
-
-
-def _numbers(value: Any) -> tuple[np.ndarray, tuple[str, ...] | None]:
-    """Numbers as they are; dates in order; anything else as the codes of a factor, with its levels."""
-    import pandas as pd
-
-    value = plain(value)
-    if not isinstance(getattr(value, "dtype", None), pd.CategoricalDtype):
-        if (array := np.asarray(value)).dtype.kind in "mM":
-            return np.where(np.isnat(array), np.nan, array.astype("int64")), None
-        if array.dtype.kind == "O" and any(map(as_time, array.flat)):
-            return _places_in_time(array, pd.isna(array)), None
-        if array.dtype.kind not in "OU" or not any(isinstance(item, str | tuple) for item in array.flat):
-            return to_floats(value), None
-    array = as_objects(value)
-    codes, levels = pd.factorize(array.ravel())
-    return np.where(codes < 0, np.nan, codes).reshape(array.shape), tuple(map(str, levels))
-
-
-def _places_in_time(dates: np.ndarray, missing: np.ndarray) -> np.ndarray:
-    """Dates that are held as objects, as numbers on their common scale."""
-    places = np.full(dates.shape, np.nan)
-    scales = set()
-    for at in map(tuple, np.argwhere(~missing)):
-        time = as_time(dates[at])
-        scales.add(time and time.scale)
-        if time is None or len(scales) > 1:
-            raise ModelError(
-                f"{dates[at]!r} cannot be put in order with the other dates. Make them all of one kind, with "
-                "a time zone for all or for none."
-            )
-        places[at] = time.place
-    return places
-
-
-def _fitting(shape: tuple[int, ...], node: Node, name: str) -> tuple[int, ...]:
-    """The shape in which a covariate broadcasts to the node. One value per flat element will do too."""
-    if shape == (node.size,):
-        return node.shape
-    if not fits(shape, node.shape):
-        raise ModelError(
-            f"{name} has shape {shape}, which does not broadcast to {node.title} of shape {node.shape}. "
-            "Give a value for each element, or add an axis, as in x[:, None]."
-        )
-    return shape
-
-
-def _require_settled(post: Posterior, node: Node, expr: Expr, name: str) -> None:
-    later = {node.name, *nx.descendants(post.model.graph, node.name)}
-    for variable in expr.variables:
-        if isinstance(variable, Replicate) or variable.name in later:
-            raise ModelError(
-                f"{name} uses {variable.title}, which is not settled before {node.title} is drawn, so a "
-                "true model could show a trend. Use covariates, or nodes that do not descend from it."
-            )

@@ -105,6 +105,7 @@ class _Use:
 
     expr: Expr
     index: np.ndarray | None = None
+    index_name: str | None = None
 
 
 @dataclass
@@ -149,7 +150,8 @@ def _follow(
         use = pending.pop()
         for user in users[use.expr]:
             if isinstance(user, ops.Take):
-                pending.append(_Use(user, user.index if use.index is None else use.index.ravel()[user.index]))
+                index = user.index if use.index is None else use.index.ravel()[user.index]
+                pending.append(_Use(user, index, user.index_name or use.index_name))
             elif (
                 isinstance(user, ops.Elementwise)
                 and user.function == function
@@ -160,7 +162,7 @@ def _follow(
                 operand = _per_effect(z, other, use.index)
                 if operand is None or z in operand.variables:
                     return None
-                reached.append(_Use(user, use.index))
+                reached.append(replace(use, expr=user))
                 operands.add(operand)
             else:
                 return None
@@ -195,7 +197,7 @@ def _centred(model: Graph, effects: list[_Effect]) -> Rewrite:
         named = holders[min(held, key=places.__getitem__)] if held else None
         centred = _centred_node(effect, named)
         for use in effect.uses:
-            done[use.expr] = centred if use.index is None else ops.take(centred, use.index)
+            done[use.expr] = centred if use.index is None else ops.take(centred, use.index, use.index_name)
         done[z] = z.family.standardise(centred, **centred.params)
         if named is not None:
             done[named] = centred

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from nodes.errors import ModelError
-from nodes.frames import name_of, plain
+from nodes.frames import column_names, name_of, plain
 from nodes.numerics.backend import NUMPY, Array, Backend, Shape
 
 Range: TypeAlias = tuple[np.ndarray, np.ndarray]
@@ -238,7 +238,11 @@ class Expr:
 class Constant(Expr):
     """A fixed array. `value` is the array as given; `batched` has the batch axis added."""
 
-    def __init__(self, value: Any, name: str | None = None) -> None:
+    columns: tuple[str, ...] | None = None
+    """The names along the last axis, if the values came from a frame that has them."""
+
+    def __init__(self, value: Any, name: str | None = None, columns: tuple[str, ...] | None = None) -> None:
+        self.columns = columns
         self.name = name
         """The name of the column that the values came from, if any."""
         self.value = np.array(value, dtype=float, order="C")
@@ -396,7 +400,9 @@ def as_expr(value: Any) -> Expr:
         return value
     if value is None:
         raise ModelError("expected a number, an array or a node, but got None. Check where it came from.")
-    return ops.stack(value) if _holds_expr(value) else Constant(to_floats(value), name_of(value))
+    if _holds_expr(value):
+        return ops.stack(value)
+    return Constant(to_floats(value), name_of(value), column_names(value))
 
 
 def postorder(roots: Iterable[T], inputs: Callable[[T], Iterable[T]]) -> list[T]:

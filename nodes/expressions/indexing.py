@@ -11,11 +11,11 @@ from nodes.arguments import nearly_whole
 from nodes.errors import ModelError, first_offender
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr, as_expr, to_floats
-from nodes.frames import plain
+from nodes.frames import name_of, plain
 
 
-def index(source: Expr, key: Any) -> Expr:
-    """`source[key]`."""
+def index(source: Expr, key: Any, name: str | None = None) -> Expr:
+    """`source[key]`. `name` is that of the column which the key came from, if the key does not hold it."""
     keys = key if isinstance(key, tuple) else (key,)
     parts = [_plain(source, part) for part in keys]
     widths = [_axes_used(part) for part in parts]
@@ -42,7 +42,8 @@ def index(source: Expr, key: Any) -> Expr:
         raise ModelError(f"Cannot index {source.title} of shape {source.shape}: {error}.") from None
     if picked.size == 0:
         raise ModelError(f"This index picks no element of {source.title}. Check the slice or the mask.")
-    return ops.take(source, picked)
+    names = [name_of(part) for part in keys if getattr(part, "shape", ())]
+    return ops.take(source, picked, name or (names[0] if len(names) == 1 else None))
 
 
 def _plain(source: Expr, part: Any) -> Any:

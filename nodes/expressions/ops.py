@@ -108,9 +108,13 @@ def _increasing(op: Op, ranges: Sequence[Range]) -> tuple[Array, Array]:
 class Take(Op):
     """Fixed indexing, broadcasting or reshaping: `index` holds flat positions in the argument."""
 
-    def __init__(self, source: Expr, index: np.ndarray) -> None:
+    index_name: str | None = None
+    """The name of the column that the index came from, if any."""
+
+    def __init__(self, source: Expr, index: np.ndarray, index_name: str | None = None) -> None:
         super().__init__([source], index.shape)
         self.index = index
+        self.index_name = index_name
         self.integer = source.integer
         self.reshapes = index.size == source.size and bool((index.ravel() == np.arange(index.size)).all())
 
@@ -294,16 +298,24 @@ def power(base: Any, exponent: Any) -> Expr:
     return base if number == 1 else Power(base, number).folded()
 
 
-def take(source: Expr, index: Any) -> Expr:
+def take(source: Expr, index: Any, index_name: str | None = None) -> Expr:
     """The elements of `source` at the flat positions `index`, in the shape of `index`."""
     index = np.asarray(index)
     if isinstance(source, Take):
         index = np.asarray(source.index.ravel()[index])
+        index_name = index_name or source.index_name
         source = source.args[0]
     if isinstance(source, Constant):
-        return Constant(source.value.ravel()[index], source.name)
-    result = Take(source, index)
+        return Constant(source.value.ravel()[index], source.name, _columns_kept(source, index))
+    result = Take(source, index, index_name)
     return source if result.reshapes and result.shape == source.shape else result.folded()
+
+
+def _columns_kept(source: Constant, index: np.ndarray) -> tuple[str, ...] | None:
+    """The names of a frame's columns, if the index picks whole rows."""
+    width = len(source.columns or ())
+    whole_rows = width and index.shape[-1:] == (width,) and (index % width == np.arange(width)).all()
+    return source.columns if whole_rows else None
 
 
 def broadcast(source: Expr, shape: Shape) -> Expr:

@@ -8,8 +8,8 @@ from numpy.polynomial import legendre as numpy_legendre
 from scipy import stats
 
 import critique as cq
+from critique.elements.covariates import Covariate
 from critique.pdms import exact_pearson
-from critique.pdms.covariates import Covariate
 from critique.pdms.smooth import orthonormal
 from critique.pdms.smooth_reference import components, legendre, smooth_reference
 from nodes import ModelError
