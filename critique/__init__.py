@@ -12,6 +12,7 @@ from critique.local_critique import local
 from critique.local_critique.curves import Densities
 from critique.local_critique.result import LocalCritique
 from critique.pdms import PDM, p_min, pdm
+from critique.probes import Probes, probe
 from critique.shared.results import Result
 from critique.splitting import Split, split
 from critique.surprises import surprise
@@ -26,6 +27,7 @@ __all__ = [
     "Densities",
     "LocalCritique",
     "PDM",
+    "Probes",
     "Result",
     "Split",
     "Surprise",
@@ -40,6 +42,7 @@ __all__ = [
     "ohagan",
     "p_min",
     "pdm",
+    "probe",
     "split",
     "surprise",
     "tail_influence",

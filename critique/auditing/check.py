@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from critique.auditing import wording
+from critique.auditing.answers import read_answers
 from critique.auditing.evidence import Evidence
 from critique.auditing.influences import Influences
 from critique.auditing.result import Audit
 from critique.auditing.rows import AuditRow
 from critique.auditing.verdicts import NodeVerdict
+from critique.probes import Probes
+from critique.probes.extras import Extras
+from critique.probes.search import Search
 from critique.shared.refits import check_refit
+from critique.shared.significance import check_level
 from critique.shared.subject import Subject
 from critique.shared.workers import check_jobs
 from critique.splitting import split
@@ -33,6 +37,11 @@ def audit(
     level: float = 0.05,
     deep: bool = False,
     *,
+    by: Any = None,
+    data: Any = None,
+    order: Any = None,
+    neighbours: Any = None,
+    of: Any = None,
     refit: bool | str = "auto",
     n_jobs: int = 1,
     seed: Any = 0,
@@ -49,6 +58,21 @@ def audit(
         The chance of a false conflict that is accepted, over the whole model.
     deep : bool, optional
         Whether also to split the flagged elements, which refits the model without their data.
+    by : optional
+        Covariates and factors that the model does not use: an array, a column, a frame, a dict of such, an
+        expression, or the names of columns in `data`. Their findings are evidence, so none may be computed from the
+        outcome.
+    data : frame or dict, optional
+        The whole frame, with a row for each observation. A Bambi model brings its own. Its columns name the model's
+        covariates and groups, and describe a row. Those that the model does not use give only leads to review.
+    order : array_like, str or dict, optional
+        Time, as numbers or dates, or the name of such a column in `data`.
+    neighbours : graph, matrix, coordinates or dict, optional
+        A networkx graph, an adjacency matrix, or a row of coordinates for each element. Like the three above, it goes
+        to the nodes whose size it fits. `order` and `neighbours` also take ``{node name: value}``.
+    of : dict, str or list, optional
+        The answers whose shifts are reported, as ``{name: expression or node name}``. By default they are the
+        top-level parameters.
     refit : {"auto", True, False}, optional
         Whether influence comes from short refits where reweighting is unreliable. "auto" goes as far as about a
         minute's work.
@@ -64,16 +88,15 @@ def audit(
     Returns
     -------
     Audit
-        Each finding has a status. A ``conflict`` is proven at `level`. ``review`` is not proven, but the answer
-        may rest on it: a latent element lies in opposite tails, presses on a hard bound, or lies in one tail and
-        moves something by half a posterior sd when that tail is made heavier; or a test is within Monte Carlo
-        error of `level`. ``unchecked`` says why a check could not be made. Unconverged draws get no ``ok``.
+        A finding for each fault, with a status. A ``conflict`` is proven at `level`. ``review`` is not proven: a
+        test comes near the level or is only a lead, a node presses on a hard bound, a parameter lies in opposite
+        tails, or a latent element lies in a tail and moves an answer by half a posterior sd when that is made
+        heavier. ``unchecked`` says why a check could not be made. Unconverged draws get no ``ok``.
 
     Notes
     -----
-    The tests are each element's two-sided π, and a plate's smooth and squares statistics, each combined over
-    the draws by `p_min`. The level is shared equally between the nodes, then between a node's tests, and then
-    between its elements: an element's adjusted p-value is p_min times nodes times tests times elements.
+    The tests are each element's two-sided π, and the score tests of `probe`. Each has a share of the level, and its
+    adjusted p-value is its own divided by that share.
 
     References
     ----------
@@ -89,35 +112,36 @@ def audit(
     >>> worst.node, worst.status, worst.pattern
     ('mu', 'conflict', 'prior tail')
     """
-    if isinstance(level, bool) or not isinstance(level, Real) or not 0 < float(level) < 1:
-        raise ModelError(f"level must lie between 0 and 1, but it is {level!r}. The usual one is 0.05.")
+    check_level(level)
     check_refit(refit)
     check_jobs(n_jobs)
     subject = Subject(post, None, recentre, warn=False)
     problems = list(post.problems)
+    answers = read_answers(post, subject, of)
     post = subject.post
     rng = np.random.default_rng(seed)
-    evidence = []
-    with warnings.catch_warnings(), progress_bar(len(subject.nodes) + 1, "auditing", "node", progress) as bar:
+    steps = 2 * len(subject.nodes) + 1
+    with warnings.catch_warnings(), progress_bar(steps, "auditing", "step", progress) as bar:
         warnings.simplefilter("ignore", ConvergenceWarning)
+        extras = Extras(by, data, order, neighbours)
+        search = Search(subject, subject.nodes, extras, float(level), rng, bar.update)
+        verdicts = {}
         for node in subject.nodes:
-            evidence.append(Evidence(post, node, rng))
+            verdicts[node] = NodeVerdict(
+                Evidence(search.nodes[node], search.diagnoses[node], rng), float(level)
+            )
             bar.update()
-        tested = sum(each.tests.families > 0 for each in evidence)
-        for each in evidence:
-            each.tests.adjust(tested, float(level))
-        verdicts = [NodeVerdict(each, float(level)) for each in evidence]
-        by_node = {verdict.node: verdict for verdict in verdicts}
-        for verdict in verdicts:
-            for parent in post.model.parents(verdict.node):
-                verdict.share_conflict(by_node[parent])
-        findings = Influences(post, rng, n_jobs, progress).of(verdicts, False if problems else refit)
-        rows = [row for verdict in verdicts for row in verdict.rows(findings[verdict.node])]
+        for node, verdict in verdicts.items():
+            for parent in post.model.parents(node):
+                verdict.share_conflict(verdicts[parent], rng)
+        Influences(post, answers, refit, not problems, rng, n_jobs, progress).settle(list(verdicts.values()))
+        rows = [row for verdict in verdicts.values() for row in verdict.rows()]
         splits = _splits(post, rows, n_jobs, rng, progress) if deep and not problems else {}
     if problems:
         rows = [_distrusted(row) for row in rows]
     rows.sort(key=lambda row: row.rank)
-    return Audit(post, float(level), rows, evidence, splits, problems, subject.note)
+    evidence = [verdict.evidence for verdict in verdicts.values()]
+    return Audit(Probes(search, subject.note), rows, evidence, splits, problems)
 
 
 def _splits(

@@ -5,16 +5,17 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from critique.auditing.testing import NodeTests
 from critique.elements.lifted_likelihood import cost_per_draw
 from critique.elements.profile import PINNED, UNPLACED, profile
 from critique.influence import pressure
 from critique.local_critique.patterns import IMPROPER_PRIOR, NO_LIKELIHOOD, TAIL_SCORE, UNAVAILABLE
 from critique.local_critique.result import LocalCritique
+from critique.probes.causes import Diagnosis
+from critique.probes.node_search import NodeSearch
+from critique.probes.statistic import ProbeTest
 from critique.shared import budgets
 from critique.shared.results import median
-from graphmod import Posterior
-from nodes import Node
+from critique.shared.significance import Significance
 
 ONE_TAIL = ("prior tail", "likelihood tail")
 TWO_TAILS = ("opposite tails", "same tails")
@@ -24,12 +25,15 @@ _WITHOUT_DATA = "no data lie below, so there is nothing to check"
 class Evidence:
     """Arrays are flat over the node's elements. `local` is None for a node that is wholly observed."""
 
-    def __init__(self, post: Posterior, node: Node, rng: np.random.Generator) -> None:
+    def __init__(self, search: NodeSearch, diagnosis: Diagnosis, rng: np.random.Generator) -> None:
+        post = search.post
+        node = search.node
         self.node = node
         self.known = profile(post, node)
-        self.tests = NodeTests(post, node, rng)
-        self.survey = self.tests.survey
-        self.pi = self.survey.median_pi.ravel()
+        self.search = search
+        self.diagnosis = diagnosis
+        self.outliers = search.outliers
+        self.pi = np.full(node.size, np.nan) if self.outliers is None else self.outliers.median_pi
         self.informative = self.known.informative.ravel()
         self.count = int(self.informative.sum())
         """How many elements hold any information. The others have no part in a verdict."""
@@ -42,6 +46,27 @@ class Evidence:
             self.pi = np.where(np.isnan(self.pi), median(self.local.pi).ravel(), self.pi)
         self.pressure = pressure(post, node)
 
+    def element_test(self, at: int) -> Significance:
+        return Significance() if self.outliers is None else self.outliers.of(at)
+
+    def size(self, at: int) -> float:
+        """How far an element lies in its distribution, as a normal score."""
+        return np.nan if self.outliers is None else float(self.outliers.median_score[at])
+
+    def described(self, at: int) -> str:
+        """An element's name, with its groups and covariates unless its labels say as much."""
+        name = self.node.element_name(at)
+        site = self.search.site
+        is_labelled = self.node.ndim > 1 and all(self.node.labels)
+        words = "" if site is None or is_labelled else site.describe(at)
+        return f"{name} ({words})" if words else name
+
+    @property
+    def quiet_tests(self) -> list[ProbeTest]:
+        """The probes that are neither a cause nor a symptom."""
+        loud = self.diagnosis.symptoms | {fault.probe for fault in self.diagnosis.faults}
+        return [test for test in self.search.tests if test.probe not in loud]
+
     def shows(self, *patterns: str) -> np.ndarray:
         """The informative elements that have one of these patterns."""
         return np.array([pattern in patterns for pattern in self.pattern]) & self.informative
@@ -50,7 +75,7 @@ class Evidence:
     def unexamined(self) -> np.ndarray:
         """The elements that lack a side of the local critique. Empty data and mirrored matrix entries do not count."""
         if self.local is None:
-            return np.isnan(self.tests.log_p) & self.informative
+            return self.informative & (True if self.outliers is None else np.isnan(self.outliers.log_p))
         mirrored = self.known.spent.ravel() & (self.node.family.event_ndim == 2)
         return (self.shows(NO_LIKELIHOOD, IMPROPER_PRIOR, UNAVAILABLE) | ~self.informative) & ~mirrored
 
@@ -59,7 +84,7 @@ class Evidence:
             return PINNED if self.known.pinned.flat[at] else _WITHOUT_DATA
         if self.local is not None:
             return self.local.reason.flat[at] or "it has no π"
-        return UNPLACED if self.known.unplaced.flat[at] else self.survey.reason or "it has no π"
+        return UNPLACED if self.known.unplaced.flat[at] else self.search.reason or "it has no π"
 
     @property
     def tails_by_chance(self) -> float:

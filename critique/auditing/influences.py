@@ -1,22 +1,28 @@
-"""Whether the answer depends on what stands out: by reweighting, and by the refits that the audit can afford."""
+"""Whether the answers depend on what stands out: without refits, and by the refits that the audit can afford."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from critique.auditing import wording
+from critique.auditing.answers import Consequence
 from critique.auditing.budget import affordable_refits
+from critique.auditing.response import response
 from critique.auditing.verdicts import NodeVerdict
 from critique.influence import Finding, refit_suspects, screen, tail_influence
+from critique.probes.causes import Fault
+from critique.shared.quantities import Quantities
 from graphmod import Posterior
-from nodes import Node
+from nodes import Expr, Node
 
 _MOST_REFITS, _MOST_PLATE_REFITS = 12, 2
 """Of single elements and of whole plates. A reader acts on the first few findings."""
 _PLATE_PRECISION = 0.1
 """In posterior sds: enough to tell a harmless shift from one that matters."""
+_MOST_RESPONSES = 20
+"""Each takes a pass over some draws."""
 
 
 @dataclass(frozen=True)
@@ -24,41 +30,69 @@ class Influences:
     """A refit that fails, for whatever reason, costs only its own shift."""
 
     post: Posterior
-    rng: np.random.Generator
-    n_jobs: int
-    progress: bool | None
+    answers: dict[str, Expr]
+    refit: bool | str
+    can_refit: bool
+    """False if the draws cannot be trusted."""
+    rng: np.random.Generator = field(repr=False)
+    n_jobs: int = 1
+    progress: bool | None = None
 
-    def of(self, verdicts: list[NodeVerdict], refit: bool | str) -> dict[Node, dict[int | None, Finding]]:
-        """For each node, the influence of its suspects, and under None that of a plate in conflict."""
-        suspects = [(verdict.node, at) for verdict in verdicts for at in verdict.suspects]
-        proven = [at in verdict.conflicts for verdict in verdicts for at in verdict.suspects]
-        found = screen(self.post, suspects, seed=self.rng) if suspects else []
+    def settle(self, verdicts: list[NodeVerdict]) -> None:
+        """Tell each verdict the consequences of its suspects and of its faults."""
+        suspects = [(verdict, at) for verdict in verdicts for at in verdict.suspects]
+        places = [(verdict.node, at) for verdict, at in suspects]
+        found = screen(self.post, places, of=self.answers, seed=self.rng) if suspects else []
 
         def urgency(i: int) -> tuple[bool, bool, float]:
             """Conflicts come first, then scalars, then large shifts."""
-            return not proven[i], suspects[i][0].size > 1, -np.nan_to_num(abs(found[i].shift))
+            verdict, at = suspects[i]
+            return at not in verdict.conflicts, verdict.node.size > 1, -np.nan_to_num(abs(found[i].shift))
 
         unsure = [i for i, finding in enumerate(found) if finding.change and not finding.reliable]
-        unsure = sorted(unsure, key=urgency)[:_MOST_REFITS]
-        plates = [verdict for verdict in verdicts if verdict.misfits and not verdict.node.family.event_ndim]
-        plates = sorted(plates, key=lambda verdict: verdict.plate.log_adjusted)[:_MOST_PLATE_REFITS]
-        allowed = self._allowance(refit, len(unsure) + len(plates))
-        plates = plates[: max(allowed - len(unsure), allowed // 2)]
-        unsure = unsure[: allowed - len(plates)]
-        refitted = self._refitted([suspects[i] for i in unsure], [found[i] for i in unsure])
-        for i, finding in zip(unsure, refitted, strict=True):
+        unsure = sorted(unsure, key=urgency)[:_MOST_REFITS] if self.can_refit else []
+        plates = [verdict for verdict in verdicts if verdict.wants_heavier_tails and self.can_refit]
+        plates = sorted(plates, key=lambda verdict: verdict.strongest)[:_MOST_PLATE_REFITS]
+        allowed = self._allowance(len(unsure) + len(plates))
+        refitted_plates = plates[: max(allowed - len(unsure), allowed // 2)]
+        refitted = unsure[: allowed - len(refitted_plates)]
+        results = self._refitted([places[i] for i in refitted], [found[i] for i in refitted])
+        for i, finding in zip(refitted, results, strict=True):
             found[i] = finding
-        findings: dict[Node, dict[int | None, Finding]] = {verdict.node: {} for verdict in verdicts}
-        for (node, at), finding in zip(suspects, found, strict=True):
-            findings[node][at] = finding
+        for i, (verdict, at) in enumerate(suspects):
+            verdict.findings[at] = found[i]
+            verdict.consequences[at] = Consequence.of(found[i], i in unsure and i not in refitted)
+        self._of_faults(verdicts)
         for verdict in plates:
-            findings[verdict.node][None] = self._of_plate(verdict)
-        return findings
+            self._of_tails(verdict, verdict in refitted_plates)
 
-    def _allowance(self, refit: bool | str, wanted: int) -> int:
-        if not (refit and wanted):
+    def _of_faults(self, verdicts: list[NodeVerdict]) -> None:
+        faults = [(verdict, fault) for verdict in verdicts for fault in verdict.faults]
+        faults.sort(key=lambda pair: pair[1].significance.log_adjusted)
+        quantities = Quantities(self.answers)
+        by_node = {verdict.node: verdict for verdict in verdicts}
+        for verdict, fault in faults[:_MOST_RESPONSES]:
+            if fault.held_by is not None:
+                root, at = fault.held_by
+                verdict.consequences[fault] = by_node[root].consequences.get(at)
+            elif fault.kind != "ties":
+                verdict.consequences[fault] = response(self.post, fault, quantities, self.rng)
+
+    def _of_tails(self, verdict: NodeVerdict, refits: bool) -> None:
+        """A plate's heavy-tailed twin is the larger model itself, so its refit replaces the one step."""
+        key: Fault | None = verdict.heavy_tails
+        rough = verdict.consequences.get(key)
+        if refits:
+            found = Consequence.of(self._of_plate(verdict), refit_would_help=False)
+            is_better = found is not None and (found.is_complete or rough is None or not rough.is_complete)
+            verdict.consequences[key] = found if is_better else rough
+        elif rough is not None and not rough.is_complete:
+            verdict.consequences[key] = replace(rough, obstacle=" without a refit (refit=True)")
+
+    def _allowance(self, wanted: int) -> int:
+        if not (self.refit and wanted):
             return 0
-        if refit != "auto":
+        if self.refit != "auto":
             return wanted
         try:
             return affordable_refits(self.post)
@@ -70,7 +104,12 @@ class Influences:
             return []
         try:
             return refit_suspects(
-                self.post, suspects, seed=self.rng, n_jobs=self.n_jobs, progress=self.progress
+                self.post,
+                suspects,
+                of=self.answers,
+                seed=self.rng,
+                n_jobs=self.n_jobs,
+                progress=self.progress,
             )
         except Exception as error:
             return [replace(finding, refitted=True, reason=wording.failure(error)) for finding in screened]
@@ -83,6 +122,7 @@ class Influences:
                 self.post,
                 node,
                 elements,
+                self.answers,
                 mc_error=_PLATE_PRECISION,
                 seed=self.rng,
                 progress=False,

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from critique.shared.p_values import SOME
 from critique.splitting.result import Split
 from graphmod.drawing import STACK, layout
 from nodes import ModelError, __version__
@@ -70,7 +69,7 @@ def render(audit: Audit, title: str) -> str:
 def _figures(audit: Audit, name: str) -> Iterator[tuple[Figure, str]]:
     """A node's figures, each with its caption. A flagged node gets more."""
     evidence, flagged = audit.evidence[name], audit.statuses[name] in ("conflict", "review")
-    node, local, smooth = evidence.node, evidence.local, evidence.survey.smooth
+    node, local = evidence.node, evidence.local
     if local is not None:
         options: dict[str, Any] = {"sort": "worst", "max_panels": _MOST_PANELS, "points": 200}
         yield (
@@ -87,10 +86,6 @@ def _figures(audit: Audit, name: str) -> Iterator[tuple[Figure, str]]:
             )
             with contextlib.suppress(ModelError):  # a node that is examined in other coordinates has none
                 yield local.plot_densities(element), "Local prior, lifted likelihood and posterior."
-    if node.size > 1 and not smooth.reason:
-        yield smooth.plot("scores"), "Normal scores of the elements. Under a true model they follow the line."
-        if smooth.p_min < SOME:
-            yield smooth.plot("components"), "The components of the smooth statistic. Each should be near 0."
     found = audit.splits.get(name)
     if isinstance(found, Split):
         yield found.plot(most=_MOST_PANELS), f"Splitting. {found.statement}"

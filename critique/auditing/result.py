@@ -4,32 +4,34 @@ from __future__ import annotations
 
 import json
 import os
-import shutil
-import textwrap
 from collections import Counter
 from functools import cached_property
-from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from critique.auditing import wording
+from critique.auditing import printing
+from critique.auditing.answers import Consequence
 from critique.auditing.evidence import Evidence
 from critique.auditing.rows import STATUSES, AuditRow
+from critique.probes import Probes
 from critique.shared.p_values import SMALLEST
 from critique.shared.results import Result
 from critique.splitting.result import Split
-from graphmod import Posterior
 from graphmod.runtime.files import replacing
-from nodes.errors import listed
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_MOST_PRINTED, _MOST_NAMED = 25, 20
-"""The rows that are printed, and the clean nodes that are named: about two screens in all."""
+_HEADINGS: dict[bool | str | None, str] = {
+    True: "Conflicts that change an answer",
+    None: "Conflicts whose effect on the answers is not known",
+    False: "Conflicts that are real but harmless",
+    "review": "To review",
+    "unchecked": "Not checked",
+}
 
 
 class Audit(Result):
@@ -44,10 +46,14 @@ class Audit(Result):
     statuses : dict
         The worst status of each node.
     table : pandas.DataFrame
-        A row for each node and each flagged element: `node`, `element` (missing on a whole-node row), `status`,
-        `pattern`, `test`, `p_value`, `p_adjusted`, its Monte Carlo error `mc_error`, `shift` (the largest move of
-        a posterior mean, in sds), `shifted` (what moves) and `message`. A deep audit adds `split_p`,
-        `split_mc_error`, `split_p_adjusted` and `split`.
+        A row for each node, each fault and each flagged element: `node`, `element` (missing on a whole-node row),
+        `status`, `kind`, `size` (in the unit that the message names), `pattern`, `test`, `p_value`, `p_adjusted`,
+        its Monte Carlo error `mc_error`, `shift` (the largest move of an answer, in posterior sds), `shifted` (what
+        moves), `widening` and `widened` (the same for the width of an interval, as a ratio), `matters` (whether an
+        answer changes, if that is known) and `message`. A deep audit adds `split_p`, `split_mc_error`,
+        `split_p_adjusted` and `split`.
+    probes : pandas.DataFrame
+        Everything that was looked for, as in the table of `Probes`.
     splits : dict
         For each flagged node of a deep audit, its `Split`, or the reason why there is none.
 
@@ -63,23 +69,27 @@ class Audit(Result):
 
     def __init__(
         self,
-        post: Posterior,
-        level: float,
+        probed: Probes,
         rows: list[AuditRow],
         evidence: list[Evidence],
         splits: dict[str, Split | str],
         problems: list[str],
-        note: str,
     ) -> None:
-        self.post = post
-        self.level = level
+        self._probed = probed
+        self.post = probed.search.post
+        self.level = probed.search.level
         self.rows = rows
         self.splits = splits
         self.problems = problems
-        self.note = note
+        self.note = probed.note
         self.evidence = {each.node.name: each for each in evidence}
         self.counts = Counter(row.status for row in rows)
         self.ok = not problems and not self.counts["conflict"]
+
+    @property
+    def probes(self) -> pd.DataFrame:
+        """Everything that was looked for: the table of `probe`."""
+        return self._probed.table
 
     @cached_property
     def statuses(self) -> dict[str, str]:
@@ -96,17 +106,23 @@ class Audit(Result):
         return [self._record(row) for row in self.rows]
 
     def _record(self, row: AuditRow) -> dict[str, Any]:
+        consequence = row.consequence or Consequence("")
         record = {
             "node": row.node,
             "element": None if row.position is None else self.post.model[row.node].element(row.position),
             "status": row.status,
+            "kind": row.kind,
+            "size": float(row.size),
             "pattern": row.pattern,
             "test": None if np.isnan(row.significance.log_p) else row.significance.test,
             "p_value": row.significance.p_value,
             "p_adjusted": row.significance.p_adjusted,
             "mc_error": row.significance.mc_error,
             "shift": float(row.shift),
-            "shifted": row.finding.quantity if row.finding and np.isfinite(row.shift) else None,
+            "shifted": consequence.shifted,
+            "widening": consequence.widening,
+            "widened": consequence.widened,
+            "matters": row.matters,
             "message": row.message,
         }
         return record | self._split_record(row) if self.splits else record
@@ -138,6 +154,7 @@ class Audit(Result):
 
         table = pd.DataFrame(self.records)
         table["element"] = pd.Series([record["element"] for record in self.records], dtype=object)
+        table["matters"] = table["matters"].astype(object)
         return table
 
     def heading(self) -> str:
@@ -157,7 +174,8 @@ class Audit(Result):
 
     def figures(self, record: dict[str, Any]) -> list[str]:
         """A row's evidence, in a few words each."""
-        words = [record["pattern"]] if record["pattern"] and record["test"] in (None, "π") else []
+        of_elements = record["kind"] in (None, "element", "bound")
+        words = [record["pattern"]] if record["pattern"] and of_elements else []
         if record["p_value"] <= SMALLEST:
             words.append(f"{record['test']} p < {SMALLEST:g}")
         elif np.isfinite(record["p_adjusted"]):
@@ -168,58 +186,30 @@ class Audit(Result):
             words.append(record["split"])
         return words
 
-    @property
-    def _listed(self) -> list[tuple[AuditRow, dict[str, Any]]]:
-        pairs = zip(self.rows, self.records, strict=True)
-        return [pair for pair in pairs if pair[0].status in (STATUSES[:2] if self.problems else STATUSES[:3])]
+    @cached_property
+    def sections(self) -> dict[str, list[tuple[AuditRow, dict[str, Any]]]]:
+        """The rows that need attention, each with its record, under their headings."""
+        sections: dict[str, list[tuple[AuditRow, dict[str, Any]]]] = {
+            heading: [] for heading in _HEADINGS.values()
+        }
+        for row, record in zip(self.rows, self.records, strict=True):
+            if row.status == "conflict":
+                sections[_HEADINGS[row.matters]].append((row, record))
+            elif row.status == "review" or (row.status == "unchecked" and not self.problems):
+                sections[_HEADINGS[row.status]].append((row, record))
+        return {heading: pairs for heading, pairs in sections.items() if pairs}
 
-    def _closing(self) -> str:
-        mentioned = {row.node for row, _ in self._listed if row.position is not None}
-        quiet = [name for name, status in self.statuses.items() if status == "ok" and name not in mentioned]
-        more = len(self._listed) - _MOST_PRINTED
-        return wording.joined(
-            f"{more} more rows are in .table." if more > 0 else "",
-            f"Nothing found in {listed(quiet, _MOST_NAMED)}." if quiet else "",
-        )
+    @property
+    def not_looked_for(self) -> str:
+        """A sentence on the faults that need more than the model holds."""
+        has_plates = any(each.search.site and each.search.site.is_placed for each in self.evidence.values())
+        return self._probed.search.extras.not_given if has_plates else ""
 
     def __repr__(self) -> str:
-        width = int(np.clip(shutil.get_terminal_size().columns, 50, 100))
-
-        def wrapped(text: str, first: str = "", rest: str = "") -> str:
-            return textwrap.fill(
-                text, width, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
-            )
-
-        blocks = [wrapped(f"Audit: {self.heading()} (level {self.level:g}).")]
-        blocks += [
-            "\n".join(wrapped(problem, "  - ", "    ") for problem in self.problems),
-            wrapped(self.note),
-        ]
-        for row, record in self._listed[:_MOST_PRINTED]:
-            title = wrapped(
-                " | ".join([self.where(row), *self.figures(record)]), f"{row.status:<11}", " " * 11
-            )
-            blocks.append(f"{title}\n{wrapped(row.message, ' ' * 11, ' ' * 11)}")
-        return "\n\n".join(block for block in [*blocks, wrapped(self._closing())] if block)
+        return printing.as_text(self)
 
     def _repr_html_(self) -> str:
-        def cells(*texts: str) -> str:
-            return (
-                "<tr>"
-                + "".join(f'<td style="text-align:left">{escape(text)}</td>' for text in texts)
-                + "</tr>"
-            )
-
-        rows = [
-            cells(row.status, self.where(row), "; ".join(self.figures(r)), row.message)
-            for row, r in self._listed[:_MOST_PRINTED]
-        ]
-        above, below = (
-            "".join(f"<p>{escape(text)}</p>" for text in texts if text)
-            for texts in ([*self.problems, self.note], [self._closing()])
-        )
-        body = f"<p><b>Audit: {escape(self.heading())}</b></p>{above}<table>{''.join(rows)}</table>{below}"
-        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+        return printing.as_html(self)
 
     def plot(self) -> Figure:
         """Draw the graph, with each node coloured by its worst status.
@@ -259,16 +249,13 @@ class Audit(Result):
         >>> json.loads(pathlib.Path("audit.json").read_text("utf-8"))["findings"][0]["node"]
         'mu'
         """
-        findings = [
-            {key: None if isinstance(v, float) and not np.isfinite(v) else v for key, v in r.items()}
-            for r in self.records
-        ]
         content = {
             "ok": self.ok,
             "level": self.level,
             "problems": self.problems,
             "note": self.note,
-            "findings": findings,
+            "findings": _with_nulls(self.records),
+            "probes": _with_nulls(self.probes.to_dict("records")),
         }
         with replacing(Path(path)) as scratch:
             scratch.write_text(
@@ -300,3 +287,13 @@ class Audit(Result):
 
         with replacing(Path(path)) as scratch:
             scratch.write_text(render(self, title), encoding="utf-8")
+
+
+def _with_nulls(records: list[Any]) -> list[dict[str, Any]]:
+    return [
+        {
+            key: None if isinstance(value, float) and not np.isfinite(value) else value
+            for key, value in each.items()
+        }
+        for each in records
+    ]

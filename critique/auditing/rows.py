@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from critique.influence import Finding
+from critique.auditing.answers import Consequence
+from critique.probes.causes import Fault
 from critique.shared.significance import Significance
 
 STATUSES = ("conflict", "review", "unchecked", "ok")
@@ -22,20 +23,32 @@ class AuditRow:
     message: str
     pattern: str | None = None
     significance: Significance = field(default_factory=Significance)
-    finding: Finding | None = None
+    consequence: Consequence | None = None
     members: tuple[int, ...] = ()
     """The flagged elements that the row stands for."""
-    shared: bool = False
-    """Whether the evidence is that of the plate's spread parameter, whose own row follows."""
+    kind: str | None = None
+    size: float = np.nan
+    fault: Fault | None = None
+    before: Significance | None = None
+    """That of a finding which this one may have caused, and so must come before."""
 
     @property
     def shift(self) -> float:
-        return self.finding.shift if self.finding and self.finding.reliable else np.nan
+        return self.consequence.shift if self.consequence else np.nan
+
+    @property
+    def matters(self) -> bool | None:
+        """Whether an answer changes; None if that is not known."""
+        return self.consequence.matters if self.consequence else None
 
     @property
     def rank(self) -> tuple[float, ...]:
         """Conflicts go by their evidence, on the log scale, where nothing ties. Reviews go by their influence."""
         evidence = self.significance.log_adjusted
+        if self.before is not None:
+            evidence = min(evidence, self.before.log_adjusted)
         influence = -np.nan_to_num(abs(self.shift))
-        order = (influence, evidence) if self.status == "review" else (evidence, -self.shared, influence)
+        order = (
+            (influence, evidence) if self.status == "review" else (evidence, self.before is None, influence)
+        )
         return STATUSES.index(self.status), *order, np.nan_to_num(self.significance.log_p, nan=1.0)

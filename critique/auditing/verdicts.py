@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from critique.auditing import wording
+from critique.auditing.answers import Consequence
 from critique.auditing.evidence import ONE_TAIL, TWO_TAILS, Evidence
 from critique.auditing.rows import AuditRow
 from critique.elements.roles import chief_spread
 from critique.influence import Finding
 from critique.local_critique.ranking import worst_first
+from critique.pdms import pdm
+from critique.probes.causes import Fault, is_suggestive
 from critique.shared.significance import Significance
 from nodes.errors import listed
 
@@ -25,52 +27,69 @@ _COMPARABLE = 100.0
 """A plate shows its spread's conflict about as clearly if its own p-value is within this factor."""
 _MOST_CONFLICTS = 10
 """More rows for one node would hide the other nodes."""
+_MOST_BESIDE_A_FAULT = 3
+"""The elements to review that are listed in a plate which fails as a whole. More are its symptoms."""
 _MOST_SCREENED = 20
 """Influence is found for this many of a node's elements in a tail."""
 
-Findings = Mapping[int | None, Finding]
-"""The influence of some elements, and under None that of the whole node."""
-
 
 class NodeVerdict:
-    """The judgement of one node. Ask for the influence of its `suspects`, then for its `rows`."""
+    """The judgement of one node. Fill in the `consequences` of its `suspects` and `faults`, then ask for its `rows`."""
 
     def __init__(self, evidence: Evidence, level: float) -> None:
         self.evidence = evidence
         self.node = evidence.node
         self.level = level
-        tests = evidence.tests
-        self.plate = min(tests.plate, key=lambda test: test.log_adjusted, default=Significance())
-        """The strongest test of the whole plate."""
-        self.conflicts = tests.conflicts(level)
-        rejected = set(self.conflicts)
+        self.faults = evidence.diagnosis.faults
+        self.conflicts = evidence.diagnosis.outliers
+        self.misfits = any(self._status(fault) == "conflict" for fault in self.faults)
+        """Whether the plate is in conflict as a whole."""
+        measured = {} if evidence.outliers is None or self.misfits else evidence.outliers.measured
         self.close = [
-            at for at, test in tests.elements.items() if at not in rejected and test.is_undecided(level)
+            at for at, test in measured.items() if is_suggestive(test, level) and not test.rejects(level)
         ]
-        """The elements that only Monte Carlo error may have kept from being conflicts."""
-        self.evident = evidence.shows(*TWO_TAILS) | (evidence.pressure.presses.ravel() & evidence.informative)
-        self.in_tails = self.evident | evidence.shows(*ONE_TAIL)
+        """The elements that are nearly conflicts."""
+        self.evident = evidence.pressure.presses.ravel() & evidence.informative
+        """The elements that deserve review whatever their influence.
+
+        Chance puts some of a plate in the tails, so there an element's π must also reject within that plate.
+        """
+        self.evident |= evidence.shows("same tails", *(TWO_TAILS if evidence.count == 1 else ()))
+        if evidence.outliers is not None and evidence.count > 1 and not evidence.search.is_prior:
+            is_far = evidence.outliers.log_p < np.log(level / evidence.count)
+            self.evident |= is_far & evidence.shows(*ONE_TAIL, *TWO_TAILS)
+        self.in_tails = self.evident | evidence.shows(*ONE_TAIL, *TWO_TAILS)
         order = [] if evidence.local is None else worst_first(evidence.local).tolist()
-        doubtful = [at for at in order if self.in_tails[at] and at not in rejected and at not in self.close]
+        taken = {*self.conflicts, *self.close, *evidence.diagnosis.outlying_symptoms}
+        doubtful = [at for at in order if self.in_tails[at] and at not in taken]
         self.doubtful = sorted(doubtful, key=lambda at: not self.evident[at])
         self.spread: NodeVerdict | None = None
-        """The parent whose conflict the plate has taken on, if any."""
+        """The parent that sets the plate's spread, if its conflict may be the plate's doing."""
+        self.findings: dict[int, Finding] = {}
+        self.consequences: dict[int | Fault | None, Consequence | None] = {}
+        """Those of elements and of faults, and under None that of the conflict taken from `spread`."""
 
-    def share_conflict(self, parent: NodeVerdict) -> None:
+    def share_conflict(self, parent: NodeVerdict, rng: np.random.Generator) -> None:
         """Take on the conflict of a scalar that sets this plate's spread, if the plate shows it about as clearly.
 
         Outliers or subgroups inflate a spread, so they are to be ruled out before its prior is widened.
         """
-        tests = self.evidence.tests
         sets_spread = any(parent.node in parameter.variables for parameter in chief_spread(self.node))
-        squares = self.evidence.survey.squares.p_min
-        if not (sets_spread and parent.node.size == 1 and parent.conflicts and squares < self.level):
+        outliers = self.evidence.outliers
+        if not (sets_spread and parent.node.size == 1 and parent.conflicts) or outliers is None:
             return
-        theirs = parent.evidence.tests.of_element(0)
-        own = np.nanmin([squares, *(np.exp(tests.log_p) * tests.pivots)])
-        if own < _COMPARABLE * theirs.p_value and theirs.log_adjusted < self.plate.log_adjusted:
+        if self.misfits or self.conflicts:
             self.spread = parent
-            self.plate = replace(theirs, test=f"π of {parent.node.name}")
+            return
+        squares = pdm(self.evidence.known.post, self.node, "squares", seed=rng, recentre=False).p_min
+        own = np.nanmin([squares, outliers.strongest.p_value])
+        if squares < self.level and own < _COMPARABLE * parent.evidence.element_test(0).p_value:
+            self.spread = parent
+
+    @property
+    def _shares(self) -> bool:
+        """Whether the plate's only conflict is that of its spread."""
+        return self.spread is not None and not (self.misfits or self.conflicts)
 
     @property
     def suspects(self) -> list[int]:
@@ -78,42 +97,87 @@ class NodeVerdict:
         return self.conflicts[:_MOST_CONFLICTS] + (self.close + self.doubtful)[:_MOST_SCREENED]
 
     @property
-    def misfits(self) -> bool:
-        """Whether the plate is in conflict as a whole."""
-        return self.plate.rejects(self.level)
+    def heavy_tails(self) -> Fault | None:
+        """The proven fault that heavier tails would cure, if any."""
+        heavy = (each for each in self.faults if each.kind == "tails" and each.test.is_up)
+        return next((each for each in heavy if self._status(each) == "conflict"), None)
 
-    def rows(self, findings: Findings) -> list[AuditRow]:
-        if not self.evidence.count:
-            return [self._unchecked(wording.without_information(self.evidence))]
-        reviews = [at for at in self.doubtful if self.evident[at] or _is_influential(findings.get(at))]
-        unsure = [at for at in self.doubtful if at not in reviews and _is_unsure(findings.get(at))]
-        flagged = [self._element(at, "conflict", findings) for at in self.conflicts[:_MOST_CONFLICTS]]
-        flagged += [
-            self._element(at, "review", findings) for at in self.close[: _MOST_CONFLICTS - len(flagged)]
-        ]
-        if self.evidence.count <= LARGE_PLATE:
-            flagged += [self._element(at, "review", findings) for at in reviews]
-            flagged += [self._element(at, "unchecked", findings) for at in unsure]
-        elif reviews:
-            flagged.append(self._crowd(reviews, findings))
-        if self.evidence.count == 1:
-            return self._single(flagged, findings)
-        standing_out = len(self.conflicts) + len(self.close) + len(reviews)
-        return [*flagged, self._plate(standing_out, findings.get(None)), *self._gaps()]
+    @property
+    def wants_heavier_tails(self) -> bool:
+        return (self.heavy_tails is not None or self._shares) and not self.node.family.event_ndim
 
-    def _element(self, at: int, status: str, findings: Findings) -> AuditRow:
+    @property
+    def strongest(self) -> float:
+        """The log of the smallest adjusted p-value of the whole plate."""
+        tests = [each.significance for each in self.faults]
+        tests += [self.spread.evidence.element_test(0)] if self.spread else []
+        return min((each.log_adjusted for each in tests), default=np.inf)
+
+    def _status(self, fault: Fault) -> str:
+        return "conflict" if fault.significance.rejects(self.level) and not fault.probe.doubt else "review"
+
+    def rows(self) -> list[AuditRow]:
         evidence = self.evidence
-        finding = findings.get(at)
-        test = evidence.tests.of_element(at)
-        say = wording.quiet_element if status == "ok" else wording.element
-        message = wording.joined(say(evidence, at, finding), wording.closeness(test, self.level))
-        position = at if self.node.shape else None
-        return AuditRow(self.node.name, position, status, message, evidence.pattern[at], test, finding, (at,))
+        if not evidence.count:
+            return [self._unchecked(wording.without_information(evidence))]
+        reviews = [at for at in self.doubtful if self.evident[at] or _is_influential(self.findings.get(at))]
+        unsure = [at for at in self.doubtful if at not in reviews and _is_unsure(self.findings.get(at))]
+        if self.misfits:
+            reviews = reviews[:_MOST_BESIDE_A_FAULT]
+            unsure = []
+        flagged = [self._element(at, "conflict") for at in self.conflicts[:_MOST_CONFLICTS]]
+        flagged += [self._element(at, "review") for at in self.close[: _MOST_CONFLICTS - len(flagged)]]
+        if evidence.count <= LARGE_PLATE:
+            flagged += [self._element(at, "review") for at in reviews]
+            flagged += [self._element(at, "unchecked") for at in unsure]
+        elif reviews and not self.misfits:
+            flagged.append(self._crowd(reviews))
+        if evidence.count == 1:
+            return self._single(flagged)
+        whole = [self._fault(fault) for fault in self.faults]
+        if self._shares or not whole:
+            whole.append(self._plate(len(self.conflicts) + len(self.close) + len(reviews)))
+        return self._before_spread([*flagged, *whole]) + self._gaps()
 
-    def _single(self, flagged: list[AuditRow], findings: Findings) -> list[AuditRow]:
+    def _before_spread(self, rows: list[AuditRow]) -> list[AuditRow]:
+        """The plate's strongest conflict comes before that of its spread."""
+        if self.spread is not None:
+            first = min((row for row in rows if row.status == "conflict"), key=lambda row: row.rank)
+            first.before = self.spread.evidence.element_test(0)
+        return rows
+
+    def _element(self, at: int, status: str) -> AuditRow:
+        evidence = self.evidence
+        consequence = self.consequences.get(at)
+        test = evidence.element_test(at)
+        say = wording.quiet_element if status == "ok" else wording.element
+        message = wording.joined(say(evidence, at, consequence), wording.closeness(test, self.level))
+        position = at if self.node.shape else None
+        row = AuditRow(
+            self.node.name, position, status, message, evidence.pattern[at], test, consequence, (at,)
+        )
+        if status == "ok":
+            return row
+        kind = "bound" if evidence.pressure.presses.flat[at] else "element"
+        return replace(row, kind=kind, size=evidence.size(at))
+
+    def _fault(self, fault: Fault) -> AuditRow:
+        consequence = self.consequences.get(fault)
+        message = wording.fault(self.evidence, fault, consequence)
+        message = wording.joined(message, wording.closeness(fault.significance, self.level))
+        row = AuditRow(self.node.name, None, self._status(fault), message, self._pattern, fault.significance)
+        return replace(
+            row, consequence=consequence, kind=fault.kind, size=fault.description.size, fault=fault
+        )
+
+    @property
+    def _pattern(self) -> str | None:
+        return _commonest(self.evidence.pattern[self.evidence.informative])
+
+    def _single(self, flagged: list[AuditRow]) -> list[AuditRow]:
         only = int(self.evidence.informative.argmax())
         examined = not self.evidence.unexamined[only]
-        rows = flagged or ([self._element(only, "ok", findings)] if examined else [])
+        rows = flagged or ([self._element(only, "ok")] if examined else [])
         if flagged and not self.node.shape:
             return rows
         rows += self._gaps()
@@ -123,46 +187,45 @@ class NodeVerdict:
             )
         return rows
 
-    def _plate(self, standing_out: int, finding: Finding | None) -> AuditRow:
+    def _plate(self, standing_out: int) -> AuditRow:
+        """The row of a plate that has no fault of its own."""
         evidence = self.evidence
-        pattern = _commonest(evidence.pattern[evidence.informative])
-        if self.plate.test is None and not evidence.tests.pivots:
-            return self._unchecked(evidence.survey.reason or evidence.survey.smooth.reason, pattern)
-        status = "review" if self.plate.is_undecided(self.level) else "ok"
-        status = "conflict" if self.misfits else status
-        if self.spread is not None:
-            message = wording.overspread(evidence, self.spread.evidence, finding)
-        elif status == "ok":
-            message = wording.quiet_plate(evidence, standing_out)
-        else:
-            message = wording.misfit(evidence, self.plate, finding)
-        message = wording.joined(message, wording.closeness(self.plate, self.level))
+        search = evidence.search
+        if not search.tests and evidence.outliers is None:
+            return self._unchecked(search.reason, self._pattern)
+        if self.spread is not None and self._shares:
+            consequence = self.consequences.get(None)
+            message = wording.overspread(evidence, self.spread.evidence, consequence)
+            test = replace(self.spread.evidence.element_test(0), test=f"π of {self.spread.node.name}")
+            row = AuditRow(self.node.name, None, "conflict", message, self._pattern, test, consequence)
+            return replace(row, kind="spread", size=self.spread.evidence.size(0))
+        message = wording.quiet_plate(evidence, standing_out)
         if len(self.conflicts) > _MOST_CONFLICTS:
             message += f" Only the worst {_MOST_CONFLICTS} of {len(self.conflicts):,} conflicting elements are listed."
-        shared = self.spread is not None
-        return AuditRow(self.node.name, None, status, message, pattern, self.plate, finding, shared=shared)
+        unexplained = [search.significance(each) for each in evidence.quiet_tests if not each.probe.doubt]
+        test = min(unexplained, key=lambda each: each.log_adjusted, default=Significance())
+        return AuditRow(self.node.name, None, "ok", message, self._pattern, test)
 
-    def _crowd(self, reviews: list[int], findings: Findings) -> AuditRow:
+    def _crowd(self, reviews: list[int]) -> AuditRow:
+        findings = self.findings
         worst = sorted(
             reviews, key=lambda at: -np.nan_to_num(abs(findings[at].shift)) if at in findings else 0.0
         )
         complete = len(self.close) + len(self.doubtful) <= _MOST_SCREENED
-        finding = findings.get(worst[0])
-        message = wording.crowd(self.evidence, worst, complete, int(self.in_tails.sum()), finding)
-        pattern = _commonest(self.evidence.pattern[reviews])
-        return AuditRow(
-            self.node.name, None, "review", message, pattern, finding=finding, members=tuple(worst)
-        )
+        consequence = self.consequences.get(worst[0])
+        message = wording.crowd(self.evidence, worst, complete, int(self.in_tails.sum()), consequence)
+        row = AuditRow(self.node.name, None, "review", message, _commonest(self.evidence.pattern[reviews]))
+        return replace(row, consequence=consequence, members=tuple(worst), kind="element")
 
     def _gaps(self) -> list[AuditRow]:
-        """A row for each reason why elements could not be examined."""
+        """A row for each reason why elements could not be examined, or probes could not be made."""
         evidence = self.evidence
-        if evidence.count > 1 and not evidence.tests.pivots:
-            return []
+        rows = [self._unchecked(note) for note in wording.unprobed(evidence.search)]
+        if evidence.count > 1 and evidence.outliers is None:
+            return rows
         reasons: dict[str, list[int]] = {}
         for at in np.flatnonzero(evidence.unexamined).tolist():
             reasons.setdefault(evidence.why_unexamined(at), []).append(at)
-        rows = []
         for reason, places in reasons.items():
             message = f"{listed([self.node.element_name(at) for at in places], 3)}: {reason}."
             only = places[0] if len(places) == 1 and self.node.shape else None
@@ -170,7 +233,7 @@ class NodeVerdict:
         return rows
 
     def _unchecked(self, reason: str, pattern: str | None = None) -> AuditRow:
-        return AuditRow(self.node.name, None, "unchecked", wording.sentence(reason), pattern)
+        return AuditRow(self.node.name, None, "unchecked", wording.sentence(reason, self.node.name), pattern)
 
 
 def _commonest(patterns: np.ndarray) -> str | None:

@@ -1,16 +1,19 @@
-"""One plain sentence for each finding: what was seen, and what to re-examine."""
+"""Short sentences for each finding: what is wrong, how large it is, whether the answers depend on it, what to try."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from critique.auditing.answers import Consequence
 from critique.auditing.evidence import Evidence
-from critique.influence import Finding
-from critique.shared.p_values import STRONG
+from critique.probes.causes import Fault
+from critique.probes.node_search import NodeSearch
+from critique.probes.probe import figure
+from critique.probes.statistic import ProbeTest
 from critique.shared.significance import Significance
 
-_HARMLESS = 0.1
-"""A shift under this many posterior sds changes no conclusion."""
 _SEEN = {
     "opposite tails": "is a compromise between the {side} tail of its prior and the opposite tail of its likelihood",
     "same tails": "lies in the same tail of its prior and of its likelihood, which no posterior does",
@@ -18,111 +21,155 @@ _SEEN = {
     "likelihood tail": "is held by its prior in a tail of its likelihood",
 }
 _ADVICE = {
-    "same tails": "check that the draws belong to this model",
-    "likelihood tail": "re-examine the centre and width of that prior",
+    "same tails": "Check that the draws belong to this model.",
+    "likelihood tail": "Re-examine the centre and width of that prior.",
 }
+_MOST_SYMPTOMS = 5
+"""More would bury the finding. The table of probes has them all."""
 
 
-def _side(pi: float) -> str:
-    return "upper" if pi > 0.5 else "lower"
-
-
-def influence(finding: Finding | None, lead: str = "; ") -> str:
-    """A clause on whether the answer depends on it; empty if that was not asked."""
-    if finding is None or not finding.change:
+def influence(consequence: Consequence | None) -> str:
+    """A sentence or two on whether the answers depend on it; empty if that was not asked."""
+    if consequence is None:
         return ""
-    if not (finding.reliable and np.isfinite(finding.shift)):
-        why = f" ({finding.reason.rstrip('.')})" if finding.refitted else " without a refit (refit=True)"
-        return f"{lead}its influence could not be estimated{why}"
-    if abs(finding.shift) < _HARMLESS:
-        return f"{lead}the answer hardly depends on it"
-    change = "moving the bound out" if "bound" in finding.change else "a heavier tail"
-    return f"{lead}{change} moves {finding.quantity} by {finding.shift:+.1f} sd"
-
-
-def element(evidence: Evidence, at: int, finding: Finding | None) -> str:
-    node = evidence.node
-    pattern = evidence.pattern[at]
-    side = _side(evidence.pi[at])
-    name = node.element_name(at)
-    family = node.family.name
-    if node.observed is not None:
-        seen = (
-            f"{name} = {node.observed.flat[at]:.6g} lies far in the {side} tail of its {family} distribution"
+    if consequence.matters is None:
+        return f"Its effect on the answers could not be estimated{consequence.obstacle}."
+    if not consequence.matters:
+        return "The answers hardly depend on it."
+    roughly = "roughly " if consequence.is_rough else ""
+    effects = []
+    if consequence.widens:
+        width = "wide" if consequence.widening > 1 else "narrow"
+        factor = max(consequence.widening, 1 / consequence.widening)
+        effects.append(
+            f"make the interval of {consequence.widened} {roughly}{figure(factor)} times as {width}"
         )
-        return f"{seen}{influence(finding)}: check that value, or allow for outliers."
-    if evidence.pressure.presses.flat[at]:
-        seen = f"{name} presses on its {evidence.pressure.side.flat[at]} bound of {evidence.pressure.bound.flat[at]:g}"
-        return f"{seen}{influence(finding)}: re-examine that bound."
-    seen = _SEEN.get(pattern, "lies far in the {side} tail of its prior").format(side=side)
-    usual = (
-        f"re-examine the data behind it, and the tails of its {family} prior"
-        if node.size > 1
-        else "re-examine that prior"
-    )
-    return f"{name} {seen}{influence(finding)}: {_ADVICE.get(pattern, usual)}."
+    if consequence.moves:
+        effects.append(f"move {consequence.shifted} by {roughly}{consequence.shift:+.1f} sd")
+    return f"{consequence.change} would {', and '.join(effects)}."
 
 
-def misfit(evidence: Evidence, test: Significance, finding: Finding | None) -> str:
+def element(evidence: Evidence, at: int, consequence: Consequence | None) -> str:
     node = evidence.node
-    ties = evidence.known.ties
-    what = "they are more spread out than it allows"
-    if test.test == "smooth":
-        what = evidence.survey.smooth.explanation
-    seen = f"The values of {node.name} do not follow their {node.family.name} distribution"
-    if ties and not what:
-        return f"{seen}. {ties}"
-    detail = f", in that {what}" if what else ""
-    advice = (
-        "its mean, spread and family" if node.observed is not None else "how these effects are distributed"
+    name = evidence.described(at)
+    side = "upper" if evidence.pi[at] > 0.5 else "lower"
+    far = f"{figure(abs(evidence.size(at)))} sd"
+    pattern = evidence.pattern[at]
+    if node.observed is not None:
+        value = node.observed.flat[at]
+        seen = f"{name} is {value:.6g}, {far} into the {side} tail of its {node.family.name} distribution."
+        advice = "Check that value. If it is right, allow for outliers with heavier tails."
+    elif evidence.pressure.presses.flat[at]:
+        seen = f"{name} presses on its {evidence.pressure.side.flat[at]} bound of {evidence.pressure.bound.flat[at]:g}."
+        advice = "Re-examine that bound."
+    elif evidence.known.flat_prior.flat[at] and pattern == "prior tail":
+        seen = f"The prior of {name} is vague, yet the answers depend on the shape of its {side} tail."
+        advice = "Try a weakly informative prior, and compare."
+    else:
+        seen = f"{name} {_SEEN.get(pattern, 'lies in the {side} tail of its prior').format(side=side)}."
+        seen += f" It lies {far} from that prior's centre." if np.isfinite(evidence.size(at)) else ""
+        usual = f"Check the data behind it. If they are right, give {node.name} heavier tails."
+        is_effect = node.size > 1 and not evidence.search.is_prior
+        advice = _ADVICE.get(pattern, usual if is_effect else "Re-examine that prior.")
+    is_first = evidence.diagnosis.outliers[:1] == [at]
+    symptoms = _symptoms(evidence.diagnosis.of_outliers, []) if is_first else ""
+    return joined(seen, symptoms, influence(consequence), advice)
+
+
+def fault(evidence: Evidence, found: Fault, consequence: Consequence | None) -> str:
+    description = found.description
+    outliers = []
+    if found.outliers:
+        worst = evidence.described(found.outliers[0])
+        count = len(found.outliers)
+        outliers = [f"an outlier at {worst}" if count == 1 else f"{count:,} outliers, the worst at {worst}"]
+    has_said_ties = any(each.kind == "ties" for each in evidence.diagnosis.faults)
+    ties = "" if has_said_ties or found is not evidence.diagnosis.faults[0] else evidence.known.ties.words
+    symptoms = "" if found.kind == "ties" else _symptoms(found.symptoms, outliers, found)
+    return joined(
+        description.seen, symptoms, influence(consequence), description.remedy, found.probe.doubt, ties
     )
-    return joined(f"{seen}{detail}{influence(finding)}: re-examine {advice}.", ties)
 
 
-def overspread(evidence: Evidence, parent: Evidence, finding: Finding | None) -> str:
-    seen = (
-        f"The values of {evidence.node.name} are more spread out than the prior of {parent.node.name} allows"
+def _symptoms(tests: Sequence[ProbeTest], others: list[str], cause: Fault | None = None) -> str:
+    """A symptom of the cause's own family needs its full title, or it would read as the cause."""
+    own = cause and cause.probe.name
+    names = [test.probe.title if test.probe.name == own else test.probe.symptom(test) for test in tests]
+    names = list(dict.fromkeys(names))[:_MOST_SYMPTOMS] + others
+    return f"It also shows as {_and(names)}." if names else ""
+
+
+def overspread(evidence: Evidence, parent: Evidence, consequence: Consequence | None) -> str:
+    name = parent.node.name
+    return joined(
+        f"The values of {evidence.node.name} are more spread out than the prior of {name} allows.",
+        f"They pull it {figure(abs(parent.size(0)))} sd from that prior's centre.",
+        influence(consequence),
+        "Look for outliers or subgroups among them before widening that prior.",
     )
-    return (
-        f"{seen}{influence(finding)}: look for outliers or subgroups among them before widening that prior."
-    )
 
 
-def crowd(evidence: Evidence, worst: list[int], complete: bool, tails: int, finding: Finding | None) -> str:
-    """`worst` are the elements to review, in order, and `finding` is the influence of the first."""
+def crowd(
+    evidence: Evidence, worst: list[int], complete: bool, tails: int, consequence: Consequence | None
+) -> str:
+    """`worst` are the elements to review, in order, and `consequence` is that of the first."""
     node = evidence.node
     count = f"{len(worst):,}" if complete else f"At least {len(worst):,}"
-    names = ", ".join(node.element_name(at) for at in worst[:3])
-    moves = influence(finding, ", where " if len(worst) == 1 else "; at the first, ")
-    return (
-        f"{count} of the {evidence.count:,} elements of {node.name} {_verb('rest', len(worst))} on a tail or a bound; "
-        f"{tails:,} {_verb('lie', tails)} in a tail, against about {evidence.tails_by_chance:.0f} expected by "
-        f"chance: look first at {names}{moves}."
+    return joined(
+        f"{count} of the {evidence.count:,} elements of {node.name} {_verb('rest', len(worst))} on a tail or a bound.",
+        f"In all, {tails:,} {_verb('lie', tails)} in a tail, against about {evidence.tails_by_chance:.0f} expected by "
+        "chance.",
+        f"Look first at {_and([node.element_name(at) for at in worst[:3]])}.",
+        influence(consequence),
     )
 
 
 def quiet_plate(evidence: Evidence, standing_out: int) -> str:
     name = evidence.node.name
-    standing = f"{standing_out:,} of its elements {_verb('stand', standing_out)} out"
-    hints = [test.test for test in evidence.tests.plate if test.p_value < STRONG]
-    if hints:
-        hint = f"The {hints[0]} test of {name} rejects on its own, but not among all the model's tests"
-        message = f"{hint}; {standing}." if standing_out else f"{hint}."
-    else:
-        message = f"Nothing found in {name} as a whole, but {standing}." if standing_out else "Nothing found."
-    return joined(message, evidence.known.ties)
+    found = "Nothing found."
+    if standing_out:
+        standing = f"{standing_out:,} of its elements {_verb('stand', standing_out)} out"
+        found = f"Nothing found in {name} as a whole, but {standing}."
+    elsewhere = [
+        f"The finding at {cause} also shows here, as {each.probe.symptom(each.test)}."
+        for each, cause in evidence.diagnosis.elsewhere
+    ]
+    if elsewhere and not standing_out:
+        found = "It has no fault of its own."
+    return joined(found, *elsewhere, _looked_for(evidence), evidence.known.ties.words)
 
 
-def quiet_element(evidence: Evidence, at: int, finding: Finding | None) -> str:
+def _looked_for(evidence: Evidence) -> str:
+    """What the fit absorbs through a parameter is no part of either list."""
+    tests = [
+        each for each in evidence.quiet_tests if not (each.absorbed and each.probe.is_fitted_by_parameter)
+    ]
+    telling = [evidence.search.elements_name] if evidence.outliers is not None else []
+    telling += [each.probe.name for each in tests if each.is_telling]
+    blind = [each.probe.name for each in tests if not each.is_telling and each.probe.name not in telling]
+    return joined(
+        f"Looked for {_and(telling)}." if telling else "",
+        f"There is too little information to see {_and(blind, 'or')}." if blind else "",
+    )
+
+
+def unprobed(search: NodeSearch) -> list[str]:
+    """What could not be looked for at a node."""
+    failed = _and([each.title for each in search.failed])
+    notes = [f"The test for {failed} is not a number at some draws."] if failed else []
+    return notes + (search.site.notes if search.site else [])
+
+
+def quiet_element(evidence: Evidence, at: int, consequence: Consequence | None) -> str:
     name = evidence.node.element_name(at)
     if evidence.pattern[at] == "prior dominates":
-        return f"No conflict found, but the data say next to nothing about {name}: its prior decides."
+        return f"No conflict found, but the data say next to nothing about {name}. Its prior decides."
     if evidence.pattern[at] in _SEEN:
         why = (
             "as a vague prior makes it" if evidence.known.flat_prior.flat[at] else "within what chance allows"
         )
-        return f"{name} lies in a tail, {why}{influence(finding)}."
-    return "Nothing found."
+        return joined(f"{name} lies in a tail, {why}.", influence(consequence))
+    return f"Nothing found. Looked for {evidence.search.elements_name}."
 
 
 def without_information(evidence: Evidence) -> str:
@@ -150,9 +197,16 @@ def joined(*sentences: str) -> str:
     return " ".join(each for each in sentences if each)
 
 
+def _and(words: Sequence[str], conjunction: str = "and") -> str:
+    *first, last = dict.fromkeys(words or [""])
+    return f"{', '.join(first)} {conjunction} {last}" if first else last
+
+
 def _verb(plural: str, count: int) -> str:
     return f"{plural}s" if count == 1 else plural
 
 
-def sentence(text: str) -> str:
-    return f"{text[:1].upper()}{text[1:].rstrip('.')}."
+def sentence(text: str, name: str) -> str:
+    """A clause made a sentence. One that is a sentence already, or starts with a node's name, keeps its case."""
+    keeps_case = text.endswith(".") or text.startswith(f"{name} ")
+    return f"{text[:1] if keeps_case else text[:1].upper()}{text[1:].rstrip('.')}."

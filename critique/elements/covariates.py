@@ -35,9 +35,9 @@ def find_covariates(node: Node, kept: np.ndarray, descend: Descent = below) -> l
     A canonical parameter may hold log(exposure) where the user wrote exposure. That is one covariate, on
     the canonical scale and under the user's name.
     """
-    found = _search(node, node.params, kept, descend)
+    found = search(node, node.params, kept, descend)
     rewritten = {name: value for name, value in node.declared.items() if value is not node.params.get(name)}
-    for written in _search(node, rewritten, kept, descend):
+    for written in search(node, rewritten, kept, descend):
         for i, other in enumerate(found):
             if sign := direction(written.values, other.values):
                 if written.named and not other.named:
@@ -55,7 +55,8 @@ def direction(a: np.ndarray, b: np.ndarray) -> int:
     return 1 if np.array_equal(ranks[0], ranks[1]) else -int(np.array_equal(ranks[0], ranks[2]))
 
 
-def _search(node: Node, parameters: dict[str, Expr], kept: np.ndarray, descend: Descent) -> list[Covariate]:
+def search(node: Node, parameters: dict[str, Expr], kept: np.ndarray, descend: Descent) -> list[Covariate]:
+    """Those in some of the parameters, as they are."""
     found: list[Covariate] = []
     for step in leaves(node, parameters, kept, descend):
         known = step.expr.value if isinstance(step.expr, Constant) else getattr(step.expr, "observed", None)

@@ -23,11 +23,11 @@ class ElementTally:
     A score is rounded towards 0, though never past the element's smallest, so p_min is never understated.
     """
 
-    def __init__(self, uniforms: Uniforms, draws: int) -> None:
+    def __init__(self, uniforms: Uniforms, draws: int, cells: int = _CELLS) -> None:
         self.uniforms = uniforms
         self.draws = draws
         count = uniforms.count
-        self.half = int(np.clip(_CELLS // (2 * count), 200, 4000))
+        self.half = int(np.clip(cells // (2 * count), 200, 4000))
         self.step = np.arcsinh(_REACH / _BEND) / self.half
         self.counts = np.zeros((count, 2 * self.half), dtype=np.min_scalar_type(draws))
         self.low = np.full(count, np.inf)
@@ -42,7 +42,7 @@ class ElementTally:
         np.add.at(self.counts.reshape(-1), cell.ravel(), self.counts.dtype.type(1))
 
     def summary(self, trim: float) -> tuple[np.ndarray, np.ndarray]:
-        """log p_min and median π in the node's shape; NaN where an element has no uniform."""
+        """log p_min and the median normal score in the node's shape; NaN where an element has no uniform."""
         node = self.uniforms.term.node
         rows = max(1, CHUNK_VALUES // self.half)
         found = np.full((2, node.size), np.nan)
@@ -68,4 +68,8 @@ class ElementTally:
         below = np.cumsum(counts, axis=1, dtype=int)
         at = np.arange(len(counts)), (below < self.draws / 2).sum(axis=1)
         position = at[1] + 1 - (below[at] - self.draws / 2) / counts[at]
-        return special.ndtr(np.clip(self._score(position), self.low[part], self.high[part]))
+        median = self._score(position)
+        low = self.low[part]
+        high = self.high[part]
+        in_last_cell = np.abs(position - self.half) >= self.half - 1  # which has no end
+        return np.where(in_last_cell, (low + high) / 2, np.clip(median, low, high))

@@ -10,7 +10,7 @@ import numpy as np
 from critique.elements import prior_strength
 from critique.elements.information import Information
 from critique.elements.local_prior import observed_part
-from critique.elements.recording import nudges, ties
+from critique.elements.recording import Ties, nudges, ties
 from graphmod import Posterior
 from graphmod.analysis.local_view import LocalView
 from graphmod.analysis.terms import Term
@@ -93,7 +93,7 @@ class Profile:
         return np.asarray(np.isnan(nudges(self.node)))
 
     @cached_property
-    def ties(self) -> str:
+    def ties(self) -> Ties:
         """What to say of rounded or heaped data, if anything."""
         return ties(self.post, self.node)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -60,27 +62,36 @@ def placed(node: Node, state: State) -> np.ndarray:
     return np.where(values == node.observed[..., None], values + moves[..., None], values)
 
 
-def ties(post: Posterior, node: Node) -> str:
-    """A sentence or two on ties that a continuous distribution cannot give; empty if there are none that matter."""
+class Ties(NamedTuple):
+    """A sentence or two, and the number that they name: of the values in a heap, or of the distinct values."""
+
+    words: str = ""
+    size: float = np.nan
+
+
+def ties(post: Posterior, node: Node) -> Ties:
+    """Ties that a continuous distribution cannot give. There are no words if none matter."""
     if node.observed is None:
-        return ""
+        return Ties()
     data = node.observed[_exact(node)]
     values, counts = np.unique(data, return_counts=True)
     if len(values) == len(data):
-        return ""
+        return Ties()
     step = _coarse_step(post, node, values)
     heap = _heap(counts)
     # On a coarse grid the middle value always stands out, and on a very coarse one so may an end.
     if heap is not None and (not step or (step < _VERY_COARSE and heap in (0, len(values) - 1))):
-        return (
+        return Ties(
             f"{counts[heap]:,} of the {len(data):,} values of {node.name} are tied at {values[heap]:g}, which a "
-            "continuous distribution cannot give. If that is a limit of measurement, declare them as censored."
+            "continuous distribution cannot give. If that is a limit of measurement, declare them as censored.",
+            counts[heap],
         )
     if not step:
-        return ""
-    return (
+        return Ties()
+    return Ties(
         f"The {len(data):,} values of {node.name} take only {len(values):,} distinct values, so they look rounded, "
-        f"and such ties can pass for skew or wrong tails. Declare rounded_to={np.diff(values).min():g}."
+        f"and such ties can pass for skew or wrong tails. Declare rounded_to={np.diff(values).min():g}.",
+        len(values),
     )
 
 

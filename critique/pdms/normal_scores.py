@@ -6,11 +6,8 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from scipy import special
 
-from critique.elements.prior_strength import HALF_HEIGHT_SCORE
-from critique.elements.profile import profile
 from critique.elements.uniforms import Measure, Sample, Unavailable, Uniforms
 from critique.pdms.tabulated import chi_square
-from graphmod import Posterior
 
 _MOST_SHAPIRO = 5000
 """Royston's approximation holds up to this sample size."""
@@ -32,24 +29,6 @@ class Squares(Measure):
 
     def compute(self, sample: Sample) -> np.ndarray:
         return (sample.z**2).sum(axis=0, keepdims=True)
-
-
-class RootSquares(Squares):
-    """Σ z² for a plate with a fixed prior, counting only what a wide prior does not excuse.
-
-    A prior far wider than the posterior says how large the values may be, and not that they are scattered as it
-    is. So their scores are taken in units of its half-height point, and count as no more than that where it is
-    flat. That only lowers the sum, so χ²(n) errs on the safe side.
-    """
-
-    def __init__(self, uniforms: Uniforms, post: Posterior) -> None:
-        super().__init__(uniforms)
-        known = profile(post, uniforms.term.node)
-        self._unit = np.where(uniforms.pick(known.wide_prior[..., None], 1), HALF_HEIGHT_SCORE, 1.0)
-        self._most = np.where(uniforms.pick(known.vague[..., None], 1), 1.0, np.inf)
-
-    def compute(self, sample: Sample) -> np.ndarray:
-        return np.minimum((sample.z / self._unit) ** 2, self._most).sum(axis=0, keepdims=True)
 
 
 class Mean(Measure):

@@ -133,7 +133,7 @@ class PDM(Result):
         """What the responsible components say. Empty unless the smooth statistic finds some evidence."""
         if not self.p_min < p_values.SOME or self.components.empty:
             return ""
-        if self.node is not None and profile(self.post, self.node).ties:
+        if self.node is not None and profile(self.post, self.node).ties.words:
             # Ties distort the shape, as the caveat says, but they make no trend.
             trends = self.components[~self.components.component.isin([each.name for each in MARGINAL])].head(
                 3

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from critique.elements.element_tally import ElementTally
 from critique.elements.prior_strength import too_diffuse
@@ -14,7 +15,7 @@ from critique.elements.profile import VAGUE, profile
 from critique.elements.uniforms import Measure, Unavailable, Uniforms
 from critique.pdms import power
 from critique.pdms.binned import Binned
-from critique.pdms.normal_scores import Mean, RootSquares, Shapiro, Squares
+from critique.pdms.normal_scores import Mean, Shapiro, Squares
 from critique.pdms.result import PDM
 from critique.pdms.smooth import Smooth
 from critique.pdms.trends import Ranking, read_by
@@ -36,7 +37,6 @@ STATISTICS: dict[str, tuple[Callable[..., Measure], tuple[str, ...]]] = {
     "shapiro": (Shapiro, ()),
 }
 """Each statistic, and the options that it takes."""
-_FOR_THE_AUDIT = {"root squares": (RootSquares, ("post",))}
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +92,10 @@ class PDMRun:
         most = None if max_draws is None else whole_number("max_draws", max_draws, 1)
         return cls(subject, subject.post.spaced(most), trim, np.random.default_rng(seed))
 
-    def survey(self, squares: str = "squares") -> Survey:
-        """The smooth statistic, the one named by `squares`, and each element's own test."""
+    def survey(self) -> Survey:
+        """The smooth and squares statistics, and each element's own test."""
         (node,) = self.subject.nodes
-        wanted: dict[str, dict[str, Any]] = {"smooth": {}, squares: {}}
+        wanted: dict[str, dict[str, Any]] = {"smooth": {}, "squares": {}}
         try:
             tally = ElementTally(Uniforms.of_elements(self.subject.post, node), len(self.positions))
         except Unavailable as why:
@@ -104,8 +104,8 @@ class PDMRun:
             return Survey(smooth, total, blank, blank, str(why), blank)
         smooth, total = self.check(wanted, tally)
         fixed = profile(self.subject.post, node).pinned
-        log_p, median_pi = (np.where(fixed, np.nan, values) for values in tally.summary(self.trim))
-        return Survey(smooth, total, p_values.from_log(log_p), median_pi, "", log_p)
+        log_p, median = (np.where(fixed, np.nan, values) for values in tally.summary(self.trim))
+        return Survey(smooth, total, p_values.from_log(log_p), special.ndtr(median), "", log_p)
 
     def check(self, wanted: dict[str, dict[str, Any]], tally: ElementTally | None = None) -> list[PDM]:
         """A result for each statistic named, given its options."""
@@ -149,7 +149,7 @@ class PDMRun:
         if result.p_min < p_values.SOME and profile(post, node).vague.all():
             remarks.append(f"{VAGUE.capitalize()}.")
         if result.p_min < p_values.SOME:
-            remarks.append(profile(post, node).ties)
+            remarks.append(profile(post, node).ties.words)
         if isinstance(measure, Smooth) and measure.unused:
             remarks.append(
                 f"Trends in {len(measure.unused)} further covariates were not examined; choose with by=."
@@ -179,7 +179,7 @@ class PDMRun:
 
 
 def _measure(subject: Subject, name: str, given: dict[str, Any]) -> Measure:
-    build, takes = (STATISTICS | _FOR_THE_AUDIT)[name]
+    build, takes = STATISTICS[name]
     (node,) = subject.nodes
     uniforms = Uniforms.of(subject.post, Term.of(node))
     if too_diffuse(node):

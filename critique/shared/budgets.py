@@ -32,12 +32,16 @@ CURVES = Budget("Draws for `plot_densities`", 1e5, _DENSITIES, 12, 400)
 """Each draw is a whole curve of some hundreds of points."""
 CONFLICT_MEASURE = Budget("Draws for `ohagan`", 2e8, _DENSITIES, 200, math.inf)
 """The closed form is so cheap that it uses every draw."""
-AUDIT_LOCAL = Budget("Draws for the audit's patterns", 5e7, _DENSITIES, 12, 600)
+AUDIT_LOCAL = Budget("Draws for the audit's patterns", 5e7, _DENSITIES, 12, 300)
 """A pattern needs only the medians of π and ψ, and proves nothing."""
 AUDIT_PIVOTS = Budget("Draws for the audit's tests", 3e7, _VALUES, 300, 2000)
 """Under some 200 draws p_min is erratic."""
 AUDIT_BORDERLINE = Budget("Draws for a test of the audit that is near its level", 3e8, _VALUES, 300, 20_000)
 """Ten times the usual draws, which cuts the error to a third."""
+RETESTS = Budget("Draws on which the probes of a faulty node are tested again", 5e5, _VALUES, 24, 400)
+"""They are held in memory. A large node needs few, since each of its probes sums many elements."""
+RESPONSE = Budget("Draws that say how far a fault moves the answers", 2e7, _VALUES, 200, 2000)
+"""A correlation of 0.2 then has an error of a tenth."""
 PRIOR_STRENGTH = Budget("Draws that say whether a prior is vague", 4e6, _VALUES, 50, 400)
 """Only a median and quartiles are needed."""
 BOUNDS = Budget("Draws for pressure on a bound", 2e7, _VALUES, 400, 4000)

@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from critique.shared.p_values import from_log
+from nodes import ModelError
 
 _UNDECIDED = 2.0
 """A verdict stays open within this many Monte Carlo errors of the level."""
 _WORTH_MORE_DRAWS = 4.0
 """More draws are used within this many, since the first estimate of the error is rough too."""
+
+
+def check_level(level: Any) -> None:
+    if isinstance(level, bool) or not isinstance(level, Real) or not 0 < float(level) < 1:
+        raise ModelError(f"level must lie between 0 and 1, but it is {level!r}. The usual one is 0.05.")
 
 
 @dataclass(frozen=True)

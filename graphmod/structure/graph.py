@@ -56,6 +56,11 @@ def _as_declared(node: Plate) -> list[Expr]:
 class Graph(Remembering):
     """The given nodes and all their ancestors: all of a `Model` that the layers below it need."""
 
+    frame: Any = None
+    """The data frame from which an imported model was built, if its language keeps one."""
+    term_columns: Mapping[str, np.ndarray] = {}
+    """The columns of such a model's design matrices, under the names that its formula gives them."""
+
     def __init__(self, *nodes: Any) -> None:
         roots = flattened(nodes)
         if not roots:

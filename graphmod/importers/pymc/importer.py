@@ -30,6 +30,8 @@ def translated(model: Any) -> Model:
     """See `model_of`."""
     translation = Translation(_pymc_model(model))
     verify_scattered(PyMCDensity(translation))
+    if bambi_fits.is_bambi(model):
+        bambi_fits.describe(translation.model, model)
     return translation.model
 
 
@@ -70,6 +72,7 @@ def _fitted(model: Any, bambi: Any, idata: Any, sample_options: dict[str, Any]) 
     ]
     if bambi is not None:
         notes += bambi_fits.notes(bambi)
+        bambi_fits.describe(post.model, bambi)
     notes += post.info.get("notes", ())
     post.info |= {"pymc": require("pymc", "pymc").__version__, "log_density_gap": gap, "notes": notes}
     return post

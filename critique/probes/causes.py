@@ -1,0 +1,284 @@
+"""One finding for each fault: which of the probes that fire at a node are causes, and which are their symptoms.
+
+The strongest cause is taken out of the normal scores, and the other probes are tested again on what it leaves.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from critique.probes.families import FAMILIES
+from critique.probes.node_search import NOTABLE, NodeSearch
+from critique.probes.probe import SHAPES, Description, Probe
+from critique.probes.residuals import Residuals
+from critique.probes.statistic import ProbeTest
+from critique.shared.significance import Significance
+from nodes import Node
+
+_SUGGESTIVE = 2.0
+"""An adjusted p-value under this many times the level is worth a look."""
+_NEARLY = 0.96
+"""A simpler probe is preferred to the strongest if it has this share of its standardised score, or normal deviate."""
+_SURVIVES = 0.5
+"""What keeps this share of its size, when a fault is taken out, is not that fault's doing."""
+_STILL_OUT = 0.75
+"""An outlier that keeps this share of its score, when the node's faults are taken out, is one of its own."""
+_MOST_OUTLIERS, _OUTLYING_SHARE = 10, 0.1
+"""More elements than this, or than this share of them, are no outliers but a fault of the whole plate."""
+_DWARFED = 0.25
+"""Outliers that leave less than this share of the squares have bent the fit too far for anything else to be judged."""
+_MOST_CANDIDATES = 30
+"""Only so many of a node's probes are tested again. Weaker ones are symptoms of its first fault."""
+
+
+@dataclass(eq=False)
+class Fault:
+    """`residuals` have the node's earlier faults taken out, and `test` is of them."""
+
+    test: ProbeTest
+    residuals: Residuals
+    significance: Significance
+    symptoms: list[ProbeTest] = field(default_factory=list)
+    outliers: list[int] = field(default_factory=list)
+    """The flat positions of the elements that reject only because of it."""
+    held_by: tuple[Node, int] | None = None
+    """The root, and its element, that would fit it but for its prior."""
+
+    @property
+    def probe(self) -> Probe:
+        return self.test.probe
+
+    @property
+    def kind(self) -> str:
+        return self.probe.kind
+
+    @cached_property
+    def description(self) -> Description:
+        with np.errstate(all="ignore"):
+            found = self.probe.describe(self.test, self.residuals)
+        if self.held_by is None:
+            return found
+        root, at = self.held_by
+        return found._replace(
+            remedy=f"The prior of {root.element_name(at)} holds the fit back. Re-examine it."
+        )
+
+
+@dataclass
+class Diagnosis:
+    """What is wrong with one node."""
+
+    faults: list[Fault] = field(default_factory=list)
+    outliers: list[int] = field(default_factory=list)
+    """The flat positions of the elements that reject in their own right, strongest first."""
+    of_outliers: list[ProbeTest] = field(default_factory=list)
+    """The probes that only they set off."""
+    elsewhere: list[tuple[Fault, str]] = field(default_factory=list)
+    """The faults that are symptoms of a finding at another node, each with the name of that."""
+
+    @property
+    def outlying_symptoms(self) -> list[int]:
+        """The elements that reject only because of one of the node's faults."""
+        return [at for fault in self.faults for at in fault.outliers]
+
+    @property
+    def symptoms(self) -> set[Probe]:
+        """The probes that stand out, but are no cause."""
+        moved = [fault for fault, _ in self.elsewhere]
+        tests = [test for fault in self.faults + moved for test in fault.symptoms] + self.of_outliers
+        return {test.probe for test in tests} | {fault.probe for fault in moved}
+
+
+@np.errstate(all="ignore")
+def diagnose(search: NodeSearch, level: float) -> Diagnosis:
+    rejected = [] if search.outliers is None else search.outliers.rejected(level)
+    if search.site is None or not any(
+        _stands_out(search.significance(each), each, level) for each in search.tests
+    ):
+        return Diagnosis(outliers=rejected)
+    return _Sorting(search, level, rejected).diagnosis()
+
+
+def is_suggestive(significance: Significance, level: float) -> bool:
+    """Whether a test rejects, or comes near enough to be worth a look."""
+    return significance.rejects(min(_SUGGESTIVE * level, (1 + level) / 2)) or significance.is_undecided(level)
+
+
+def _stands_out(significance: Significance, test: ProbeTest, level: float) -> bool:
+    return significance.rejects(level) if test.probe.doubt else is_suggestive(significance, level)
+
+
+class _Sorting:
+    def __init__(self, search: NodeSearch, level: float, rejected: list[int]) -> None:
+        assert search.site is not None
+        self._search = search
+        self._site = search.site
+        self._level = level
+        self._rejected = rejected
+        notable = [test for test in search.tests if test.log_p < NOTABLE or self._stands_out(test)]
+        notable.sort(key=lambda test: (bool(test.probe.doubt), test.log_p))
+        self._original = {test.probe: test for test in notable}
+        needs = [expr for probe in self._original for expr in probe.needs]
+        self._whole = Residuals.of(self._site, needs, search.rng)
+        self._rest = self._whole
+        """The residuals, outliers and all, with the faults found so far taken out."""
+        self._faults: list[Fault] = []
+
+    def _stands_out(self, test: ProbeTest) -> bool:
+        return _stands_out(self._search.significance(test), test, self._level)
+
+    def diagnosis(self) -> Diagnosis:
+        outliers, residuals, dwarfed = self._few_outliers()
+        left = list(self._original)[:_MOST_CANDIDATES]
+        of_outliers = []
+        if outliers:
+            of_outliers = [each for each in left if dwarfed or not self._outlasts(each, residuals)]
+            left = [each for each in left if each not in of_outliers]
+        for leads in (False, True):
+            residuals, left = self._take_causes(residuals, left, leads)
+        own = self._own_outliers(outliers)
+        if self._faults:
+            blamed = next((each for each in self._faults if each.kind in SHAPES), self._faults[0])
+            blamed.outliers = [at for at in self._rejected if at not in own]
+            self._faults[0].symptoms += self._shown(list(self._original)[_MOST_CANDIDATES:])
+        if self._faults and not own:
+            self._faults[0].symptoms += self._shown(of_outliers)
+        return Diagnosis(self._faults, own, self._shown(of_outliers) if own else [])
+
+    def _shown(self, probes: list[Probe]) -> list[ProbeTest]:
+        """The tests that would have been findings."""
+        return [self._original[each] for each in probes if self._stands_out(self._original[each])]
+
+    def _rows(self, elements: list[int]) -> np.ndarray:
+        return np.searchsorted(self._site.uniforms.kept, elements)
+
+    def _few_outliers(self) -> tuple[list[int], Residuals, bool]:
+        """The elements that stand apart, the residuals without them, and whether they dwarf those.
+
+        An element that they have only dragged along is none of them.
+        """
+        whole = self._whole
+        if self._site.node.family.event_ndim:  # whitened scores are not those of single elements
+            return [], whole, False
+        most = int(np.clip(_OUTLYING_SHARE * whole.site.count, 2, _MOST_OUTLIERS))
+        found: list[int] = []
+        residuals = whole
+        left = np.array(self._rejected, dtype=int)
+        while left.size and len(found) < most:
+            rows = self._rows(left.tolist())
+            found.append(int(left[np.abs(residuals.centre[rows]).argmax()]))
+            residuals = whole.without(self._rows(found))
+            left = left[np.abs(residuals.centre[rows]) > _SURVIVES * np.abs(whole.centre[rows])]
+        too_many = left.size or len(found) > whole.site.count / 2
+        if too_many or not found:
+            return [], whole, False
+        dwarfed = residuals.dispersion < _DWARFED * whole.dispersion
+        # Without them a free spread would have come out smaller.
+        shortfall = min(whole.dispersion, 1.0) / max(residuals.dispersion, 1e-100)
+        return found, residuals.scaled(np.sqrt(max(shortfall, 1.0))), dwarfed
+
+    def _again(self, probe: Probe, residuals: Residuals) -> ProbeTest:
+        return self._original[probe].again(probe.reads(residuals).scores)
+
+    def _outlasts(self, probe: Probe, residuals: Residuals) -> bool:
+        """Whether a probe still fires, the same way, once something is taken out."""
+        again = self._again(probe, residuals)
+        return again.log_p < NOTABLE and again.is_up == self._original[probe].is_up
+
+    def _take_causes(
+        self, residuals: Residuals, left: list[Probe], leads: bool
+    ) -> tuple[Residuals, list[Probe]]:
+        """Take out one cause after another, among the leads or among the rest."""
+        while firing := [each for each in left if bool(each.doubt) == leads and self._shown([each])]:
+            rivals = {each: self._again(each, residuals) for each in left if bool(each.doubt) == leads}
+            cause = self._leader(rivals, firing, residuals)
+            before = cause.reads(self._rest if cause.kind in SHAPES else residuals)
+            has_outliers = self._rest is not residuals
+            residuals = cause.without(residuals)
+            self._rest = cause.without(self._rest) if has_outliers else residuals
+            others = [each for each in left if each is not cause]
+            left = [
+                each for each in others if each.kind not in cause.covers and self._remains(each, residuals)
+            ]
+            symptoms = [each for each in others if each not in left]
+            evidence = self._evidence(rivals[cause], [each for each in symptoms if each in rivals])
+            self._faults.append(Fault(rivals[cause], before, evidence, self._shown(symptoms)))
+        return residuals, left
+
+    def _remains(self, probe: Probe, residuals: Residuals) -> bool:
+        """Whether a probe is proven all over again, once something is taken out."""
+        again = self._again(probe, residuals)
+        proven = self._search.significance(again).rejects(self._level)
+        return proven and again.is_up == self._original[probe].is_up
+
+    def _leader(self, rivals: dict[Probe, ProbeTest], firing: list[Probe], residuals: Residuals) -> Probe:
+        """The strongest, unless a simpler one does as well, or outlasts it."""
+
+        def strength(probe: Probe) -> float:
+            return rivals[probe].z * (1 if self._original[probe].is_up else -1)
+
+        def share_left(probe: Probe, after: Residuals) -> float:
+            return self._again(probe, after).z / rivals[probe].z
+
+        # Heavy tails put most values near the centre, which no change of spread would cure.
+        able = [
+            each
+            for each in rivals
+            if each.kind != "spread" or share_left(each, each.without(residuals)) < _SURVIVES
+        ]
+        leader = max([each for each in firing if each in able] or able or firing, key=strength)
+        after = leader.without(residuals)
+        simpler = [each for each in able if _rank(each) < _rank(leader) and strength(each) > 0]
+        for probe in sorted(simpler, key=lambda each: rivals[each].log_p):
+            as_strong = strength(probe) >= _NEARLY * strength(leader)
+            as_strong |= rivals[probe].log_p <= _NEARLY**2 * rivals[leader].log_p
+            if as_strong and (probe in firing or share_left(leader, probe.without(residuals)) < _SURVIVES):
+                return probe
+            if probe in firing and self._remains(probe, after) and share_left(probe, after) > _SURVIVES:
+                return probe
+        return leader
+
+    def _evidence(self, cause: ProbeTest, symptoms: list[Probe]) -> Significance:
+        """A later fault has only what its retest shows. The first is helped by its symptoms, if it needs that.
+
+        The reciprocals of their adjusted p-values are then added up. That is the tail of Cauchy's combination, which
+        holds for dependent tests.
+        """
+        significance = self._search.significance
+        own = significance(self._original[cause.probe])
+        if self._faults:
+            return max(
+                own, replace(significance(cause), log_error=own.log_error), key=lambda each: each.log_p
+            )
+        if own.rejects(self._level) and not own.is_undecided(self._level):
+            return own
+        members = [own, *(significance(self._original[each]) for each in symptoms)]
+        best = min(members, key=lambda each: each.log_adjusted)
+        together = special.logsumexp([best.log_adjusted - each.log_adjusted for each in members])
+        return replace(best, factor=max(best.factor / np.exp(together), 1.0))
+
+    def _own_outliers(self, outliers: list[int]) -> list[int]:
+        """Those that no proven fault of the whole plate explains."""
+        proven = [
+            each for each in self._faults if each.significance.rejects(self._level) and not each.probe.doubt
+        ]
+        if not proven:
+            return outliers or self._rejected
+        if any(each.kind in SHAPES - {"level"} for each in proven):
+            return []
+        residuals = self._whole
+        for fault in proven:
+            residuals = fault.probe.without(residuals)
+        before, after = (
+            np.abs(each.centre[self._rows(outliers)]) for each in (self._whole, residuals.standardised)
+        )
+        before = np.minimum(before, np.abs(self._whole.standardised.centre[self._rows(outliers)]))
+        return [at for at, stays in zip(outliers, after > _STILL_OUT * before, strict=True) if stays]
+
+
+def _rank(probe: Probe) -> int:
+    return next(i for i, family in enumerate(FAMILIES) if isinstance(probe, family))

@@ -1,0 +1,78 @@
+"""Probes of whether something differs between groups."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from critique.probes.forms import Form
+from critique.probes.groupings import Grouping
+from critique.probes.residuals import Residuals
+from critique.probes.scores import Scores
+from critique.probes.site import Site
+from critique.probes.statistic import ProbeTest
+
+_NO_WEIGHT = 1e-7
+"""A group whose weights are shorter than this, for a covariate with an sd of 1, has none."""
+
+
+class Contrasts(Form):
+    """The contrasts between the groups' weighted sums. It has a `count` of under 1 if there are none."""
+
+    def __init__(self, site: Site, about: str, grouping: Grouping, weights: np.ndarray | None = None) -> None:
+        super().__init__(site, about)
+        self.grouping = grouping
+        self.sums = grouping.sums(weights)
+        lengths = np.sqrt(np.ravel(self.sums.power(2).sum(axis=1)))
+        self.used = np.flatnonzero(lengths > _NO_WEIGHT)
+        """The codes of the groups that have a component."""
+        self.lengths = lengths[self.used]
+        self.directions = sparse.csr_array(sparse.diags_array(1 / self.lengths) @ self.sums[self.used])
+        self.count = len(self.used) - 1
+
+    @cached_property
+    def _mirror(self) -> np.ndarray:
+        """The normal of a reflection that turns what all groups share into the first component."""
+        mirror = self.lengths / np.linalg.norm(self.lengths)
+        mirror[0] += 1
+        return mirror
+
+    def contrasted(self, values: np.ndarray) -> np.ndarray:
+        x = self.directions @ values
+        return (x - np.outer(self._mirror, self._mirror @ x / self._mirror[0]))[1:]
+
+    def components(self, scores: Scores) -> np.ndarray:
+        return self.contrasted(scores.h(1))
+
+
+class VaryingTerm(Contrasts):
+    """A level or a slope that differs between the groups, where the model has one for all."""
+
+    def without(self, residuals: Residuals) -> Residuals:
+        return residuals.projected(self.directions)
+
+    def _variances(self, test: ProbeTest, residuals: Residuals) -> tuple[float, float]:
+        """By an analysis of variance of the scores: what is left within groups, and the variance of the term."""
+        within = self.without(residuals).dispersion
+        between = (self.contrasted(residuals.centre[:, None]) ** 2).sum()
+        by_chance = max(self.count - self.contrasted(residuals.scatter).var(axis=1).sum(), 0.0)
+        squares = self.lengths**2
+        typical = (squares.sum() - squares @ squares / squares.sum()) / self.count
+        response = max(test.information, 0.02) * self.count * typical
+        return within, max(between - within * by_chance, 0.0) / response
+
+    def sd(self, test: ProbeTest, residuals: Residuals) -> tuple[float, str]:
+        """The sd of the term between the groups, for weights of 1, and words for its scale."""
+        predictor = self.site.predictor
+        sd = float(np.sqrt(self._variances(test, residuals)[1]))
+        if predictor is None or predictor.unit is None:
+            return sd, " residual sds"
+        squares = np.ravel(self.sums.power(2).sum(axis=0))
+        return sd / float(np.sqrt(np.average(predictor.unit**-2, weights=squares))), predictor.scale_words
+
+    def extra_variance(self, test: ProbeTest, residuals: Residuals, loadings: np.ndarray) -> np.ndarray:
+        within, between = self._variances(test, residuals)
+        shrunk = min(within, 1.0) - 1
+        return shrunk * (loadings**2).sum(axis=0) + between * ((self.sums @ loadings) ** 2).sum(axis=0)

@@ -1,0 +1,182 @@
+"""The level, spread, skew and tails of a whole plate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from critique.probes.probe import SHAPES, Description, Probe, figure
+from critique.probes.residuals import Residuals
+from critique.probes.site import Site
+from critique.probes.statistic import ProbeTest
+from critique.probes.sums import Sum
+from critique.probes.vectors import rank_bins
+
+COUNT_SYMPTOMS = SHAPES | {"spread trend", "variances"}
+"""Extra variation in counts grows with their mean, and so differs along every covariate and between groups."""
+_PER_BIN = 25
+"""This many elements give their spread to about 15%."""
+_REPLICATES = 4
+"""Fresh counts at each draw, from which their variance is found."""
+
+
+class Shape(Sum):
+    covers = SHAPES
+
+    @classmethod
+    def find(cls, site: Site) -> Iterator[Probe]:
+        if site.is_probed and (site.has_shape or cls.degree == 1):
+            yield cls(site)
+
+    def without(self, residuals: Residuals) -> Residuals:
+        return residuals.normalised()
+
+    def moment(self, residuals: Residuals) -> float:
+        """The standardised moment of this degree, averaged over the draws."""
+        z = residuals.scores.z
+        z = (z - z.mean(axis=0)) / z.std(axis=0)
+        return float((z**self.degree).mean())
+
+    @property
+    def family(self) -> str:
+        return self.site.node.family.name
+
+
+class Level(Shape):
+    kind = "level"
+    name = "a wrong level"
+    is_fitted_by_parameter = True
+    covers = frozenset()
+
+    def reads(self, residuals: Residuals) -> Residuals:
+        return residuals
+
+    def without(self, residuals: Residuals) -> Residuals:
+        return residuals.projected(self.weights[None])
+
+    def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
+        node = self.site.node
+        size = float(residuals.centre.mean())
+        if not node.family.ordered:
+            which = "later" if test.is_up else "earlier"
+            seen = f"The {which} categories of {node.name} are commoner than expected, by {figure(abs(size))} sd."
+            return Description(size, seen, "Let the data set their probabilities.")
+        side = "above" if test.is_up else "below"
+        seen = f"The values of {node.name} lie {side} what the model expects, by {figure(abs(size))} sd on average."
+        return Description(size, seen, "Let the data set their level, with an intercept or a mean.")
+
+
+class Spread(Shape):
+    kind = "spread"
+    name = "a wrong spread"
+    degree = 2
+    is_fitted_by_parameter = True
+
+    def __init__(self, site: Site) -> None:
+        super().__init__(site)
+        if site.node.integer:
+            self.name = "overdispersion"
+            self.covers = COUNT_SYMPTOMS
+
+    def symptom(self, test: ProbeTest) -> str:
+        if self.site.node.integer:
+            return "overdispersion" if test.is_up else "underdispersion"
+        return "too much spread" if test.is_up else "too many values near the centre"
+
+    def reads(self, residuals: Residuals) -> Residuals:
+        return residuals.shifted(-residuals.centre.mean())
+
+    def without(self, residuals: Residuals) -> Residuals:
+        site = self.site
+        if site.node.integer and site.predictor is not None:
+            residuals = residuals.equalised(rank_bins(site.predictor.fitted, max(site.count // _PER_BIN, 1)))
+        return residuals.standardised
+
+    def ratio(self, residuals: Residuals) -> float:
+        """The variance over what the model allows. For counts that is Pearson's dispersion."""
+        node = self.site.node
+        mean = node.family.mean(**node.params)
+        if not (node.integer and node.exact_data.any() and mean is not None and node.family.has_draws):
+            return float((residuals.scores.z**2).mean())
+        state = residuals.state
+        pick = self.site.uniforms.pick
+        expected = pick(state[mean], state.rows)
+        fresh = [pick(state.draw(residuals.rng, node), state.rows) for _ in range(_REPLICATES)]
+        variance = ((np.array(fresh) - expected) ** 2).mean(axis=(0, 2))
+        gaps = pick(state[node], state.rows) - expected
+        used = (variance > 0) & ~residuals.dropped & pick(node.exact_data[..., None], 1)[:, 0]
+        leverage = expected.var(axis=1)[used] / variance[used]
+        return float(
+            (gaps.mean(axis=1)[used] ** 2 / variance[used]).sum() / np.maximum(1 - leverage, 0.1).sum()
+        )
+
+    def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
+        node = self.site.node
+        ratio = self.ratio(residuals)
+        values = "counts" if node.integer and node.observed is not None else "values"
+        amount = f"{figure(ratio)} times more than" if ratio > 1 else f"only {figure(ratio)} times as much as"
+        allows = f"their {self.family} distribution" if node.family.spread else f"a {self.family}"
+        seen = f"The {values} of {node.name} vary {amount} {allows} allows."
+        return Description(ratio, seen, self._remedy(test.is_up))
+
+    def _remedy(self, too_wide: bool) -> str:
+        node = self.site.node
+        if node.family.spread:
+            return f"Let the data set their {node.family.spread[0]}."
+        if not node.integer:
+            return "Try a family with a parameter for its spread, such as a gamma or a Weibull."
+        if not too_wide:
+            return "Look for repeated rows, or for a limit on the counts that the model lacks."
+        if node.range[1].max() == np.inf:
+            return "Try a negative binomial."
+        return "Try a beta-binomial, or an effect for each observation."
+
+    def extra_variance(self, test: ProbeTest, residuals: Residuals, loadings: np.ndarray) -> np.ndarray:
+        return (self.ratio(residuals) - 1) * (loadings**2).sum(axis=0)
+
+
+class Skew(Shape):
+    kind = "skew"
+    name = "skew"
+    degree = 3
+
+    def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
+        size = self.moment(residuals)
+        side = "right" if test.is_up else "left"
+        seen = (
+            f"{self.site.noun} are skewed to the {side}. "
+            f"Their skewness is {figure(size)}, where the model expects 0."
+        )
+        if test.is_up and self.site.may_be_logged:
+            return Description(size, seen, "Try a log-normal or a gamma distribution.")
+        return Description(
+            size, seen, f"Try a distribution with a longer {side} tail than the {self.family}."
+        )
+
+
+class Tails(Shape):
+    kind = "tails"
+    name = "wrong tails"
+    degree = 4
+
+    def symptom(self, test: ProbeTest) -> str:
+        return "heavy tails" if test.is_up else "light tails"
+
+    def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
+        node = self.site.node
+        size = self.moment(residuals)
+        weight = "heavier" if test.is_up else "lighter"
+        seen = (
+            f"{self.site.noun} have {weight} tails than their {self.family} distribution. "
+            f"Their kurtosis is {figure(size)}, where the model expects 3."
+        )
+        if not test.is_up:
+            remedy = (
+                "They may fall into clusters. Look for a grouping that the model lacks, or try a mixture."
+            )
+        elif node.family.location and not node.family.heavy_tailed:
+            remedy = "Try a Student t distribution."
+        else:
+            remedy = "Try a distribution with heavier tails, or a mixture."
+        return Description(size, seen, remedy)

@@ -1,0 +1,107 @@
+"""A spread that changes along a covariate, or with the fitted value."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from critique.elements.covariates import Covariate
+from critique.probes.families.trends import INHERITED
+from critique.probes.probe import Description, Probe, figure
+from critique.probes.residuals import Residuals
+from critique.probes.scores import Scores
+from critique.probes.site import Site
+from critique.probes.statistic import ProbeTest
+from critique.probes.sums import Sum
+from critique.probes.vectors import Span, rank_bins, unit_columns
+from nodes import Node
+
+_PER_BIN, _MOST_BINS = 20, 25
+"""The trend is followed in runs of this many elements, which give their spread to about 16%."""
+_UNUSED = 0.5
+"""The weight in a covariate that the model does not hold."""
+
+
+class SpreadTrend(Sum):
+    kind = "spread trend"
+    name = "a changing spread"
+    degree = 2
+
+    def __init__(self, site: Site, weights: np.ndarray, along: Covariate) -> None:
+        super().__init__(site, f"along {along.name}", weights)
+        self.along = along
+
+    @classmethod
+    def find(cls, site: Site) -> Iterator[Probe]:
+        if not site.has_shape:
+            return
+        candidates = [(each, 1.0, "") for each in site.covariates]
+        candidates += [(each, INHERITED, "") for each in site.inherited + site.settings]
+        candidates += [
+            (each.covariate, _UNUSED, each.doubt) for each in site.columns if not each.covariate.levels
+        ]
+        for covariate, weight, doubt in candidates:
+            weights = Span(site.count).direction(covariate.values)
+            if weights is not None:
+                probe = cls(site, weights, covariate)
+                probe.weight = weight
+                probe.doubt = doubt
+                yield probe
+        if site.predictor is not None and site.has_fit and (site.groupings or len(site.covariates) != 1):
+            yield _WithFit(site, site.predictor.fitted)
+
+    def _bins(self) -> np.ndarray:
+        return rank_bins(self.along.values, int(np.clip(self.site.count // _PER_BIN, 2, _MOST_BINS)))
+
+    def without(self, residuals: Residuals) -> Residuals:
+        return residuals.equalised(self._bins())
+
+    def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
+        name = self.along.name
+        thirds = residuals.dispersions(rank_bins(self.along.values, 3))
+        ratio = float(np.sqrt(thirds[-1] / thirds[0]))
+        more, less = ("high", "low") if ratio > 1 else ("low", "high")
+        seen = (
+            f"{self.site.noun} spread {'more' if test.is_up else 'less'} as {name} rises. Their sd is "
+            f"{figure(max(ratio, 1 / ratio))} times as large where it is {more} as where it is {less}."
+        )
+        return Description(max(ratio, 1 / ratio), seen, self._remedy(test))
+
+    def _remedy(self, test: ProbeTest) -> str:
+        return let_spread(self.site.node, f"depend on {self.along.name}")
+
+    def extra_variance(self, test: ProbeTest, residuals: Residuals, loadings: np.ndarray) -> np.ndarray:
+        return sandwich(residuals, self._bins(), loadings)
+
+
+class _WithFit(SpreadTrend):
+    """The weights are those of the predictor at each draw, which is settled before the node."""
+
+    def __init__(self, site: Site, fitted: np.ndarray) -> None:
+        weights = unit_columns(fitted[:, None])[:, 0]
+        super().__init__(site, weights, Covariate("the fitted value", fitted, named=False))
+        assert site.predictor is not None
+        self._predictor = site.predictor
+        self.needs = (site.predictor.expr,)
+
+    def values(self, scores: Scores) -> np.ndarray:
+        return np.einsum("ij,ij->j", unit_columns(self._predictor.at(scores.state)), scores.h(2))
+
+    def _remedy(self, test: ProbeTest) -> str:
+        if test.is_up and self.site.may_be_logged:
+            return "Try a log-normal or a gamma distribution."
+        return super()._remedy(test)
+
+
+def let_spread(node: Node, how: str) -> str:
+    """The advice to model a node's spread."""
+    if not node.family.spread:
+        return f"Try a family with a parameter for its spread, and let that {how}."
+    return f"Let the {node.family.spread[0]} of {node.name} {how}."
+
+
+def sandwich(residuals: Residuals, codes: np.ndarray, loadings: np.ndarray) -> np.ndarray:
+    """What it adds to the variance of the loadings times the scores, if each group has its own spread."""
+    ratios = np.nan_to_num(residuals.dispersions(codes) / residuals.dispersion, nan=1.0)
+    return np.where(codes < 0, 0.0, ratios[codes] - 1) @ loadings**2

@@ -1,0 +1,74 @@
+"""A spread that differs between groups."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from critique.elements.roles import chief_spread
+from critique.probes.contrasts import Contrasts
+from critique.probes.families.omitted import unused_factors
+from critique.probes.families.spread_trend import let_spread, sandwich
+from critique.probes.groupings import Grouping
+from critique.probes.probe import Description, Probe, figure
+from critique.probes.residuals import Residuals
+from critique.probes.scores import Scores
+from critique.probes.site import Site
+from critique.probes.statistic import ProbeTest
+
+_CLIP = 2.0
+"""A group has few elements, so its squares are clipped harder."""
+_KURTOSIS = 1.3
+"""The excess kurtosis of h₂ of a score so clipped."""
+_UNUSED = 0.25
+"""The weight for a factor that the model does not hold."""
+
+
+class Variances(Contrasts):
+    kind = "variances"
+    name = "unequal spreads"
+
+    def __init__(self, site: Site, grouping: Grouping) -> None:
+        super().__init__(site, f"by {grouping.title}", grouping)
+        self.kurtosis = _KURTOSIS * float(np.mean(1 / grouping.sizes))
+
+    @classmethod
+    def find(cls, site: Site) -> Iterator[Probe]:
+        if not site.has_shape:
+            return
+        setters = {variable for each in chief_spread(site.node) for variable in each.variables}
+        apart = not set(site.node.family.spread) & set(site.node.family.level)
+        held = [each.grouping for each in site.lookups if apart and each.plate in setters]
+        for grouping in site.groupings:
+            if not grouping.is_among(held):
+                yield cls(site, grouping)
+        for grouping, doubt, weight in unused_factors(site):
+            probe = cls(site, grouping)
+            probe.doubt = doubt
+            probe.weight = _UNUSED * weight
+            yield probe
+
+    def components(self, scores: Scores) -> np.ndarray:
+        return self.contrasted(scores.h(2, _CLIP))
+
+    def without(self, residuals: Residuals) -> Residuals:
+        return residuals.equalised(self.grouping.codes)
+
+    def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
+        """The size is the factor by which a group's sd typically differs from the common one, less chance."""
+        node = self.site.node
+        variances = residuals.dispersions(self.grouping.codes)
+        freedom = self.grouping.sums() @ residuals.reliability
+        squares = np.average(variances**2 / (1 + 2 / freedom), weights=freedom)
+        log_sd = np.sqrt(np.log(max(squares / np.average(variances, weights=freedom) ** 2, 1.0))) / 2
+        size = float(np.exp(log_sd))
+        title = self.grouping.title
+        seen = (
+            f"{self.site.noun} differ in spread by {title}. Their sd typically differs from the common one by a "
+            f"factor of {figure(size)}, and is largest for {self.grouping.label(int(np.nanargmax(variances)))}."
+        )
+        return Description(size, seen, let_spread(node, f"vary by {title}"))
+
+    def extra_variance(self, test: ProbeTest, residuals: Residuals, loadings: np.ndarray) -> np.ndarray:
+        return sandwich(residuals, self.grouping.codes, loadings)

@@ -1,0 +1,297 @@
+"""A node as the probes see it: its uniforms, and everything that they can be set against."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy import sparse
+
+from critique.elements.covariates import Covariate
+from critique.elements.local_prior import LocalPrior
+from critique.elements.prior_strength import too_diffuse
+from critique.elements.profile import profile
+from critique.elements.uniforms import Sample, Unavailable, Uniforms
+from critique.probes import outcomes
+from critique.probes.design import CODED, Design, Lookup
+from critique.probes.groupings import Grouping
+from critique.probes.predictor import LinearPredictor
+from critique.probes.vectors import Span, is_affine, per_group, standard
+from graphmod import Posterior
+from graphmod.analysis.state import State
+from graphmod.analysis.terms import Term
+from nodes import Expr, Node
+from nodes.errors import listed
+
+SMALLEST_PLATE = 5
+"""Fewer elements show no shape and no trend. Only their size is tested."""
+_OPINIONATED_SHARE = 0.15
+"""A plate with a fixed prior is probed only if this share of its elements have one that is neither flat nor wide."""
+_MOST_COVARIATES, _MOST_GROUPINGS = 12, 6
+"""Twelve covariates have 66 interactions already. More probes would each get too little of the level."""
+_MOST_DESCRIBING = 4
+"""So many groups and covariates are enough to find a row by."""
+_ALIKE = 1e-3
+"""Numerical derivatives that differ by less than this share are equal."""
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Something that the model does not hold."""
+
+    covariate: Covariate
+    doubt: str = ""
+    """Why its findings are only leads, if they are."""
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbours:
+    """Which places are next to which, as a symmetric matrix."""
+
+    links: sparse.csr_array
+    coordinates: np.ndarray | None = None
+    """`(places, dimensions)`, if they were given."""
+    cells: sparse.csr_array | None = None
+    """Orthonormal rows that add up the elements at each place. None if each element is a place."""
+
+
+@dataclass(frozen=True, eq=False)
+class Membership:
+    """The element of a latent plate that each element of its child reads, counted among the plate's uniforms."""
+
+    plate: Site
+    child: Site
+    element: np.ndarray
+    lookup: Lookup
+
+    def lifted(self, values: np.ndarray) -> np.ndarray | None:
+        """A column of the child as one of the plate; None unless it is constant within each group."""
+        return per_group(self.element, values, self.plate.count) if (self.element >= 0).all() else None
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """How many of the child's elements read each of the plate's."""
+        return np.bincount(self.element[self.element >= 0], minlength=self.plate.count)
+
+    @cached_property
+    def sets_level(self) -> bool:
+        """Whether the plate moves all of a group alike, as intercepts do and slopes do not."""
+        predictor = self.child.predictor
+        if predictor is None or self.plate.node.integer:
+            return False
+        multiplier = predictor.multiplier(self.lookup.plate, self.lookup.index)
+        within = self.lookup.grouping.centred(multiplier)
+        return bool(np.abs(within).max() < _ALIKE * np.abs(multiplier).max())
+
+
+@dataclass(eq=False)
+class Site:
+    """Every array has a value for each element that has a uniform."""
+
+    post: Posterior
+    uniforms: Uniforms
+    covariates: list[Covariate] = field(default_factory=list)
+    """Those that help to set the node's level, except the squares and products of others."""
+    settings: list[Covariate] = field(default_factory=list)
+    """The other known values in its parameters, and in those of a child, such as standard errors."""
+    regressors: list[Covariate] = field(default_factory=list)
+    """All the columns that help to set its level, and those that it inherits."""
+    inherited: list[Covariate] = field(default_factory=list)
+    """A child's covariates that are constant within the groups of this plate."""
+    groupings: list[Grouping] = field(default_factory=list)
+    lookups: list[Lookup] = field(default_factory=list)
+    above: list[Membership] = field(default_factory=list)
+    below: list[Membership] = field(default_factory=list)
+    columns: list[Column] = field(default_factory=list)
+    expressions: dict[str, Expr] = field(default_factory=dict)
+    """The user's covariates that change with the draw."""
+    order: Covariate | None = None
+    neighbours: Neighbours | None = None
+    descriptors: list[Covariate] = field(default_factory=list)
+    """The columns of the user's frame that the model holds, as the frame has them."""
+    exposure: Covariate | None = None
+    """A covariate that each event cuts short."""
+    notes: list[str] = field(default_factory=list)
+    """Sentences on what was not looked for."""
+
+    @classmethod
+    def of(cls, post: Posterior, node: Node) -> Site:
+        """The site of a node, not yet joined to those above and below. It raises `Unavailable`."""
+        if too_diffuse(node):
+            raise Unavailable(
+                f"the prior of {node.title} is so diffuse that any ordinary value lies in its tail"
+            )
+        site = cls(post, Uniforms.of(post, Term.of(node)))
+        if site.is_placed:
+            site._read(Design(node, site.uniforms.kept))
+        return site
+
+    @property
+    def node(self) -> Node:
+        return self.uniforms.term.node
+
+    @property
+    def count(self) -> int:
+        return self.uniforms.count
+
+    @cached_property
+    def is_probed(self) -> bool:
+        """Whether the node is large enough, and its distribution says how its values are scattered."""
+        known = profile(self.post, self.node)
+        opinionated = ~(known.flat_prior | known.wide_prior).ravel()[self.uniforms.kept]
+        return self.count >= SMALLEST_PLATE and opinionated.mean() >= _OPINIONATED_SHARE
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether it is probed, and each uniform belongs to one place. The whitening of a field mixes them."""
+        family = self.node.family
+        return self.is_probed and self.node.ndim > family.event_ndim and family.components() is None
+
+    @cached_property
+    def has_shape(self) -> bool:
+        """Whether more than the mean can be wrong, which is not so for events and categories."""
+        low, high = self.node.range
+        two_values = self.node.integer and (high - low).max() <= 1
+        return self.node.family.ordered and not two_values and self.exposure is None
+
+    @cached_property
+    def outcome(self) -> np.ndarray | None:
+        """The data, if the node has any."""
+        observed = self.node.observed
+        return None if observed is None else observed.ravel()[self.uniforms.kept]
+
+    @property
+    def may_be_logged(self) -> bool:
+        """Whether the data are all positive, though their distribution does not require it."""
+        return bool(self.outcome is not None and self.outcome.min() > 0 > self.node.range[0].min())
+
+    @cached_property
+    def predictor(self) -> LinearPredictor | None:
+        return LinearPredictor.of(self.post, self.uniforms)
+
+    @property
+    def has_fit(self) -> bool:
+        """Whether the predictor differs between the elements, and does so without an effect for each."""
+        if self.predictor is None or self.exposure is not None or not self.is_placed:
+            return False
+        own_effects = any(len(np.unique(each.index)) == self.count for each in self.lookups)
+        return not own_effects and bool(standard(self.predictor.fitted).any())
+
+    @cached_property
+    def span(self) -> Span:
+        """What the regressors explain. Ask only once the sites are joined."""
+        return Span(self.count, [each.values for each in self.regressors])
+
+    @property
+    def finest(self) -> Grouping | None:
+        return max(self.groupings, key=lambda each: each.count, default=None)
+
+    @cached_property
+    def rows_stop(self) -> bool:
+        """Whether the outcome may have decided how many rows a group has."""
+        if self.outcome is None or self.finest is None:
+            return False
+        return self.exposure is not None or any(
+            outcomes.stops_at_first_event(self.outcome, g) for g in self.groupings
+        )
+
+    @cached_property
+    def settled(self) -> list[Covariate]:
+        """The covariates whose every value in a group is known before any of its outcomes."""
+        if self.outcome is None:
+            return self.covariates
+        lagged = partial(outcomes.is_earlier_outcome, self.outcome, groupings=self.groupings)
+        return [] if self.rows_stop else [each for each in self.covariates if not lagged(each)]
+
+    @property
+    def noun(self) -> str:
+        """What the normal scores are called, at the start of a sentence."""
+        return (
+            f"The effects {self.node.name}"
+            if self.node.observed is None
+            else f"The residuals of {self.node.name}"
+        )
+
+    def describe(self, position: int) -> str:
+        """An element by its groups and covariates, as "subject 332, day 6"; empty if none has a name."""
+        row = int(np.searchsorted(self.uniforms.kept, position))
+        if row == self.count or self.uniforms.kept[row] != position:
+            return ""
+        parts = {}
+        for grouping in self.groupings:
+            if grouping.codes[row] >= 0 and not grouping.name.startswith(CODED):
+                form = "{} {}" if grouping.named else "{}[{}]"
+                parts[grouping.name] = form.format(grouping.name, grouping.label(grouping.codes[row]))
+        for column in (*self.descriptors, *(each for each in self.covariates if each.named)):
+            if not np.isnan(value := column.values[row]):
+                shown = column.levels[int(value)] if column.levels else f"{value:.4g}"
+                parts.setdefault(column.name, f"{column.name} {shown}")
+        return ", ".join(list(parts.values())[:_MOST_DESCRIBING])
+
+    def sample(self, state: State, rng: np.random.Generator) -> Sample:
+        """The uniforms. An event that ends its exposure has an exact time, so it needs no random placing."""
+        sample = self.uniforms.at(state, rng)
+        if self.exposure is None:
+            return sample
+        at_zero = LocalPrior(self.uniforms.term, state).log_tails(np.zeros(1))
+        events = self.uniforms.pick(state[self.node], state.rows) > 0
+        log_cdf, log_sf = (self.uniforms.pick(tail, state.rows) for tail in at_zero)
+        return Sample(
+            state, np.where(events, log_cdf, sample.log_cdf), np.where(events, log_sf, sample.log_sf)
+        )
+
+    def add_grouping(self, grouping: Grouping) -> None:
+        if (
+            grouping.has_repeats
+            and not grouping.is_among(self.groupings)
+            and len(self.groupings) < _MOST_GROUPINGS
+        ):
+            self.groupings.append(grouping)
+
+    def _read(self, design: Design) -> None:
+        self.lookups = design.lookups
+        self.settings = design.settings[:_MOST_COVARIATES]
+        self.regressors = design.covariates + design.indicators
+        self.exposure = next(filter(self._is_exposure, design.covariates), None)
+        if self.exposure is not None:
+            self.notes.append(
+                f"Each event in {self.node.name} seems to cut its exposure short, so they were read as survival times. "
+                "The exposure, the spread and the shape of the counts were therefore not examined."
+            )
+        distinct = _underived([each for each in design.covariates if each is not self.exposure], self.count)
+        self.covariates = distinct[:_MOST_COVARIATES]
+        if left_out := [each.name for each in distinct[_MOST_COVARIATES:]]:
+            self.notes.append(
+                f"The covariates {listed(left_out, 3)} were not examined. Name any of them in by=."
+            )
+        named_first = sorted(design.lookups, key=lambda lookup: lookup.name is None)
+        for grouping in [*(lookup.grouping for lookup in named_first), *design.factors]:
+            self.add_grouping(grouping)
+
+    def _is_exposure(self, covariate: Covariate) -> bool:
+        counts = self.node.integer and self.node.range[1].max() == np.inf
+        if self.outcome is None or not counts or self.predictor is None:
+            return False
+        return outcomes.is_cut_short(self.outcome, np.exp(self.predictor.fitted), covariate)
+
+
+def _underived(covariates: list[Covariate], count: int) -> list[Covariate]:
+    """Those that are no copy, square or product of earlier ones, which have probes of their own."""
+    kept: list[Covariate] = []
+    for each in covariates:
+        if len(kept) > _MOST_COVARIATES or not _is_derived(each, kept, count):
+            kept.append(each)
+    return kept
+
+
+def _is_derived(covariate: Covariate, earlier: list[Covariate], count: int) -> bool:
+    if any(is_affine(covariate.values, each.values) for each in earlier):
+        return True
+    few = len(np.unique(covariate.values)) <= 2 and count <= 2 * SMALLEST_PLATE  # a match might be chance
+    for first, second in combinations_with_replacement([standard(each.values) for each in earlier], 2):
+        product = Span(count, [first, second, first * second])
+        if not few and product.direction(covariate.values) is None:
+            return True
+    return False
