@@ -19,6 +19,9 @@ from typing import Any
 
 import critique
 from critique.demos import models, spatial
+from critique.flags.audit_flags import AuditFlags
+from critique.shared.significance import check_level
+from critique.shared.workers import check_jobs
 from graphmod import Model, Posterior
 from graphmod.importers import front_end_for
 from graphmod.runtime.files import replacing
@@ -62,6 +65,18 @@ def _place(error: BaseException, path: Path | None) -> str:
     return f" ({path}, line {lines[-1]})" if lines else ""
 
 
+class _Several(argparse.Action):
+    """A flag that takes the words after it, and may be repeated. It must leave MODEL.py alone."""
+
+    def __call__(self, parser: Any, options: Any, values: Any, flag: str | None = None) -> None:
+        scripts = [value for value in map(str, values) if value.endswith(".py") and Path(value).is_file()]
+        if scripts and options.model is None:
+            parser.error(
+                f"{flag} would take {scripts[0]} as one of its values. Put MODEL.py before the flags."
+            )
+        setattr(options, self.dest, [*(getattr(options, self.dest) or ()), *values])
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="critique", description="Find which assumption of a model fights the data."
@@ -94,12 +109,25 @@ def _parser() -> argparse.ArgumentParser:
     )
     audit.add_argument("--deep", action="store_true", help="confirm flagged nodes by splitting")
     audit.add_argument("--jobs", type=int, default=1, help="cores for --deep (default: 1)")
+    audit.add_argument("--data", type=Path, metavar="FILE", help="a CSV file with a row for each observation")
+    audit.add_argument("--order", metavar="COLUMN", help="time, as numbers or as dates such as 2024-01-31")
+    for flag, metavar, meaning in (
+        ("--by", "COLUMN", "covariates and factors to test the model against"),
+        (
+            "--neighbours",
+            "NAME",
+            "columns of coordinates, or a CSV file with a row for each pair of neighbours",
+        ),
+        ("--of", "NODE", "the answers whose shifts are reported (default: the top-level parameters)"),
+    ):
+        audit.add_argument(flag, action=_Several, nargs="+", metavar=metavar, help=meaning)
     for command in (plot, audit):
         command.add_argument(
             "model", type=Path, metavar="MODEL.py", help="a Python file that defines `model`; it is run"
         )
         command.add_argument(
             "--draws",
+            action=_Several,
             type=Path,
             nargs="+",
             metavar="FILE",
@@ -164,7 +192,10 @@ def _plot(options: argparse.Namespace) -> int:
 
 
 def _audit(options: argparse.Namespace) -> int:
-    inputs = {path.resolve() for path in (options.model, *(options.draws or ()))}
+    flags = AuditFlags(
+        options.data, options.by or [], options.order, options.neighbours or [], options.of or []
+    )
+    inputs = {path.resolve() for path in (options.model, *(options.draws or ()), *flags.files)}
     outputs = [path for path in (options.out, options.json) if path]
     for path in outputs:
         if (
@@ -175,8 +206,14 @@ def _audit(options: argparse.Namespace) -> int:
             raise ModelError(
                 f"Cannot write {path}: it is a folder, an input or the other output. Choose another name."
             )
-    post = _fit(_read_model(options.model), options)
-    result = critique.audit(post, options.level, options.deep, n_jobs=options.jobs, seed=options.seed)
+    check_level(options.level)
+    check_jobs(options.jobs)
+    model = _read_model(options.model)
+    keywords = flags.keywords(model)
+    post = _fit(model, options)
+    result = critique.audit(
+        post, options.level, options.deep, n_jobs=options.jobs, seed=options.seed, **keywords
+    )
     print(result)
     with _outputs() as scratch:
         if options.json:

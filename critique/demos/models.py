@@ -75,6 +75,18 @@ def eight_schools() -> Model:
     return Model(nd.Normal("y", mean=theta, sd=data.se, observed=data.effect, labels=data.school))
 
 
+def sleepstudy() -> Model:
+    """Reaction times of 18 people over 10 days of short sleep, with a level for each but one common slope.
+
+    Data: Belenky et al. (2003).
+    """
+    data = load("sleepstudy")
+    mu = nd.Normal("mu", mean=250, sd=100)
+    level = nd.Normal("level", mean=mu, sd=nd.HalfNormal("tau", sd=100), labels=data.subject.unique())
+    mean = level.at(data.subject) + nd.Normal("slope", mean=0, sd=50) * data.day
+    return Model(nd.Normal("reaction", mean=mean, sd=nd.HalfNormal("sigma", sd=100), observed=data.reaction))
+
+
 DEMOS: dict[str, Callable[[], Model]] = {
-    build.__name__: build for build in (pumps, rats, rats_vague, seeds, surgical, eight_schools)
+    build.__name__: build for build in (pumps, rats, rats_vague, seeds, surgical, eight_schools, sleepstudy)
 }

@@ -11,7 +11,7 @@ import numpy as np
 from critique.elements.columns import as_numbers, fitting_shape, named_columns, require_settled
 from critique.elements.covariates import Covariate
 from critique.probes import maps
-from critique.probes.placing import Placing, coarsest
+from critique.probes.placing import Placing, coarsest, describe_as_term
 from critique.probes.site import SMALLEST_PLATE, Site
 from critique.shared.subject import Subject
 from nodes import Expr, ModelError, Node
@@ -43,6 +43,7 @@ class Extras:
 
     def attach(self, subject: Subject, sites: dict[Node, Site]) -> None:
         matcher = _Matcher(subject, sites, self.data)
+        matcher.terms()
         matcher.frame()
         if self.by is not None:
             matcher.by(self.by)
@@ -50,7 +51,6 @@ class Extras:
             matcher.order(value, nodes)
         for nodes, value in matcher.by_node(self.neighbours, "neighbours"):
             matcher.neighbours(value, nodes)
-        matcher.terms()
 
 
 class _Matcher:
@@ -79,15 +79,17 @@ class _Matcher:
             for site, covariate in self._fitting(name, values, levels, self._plates):
                 fitted = True
                 Placing(covariate, _FROM_DATA).put(site)
+                if name in self._source.formula_columns and covariate not in site.descriptors:
+                    site.descriptors.append(covariate)
         if self._given_data and not fitted:
             rows = len(next(iter(self._frame.values()), ()))
-            self._require_fit(f"data, which has {rows:,} rows,", (rows,), self._plates)
+            require_fit(f"data, which has {rows:,} rows,", (rows,), self._plates)
 
     def terms(self) -> None:
-        """The names from a formula go to whatever the frame's own columns left without one."""
+        """A formula's terms describe the columns of its design, until the frame's own columns name them."""
         for name, values in self._source.term_columns.items():
             for site, covariate in self._fitting(name, values, None, self._plates):
-                Placing(covariate, tested=False).put(site)
+                describe_as_term(site, covariate)
 
     def by(self, given: Any) -> None:
         names = isinstance(given, list | tuple) and given and all(map(self._is_column, given))
@@ -111,28 +113,35 @@ class _Matcher:
 
     def _put(self, name: str, values: np.ndarray, levels: tuple[str, ...] | None, nodes: Any = None) -> None:
         nodes = self._plates if nodes is None else nodes
-        self._require_fit(f"{name}, of shape {values.shape},", values.shape, nodes)
+        require_fit(f"{name}, of shape {values.shape},", values.shape, nodes)
         for site, covariate in self._fitting(name, values, levels, nodes):
             Placing(covariate).put(site)
 
     def _held_column(self, name: str) -> None:
-        sites = self._sites.values()
-        held = [(site, each) for site in sites for each in site.regressors + site.settings if each.named]
+        for site, covariate in self._held(name):
+            Placing(covariate).put(site)
+
+    def _held(self, name: str) -> list[tuple[Site, Covariate]]:
+        """The model's own covariate of this name, at each site that has it."""
+        held = [
+            (site, each)
+            for site in self._sites.values()
+            for each in site.regressors + site.settings
+            if each.named or each.name in self._source.term_columns
+        ]
         if name not in [each.name for _, each in held]:
             known = list(dict.fromkeys([*self._frame, *(each.name for _, each in held)]))
             choices = f", or one of {listed([repr(each) for each in known], 12)}" if known else ""
             raise ModelError(
-                f"{name!r} is no node of the model, and no column of it or of data=. "
+                f"{name!r} is no column of the model or of data=. "
                 f"Give the values themselves, as in frame[{name!r}]{choices}."
             )
-        for site, covariate in held:
-            if covariate.name == name:
-                Placing(covariate).put(site)
+        return [(site, covariate) for site, covariate in held if covariate.name == name]
 
     def _expression(self, name: str, expr: Expr) -> None:
         """It is set against the nodes that are drawn after all that it reads."""
         post = self._subject.post
-        self._require_fit(f"{name}, of shape {expr.shape},", expr.shape, self._plates)
+        require_fit(f"{name}, of shape {expr.shape},", expr.shape, self._plates)
         later = []
         refusals = []
         for node in filter(lambda node: _fits(expr.shape, node), self._plates):
@@ -162,9 +171,12 @@ class _Matcher:
 
     def order(self, given: Any, nodes: list[Node]) -> None:
         if isinstance(given, str) and not self._is_column(given):
-            raise ModelError(
-                f"order={given!r} is no column of data=. Give the times themselves, or the frame as data=."
-            )
+            with blaming("order"):
+                held = self._held(given)
+            for site, covariate in held:
+                if site.node in nodes:
+                    site.order = covariate
+            return
         name = named_columns(given, "order")[0][0]
         column = plain(self._frame[given] if self._is_column(given) else given)
         if getattr(getattr(column, "dtype", None), "ordered", False):
@@ -176,7 +188,7 @@ class _Matcher:
                 f"{name} holds text, such as {levels[0]!r}, which has no order in time. Give numbers, dates or an "
                 "ordered categorical."
             )
-        self._require_fit(f"{name}, of shape {values.shape},", values.shape, nodes)
+        require_fit(f"{name}, of shape {values.shape},", values.shape, nodes)
         for site, covariate in self._fitting("time" if name == "`order`" else name, values, None, nodes):
             site.order = covariate
             for membership, lifted in coarsest(site, covariate.values) if len(nodes) > 1 else ():
@@ -184,17 +196,25 @@ class _Matcher:
 
     def neighbours(self, given: Any, nodes: list[Node]) -> None:
         if isinstance(given, list | tuple) and given and all(map(self._is_column, given)):
-            given = np.column_stack([self._numbers(name, name)[0] for name in given])
+            given = np.column_stack([self._coordinate(name) for name in given])
         with blaming("neighbours"):
             chart = maps.read(given)
         fitting = [node for node in nodes if node.size == chart.size]
         if not fitting:
-            self._refuse(f"neighbours, which has {chart.size:,} places,", nodes)
+            _refuse(f"neighbours, which has {chart.size:,} places,", nodes)
         placed = [
             self._sites[node] for node in fitting if node in self._sites and self._sites[node].is_placed
         ]
         with blaming("neighbours"):
             chart.attach(placed, lift=len(nodes) > 1)
+
+    def _coordinate(self, name: str) -> np.ndarray:
+        values, levels = self._numbers(name, name)
+        if levels is not None:
+            raise ModelError(
+                f"{name} holds text, such as {levels[0]!r}. Give neighbours as coordinates, or a graph."
+            )
+        return values
 
     def _fitting(
         self, name: str, values: np.ndarray, levels: tuple[str, ...] | None, nodes: list[Node]
@@ -209,16 +229,19 @@ class _Matcher:
                 kept = site.uniforms.pick(values.reshape(*shape, 1), 1)[:, 0]
                 yield site, Covariate(name, np.where(np.isfinite(kept), kept, np.nan), levels=levels)
 
-    def _require_fit(self, what: str, shape: tuple[int, ...], nodes: list[Node]) -> None:
-        if not any(_fits(shape, node) for node in nodes):
-            self._refuse(what, nodes)
 
-    def _refuse(self, what: str, nodes: list[Node]) -> None:
-        shapes = listed([f"{node.title} has shape {node.shape}" for node in reversed(nodes)], 5)
-        raise ModelError(
-            f"{what} fits no node: {shapes or 'the model has no plate'}. Give a value for each element of a node "
-            f"with {SMALLEST_PLATE} or more, and drop the rows that the model drops."
-        )
+def require_fit(what: str, shape: tuple[int, ...], nodes: list[Node]) -> None:
+    """Refuse values of this shape, unless they fit one of the nodes."""
+    if not any(_fits(shape, node) for node in nodes):
+        _refuse(what, nodes)
+
+
+def _refuse(what: str, nodes: list[Node]) -> None:
+    shapes = listed([f"{node.title} has shape {node.shape}" for node in reversed(nodes)], 5)
+    raise ModelError(
+        f"{what} fits no node: {shapes or 'the model has no plate'}. Give a value for each element of a node "
+        f"with {SMALLEST_PLATE} or more, and drop the rows that the model drops."
+    )
 
 
 def _fits(shape: tuple[int, ...], node: Node) -> bool:

@@ -17,7 +17,7 @@ from nodes.fields.neighbourhood import Neighbourhood
 
 _NEAREST = 4
 """Each place is linked to this many, as on a square grid."""
-_MOST_DIMENSIONS = 3
+MOST_DIMENSIONS = 3
 """A matrix with more columns is an adjacency matrix."""
 
 
@@ -28,7 +28,7 @@ def read(given: Any) -> _Graph | _Coordinates:
         return _Graph(given, given.shape[0])
     values = to_floats(given)
     values = values[:, None] if values.ndim == 1 else values
-    if values.ndim == 2 and values.shape[1] <= _MOST_DIMENSIONS:
+    if values.ndim == 2 and values.shape[1] <= MOST_DIMENSIONS:
         return _Coordinates(values, len(values))
     if values.ndim != 2 or values.shape[0] != values.shape[1]:
         raise ModelError(

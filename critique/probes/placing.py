@@ -92,10 +92,10 @@ class Placing:
         matches = [each for each in site.regressors + site.settings if is_affine(each.values, column.values)]
         for old in matches:
             new = old if old in site.descriptors else _renamed(old, column, keeps_name=not self.tested)
-            for covariates in (site.regressors, site.covariates, site.settings):
-                covariates[:] = [new if each is old else each for each in covariates]
-            if new not in site.descriptors and new.named:
-                site.descriptors.append(new)
+            _substitute(site, old, new)
+            descriptor = new if new.named else column
+            if descriptor not in site.descriptors and descriptor.named:
+                site.descriptors.append(descriptor)
             if self.tested and not self.doubt and new not in site.covariates + site.settings:
                 site.covariates.append(new)
         return bool(matches)
@@ -114,6 +114,18 @@ class Placing:
                 site.groupings[i] = own if is_better else old
                 return True
         return False
+
+
+def describe_as_term(site: Site, term: Covariate) -> None:
+    """Call a column of the design as its formula does. The label of its coefficient would be a bare level."""
+    for old in site.regressors + site.settings:
+        if is_affine(old.values, term.values):
+            _substitute(site, old, replace(term, named=False))
+
+
+def _substitute(site: Site, old: Covariate, new: Covariate) -> None:
+    for covariates in (site.regressors, site.covariates, site.settings):
+        covariates[:] = [new if each is old else each for each in covariates]
 
 
 def coarsest(site: Site, values: np.ndarray) -> list[tuple[Membership, np.ndarray]]:
@@ -138,7 +150,7 @@ def _renamed(old: Covariate, column: Covariate, keeps_name: bool) -> Covariate:
     if old.named and (keeps_name or old.name != column.name):
         return old
     if column.levels:
-        return Covariate(f"{column.name} = {column.levels[1]}", column.values)
+        return Covariate(f"{column.name} = {column.levels[1]}", column.values, named=False)
     return column
 
 

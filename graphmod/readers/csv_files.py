@@ -13,7 +13,7 @@ from graphmod.readers.decoding import read_lines
 from graphmod.readers.numerals import parse
 from graphmod.readers.request import WantedNodes
 from graphmod.readers.runs import Run
-from graphmod.readers.sheet import Sheet, SheetReader
+from graphmod.readers.sheet import Sheet, SheetReader, header_of_draws
 from graphmod.readers.tables import gather
 from nodes.errors import ModelError
 
@@ -29,14 +29,14 @@ def read_csv(file: io.BufferedReader, request: WantedNodes) -> Run:
     """Draws from an open file, of which only the columns that are wanted are held."""
     words = [node.name for node in request.nodes]
     words += [str(label) for node in request.nodes for axis in node.labels for label in axis or ()]
-    reader = SheetReader(read_lines(file, words), request)
+    reader = SheetReader(read_lines(file, words), partial(header_of_draws, request))
     sheet = reader.sheet
     config = cmdstan.settings(sheet)
     cmdstan.require_sampled(config)
     layout = locate(sheet.header, request, stan=bool(config))
     if not layout.nodes:
         return Run({})
-    reader.read_rows([*layout.columns, *layout.keys], partial(_share_read, file))
+    reader.read_rows([*layout.columns, *layout.keys], partial(share_read, file))
     cmdstan.keep_sampling_rows(sheet, config)
     if not sheet.rows:
         raise ModelError("it has a header but no draws. Check that the sampler finished.")
@@ -47,7 +47,7 @@ def read_csv(file: io.BufferedReader, request: WantedNodes) -> Run:
     return run
 
 
-def _share_read(file: io.BufferedReader) -> float:
+def share_read(file: io.BufferedReader) -> float:
     """How much of a file has been read. The length of a pipe is not known, so it counts as all."""
     size = os.fstat(file.fileno()).st_size
     return min(file.tell() / size, 1.0) if size and file.seekable() else 1.0

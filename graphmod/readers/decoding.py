@@ -65,7 +65,7 @@ def require_room_for_line(length: int) -> None:
     require_memory(
         _FLOATS_PER_CHARACTER * length,
         f"a row of over {length:,} characters",
-        "Check that it is a table with a line for each draw, and that every quote is closed.",
+        "Check that it is a table with a line for each row, and that every quote is closed.",
     )
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from graphmod.readers.sheet import Sheet
 from nodes.errors import ModelError
 
-_MISSING = {"", "na", "nan", "n/a", "#n/a", "null", "none", "<na>", "."}
+MISSING = {"", "na", "nan", "n/a", "#n/a", "null", "none", "<na>", "."}
 _WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "+inf": np.inf, "-inf": -np.inf}
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -39,8 +39,14 @@ def parse(sheet: Sheet, columns: Sequence[int], keys: Sequence[int]) -> tuple[np
         values = _parse_cells(sheet, columns)
     entries: dict[int, list[str]] = {key: [] for key in keys}
     for _, key, text in _cells(sheet, keys):
-        entries[key].append("" if text.lower() in _MISSING else text.removesuffix(",0").removesuffix(",00"))
+        entries[key].append("" if text.lower() in MISSING else text.removesuffix(",0").removesuffix(",00"))
     return values, entries
+
+
+def is_numeral(text: str) -> bool:
+    """Whether a cell is spelled as a number or a truth value."""
+    text = text.replace("\u2212", "-")
+    return bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text)) or text.lower() in _WORDS
 
 
 def _parse_quickly(sheet: Sheet, columns: Sequence[int], mark: str) -> np.ndarray | None:
@@ -85,7 +91,7 @@ def _cells(sheet: Sheet, columns: Sequence[int]) -> Iterator[tuple[int, int, str
             yield row, column, cells[sheet.kept[column]].strip().replace("\u2212", "-")
 
 
-def _describe(sheet: Sheet, row: int, column: int) -> str:
+def describe(sheet: Sheet, row: int, column: int) -> str:
     return f"column {sheet.header[column]!r} holds {sheet.cell(row, column)!r} at {sheet.place(row)}"
 
 
@@ -94,7 +100,7 @@ def _parse_cells(sheet: Sheet, columns: Sequence[int]) -> np.ndarray:
     values = array.array("d")
     marks: dict[str, tuple[int, int]] = {}
     for row, column, text in _cells(sheet, columns):
-        if text.lower() in _MISSING or text.lower() in _WORDS:
+        if text.lower() in MISSING or text.lower() in _WORDS:
             values.append(_WORDS.get(text.lower(), np.nan))
             continue
         if grouped := _GROUPED.fullmatch(text):
@@ -105,13 +111,13 @@ def _parse_cells(sheet: Sheet, columns: Sequence[int]) -> np.ndarray:
                 if text == sheet.header[column]
                 else "Correct the cell, or export the draws again without number formatting."
             )
-            raise ModelError(f"{_describe(sheet, row, column)}, which is not a number. {remedy}")
+            raise ModelError(f"{describe(sheet, row, column)}, which is not a number. {remedy}")
         for mark in ".,":
             if mark in text:
                 marks.setdefault(mark, (row, column))
         if len(marks) > 1:
             raise ModelError(
-                f"{_describe(sheet, *marks['.'])}, but {_describe(sheet, *marks[','])}, so it is unclear which "
+                f"{describe(sheet, *marks['.'])}, but {describe(sheet, *marks[','])}, so it is unclear which "
                 "is the decimal mark. Save the file with one decimal mark and no thousands separators."
             )
         values.append(float(text.replace(",", ".")))
@@ -132,6 +138,6 @@ def _check_mark(sheet: Sheet, columns: Sequence[int], mark: str) -> None:
             doubtful = doubtful or (row, column)
     if doubtful:
         raise ModelError(
-            f"{_describe(sheet, *doubtful)}, where {mark!r} may mark decimals or thousands, and no other value "
+            f"{describe(sheet, *doubtful)}, where {mark!r} may mark decimals or thousands, and no other value "
             "settles it. Save the file with commas between cells, decimal points and no thousands separators."
         )

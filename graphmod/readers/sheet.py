@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from graphmod.readers.columns import claim
@@ -17,9 +17,15 @@ from nodes.errors import ModelError
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _SEARCHED = 100
 """The lines from which the form of a file is worked out, so that a long file costs no more."""
+_MOST_TITLES = 10
+"""The header of a data file is among this many lines."""
 _NUMERIC = re.compile(r"[-+\u2212]?\d*[.,]?\d+([eE][-+]?\d+)?|NA|NaN|nan")
 _ROW_BYTES = 100
 """What Python needs to hold a row and its line number, besides the text."""
+Header = tuple[int, str, list[str]]
+"""Its line, the separator, and the names."""
+HeaderFinder = Callable[[Piece, dict[int, str], tuple[str, ...]], Header]
+"""Takes the first rows, the comments, and the separators to try."""
 
 
 @dataclass
@@ -54,14 +60,14 @@ class SheetReader:
     Titles, comments and blank rows are left out. A row of the wrong width is refused.
     """
 
-    def __init__(self, lines: Iterator[str], request: WantedNodes) -> None:
+    def __init__(self, lines: Iterator[str], find_header: HeaderFinder) -> None:
         self._pieces = Pieces(lines)
         content = self._pieces.next()
         if not content:
-            raise ModelError("it holds no table. Check that the sampler finished and saved its output.")
+            raise ModelError("it holds no table. Check that the program which wrote it finished.")
         declared = self._pieces.declared_separator
         separators = (declared,) if declared else _SEPARATORS
-        start, separator, header = _find_header(content, self._pieces.comments, separators, request)
+        start, separator, header = find_header(content, self._pieces.comments, separators)
         self._spaced = separator == " "
         self.sheet = Sheet(header, "\t" if self._spaced else separator, self._pieces.comments)
         self._first = self._delimited({number: row for number, row in content.items() if number > start})
@@ -112,9 +118,9 @@ def _split_header(line: str, separator: str) -> list[str]:
     return [name.replace("\ue000", separator).strip().strip("\"'`") for name in _split(hidden, separator)]
 
 
-def _find_header(
-    content: dict[int, str], comments: dict[int, str], separators: tuple[str, ...], request: WantedNodes
-) -> tuple[int, str, list[str]]:
+def header_of_draws(
+    request: WantedNodes, content: Piece, comments: dict[int, str], separators: tuple[str, ...]
+) -> Header:
     """The line and separator that name most nodes, with numbers below. Titles may mention nodes too."""
     numbers = list(content)[:_SEARCHED]
     lines = [(number, content[number]) for number in numbers]
@@ -144,6 +150,32 @@ def _find_header(
         data_rows = data_rows + 1 if above_data else 0
         if data_rows > 3:
             break
+    return _best_header(candidates)
+
+
+def header_of_data(
+    names: Collection[str], content: Piece, comments: dict[int, str], separators: tuple[str, ...]
+) -> Header:
+    """The first line that is as wide as the rows and holds fewest numbers, unless another has more of `names`."""
+    lines = list(content.items())[:_SEARCHED]
+    candidates = []
+    for separator in separators:
+        usual = Counter(len(_split(line, separator)) for _, line in lines).most_common(1)[0][0]
+        for number, line in lines[:_MOST_TITLES]:
+            header = _split_header(line, separator)
+            rank = (
+                sum(name in header for name in names),
+                _filled(header) > 1 and len(header) in (usual, usual - 1),  # row names may have no header
+                separator != " ",
+                -sum(bool(_NUMERIC.fullmatch(name)) for name in header) if usual > 1 else 0,
+                usual > 1 and len(header) == usual,
+                -number,
+            )
+            candidates.append((rank, number, separator, header))
+    return _best_header(candidates)
+
+
+def _best_header(candidates: Sequence[tuple[tuple[int, ...], int, str, list[str]]]) -> Header:
     _, number, separator, header = max(candidates, key=lambda candidate: candidate[0])
     if all(_NUMERIC.fullmatch(name) for name in header if name):
         raise ModelError(f"line {number} holds numbers, with no header above it. Add a line of column names.")
@@ -222,7 +254,7 @@ def _check_row_names(sheet: Sheet) -> None:
         if not _NUMERIC.fullmatch(name):
             raise ModelError(
                 f"{sheet.place(-1)} is named {name!r}, but the rows above it are numbered. "
-                "If it is a summary rather than a draw, delete it; otherwise number it."
+                "If it is a summary, delete it; otherwise number it."
             )
 
 

@@ -60,6 +60,8 @@ class Graph(Remembering):
     """The data frame from which an imported model was built, if its language keeps one."""
     term_columns: Mapping[str, np.ndarray] = {}
     """The columns of such a model's design matrices, under the names that its formula gives them."""
+    formula_columns: tuple[str, ...] = ()
+    """The columns of the frame from which those are computed."""
 
     def __init__(self, *nodes: Any) -> None:
         roots = flattened(nodes)
@@ -99,7 +101,8 @@ class Graph(Remembering):
                     )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (type(self), self._exprs, list(self.nodes.values()))
+        source = {name: getattr(self, name) for name in ("frame", "term_columns", "formula_columns")}
+        return _unpickled, (type(self), self._exprs, list(self.nodes.values())), source
 
     def __repr__(self) -> str:
         unknown = sum(int(node.missing.sum()) for node in self.unknown)

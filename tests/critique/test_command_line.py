@@ -4,12 +4,14 @@ import json
 import signal
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import critique
 import graphmod as gm
 import nodes as nd
 from critique.cli import file_stem, main
+from critique.flags.edge_files import read_edges
 from graphmod.sampling.engine import GibbsEngine
 
 MODEL = """
@@ -142,3 +144,128 @@ def test_demo(tmp_path, capsys):
     assert main(["demo", "pumps"]) == 0
     assert "Gaver" in capsys.readouterr().out
     assert {"theta.png", "report.html"} <= {path.name for path in (tmp_path / "out" / "pumps").iterdir()}
+
+
+def test_the_sleep_study_leads_with_its_slopes(monkeypatch, capsys):
+    monkeypatch.setattr("critique.cli._write_plots", lambda *_: None)
+    assert main(["demo", "sleepstudy"]) == 0
+    first = next(line for line in capsys.readouterr().out.splitlines() if line.startswith("conflict"))
+    assert "reaction | slopes" in first
+
+
+READINGS = """
+import graphmod as gm, nodes as nd, pandas as pd
+data = pd.read_csv("data.csv")
+mean = nd.Normal("mu", mean=0, sd=5) + nd.Normal("slope", mean=0, sd=5) * data.dose
+model = gm.Model(nd.Normal("y", mean=mean, sd=nd.HalfNormal("sigma", sd=5), observed=data.y))
+"""
+
+
+@pytest.fixture
+def readings(tmp_path):
+    """Shuffled readings along a line, each column of which shows that neighbours are alike."""
+    rng = np.random.default_rng(0)
+    place = rng.permutation(100)
+    data = pd.DataFrame(
+        {
+            "y": 2 * np.sin(place / 4) + rng.normal(0, 0.5, 100),
+            "dose": rng.normal(size=100),
+            "clinic": [f"c{each // 5}" for each in place],
+            "date": pd.Timestamp("2024-01-01") + pd.to_timedelta(place, "D"),
+            "east": place,
+            "north": rng.random(100),
+        }
+    )
+    data.to_csv(tmp_path / "data.csv", index=False)
+    data[1:].to_csv(tmp_path / "short.csv", index=False)
+    row = np.argsort(place) + 1
+    pd.DataFrame({"from": row[:-1], "to": row[1:]}).to_csv(tmp_path / "edges.csv", index=False)
+
+
+@pytest.mark.usefixtures("readings")
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--by dose --order dose", "Look for a grouping that the model lacks"),
+        ("--data data.csv --by clinic --by north dose --of slope", "Add an effect for each clinic"),
+        ("--data data.csv --order date", "correlated along date"),
+        ("--data data.csv --neighbours east north", "alike between neighbours"),
+        ("--neighbours edges.csv", "alike between neighbours"),
+    ],
+)
+def test_flags_give_what_the_model_lacks(tmp_path, monkeypatch, capsys, flags, words):
+    monkeypatch.setattr(critique.Audit, "to_html", lambda _, path, title: path.write_text(title))
+    assert run(tmp_path, READINGS, "audit", *flags.split()) == 1
+    printed = " ".join(capsys.readouterr().out.split())
+    assert words in printed
+    assert "--of" not in flags or "move sigma" not in printed
+
+
+@pytest.mark.usefixtures("readings")
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--data data.csv --by Clinic", "'Clinic' is no column of data.csv. Did you mean 'clinic'?"),
+        ("--data data.csv --by clinic,east", "spaces between names"),
+        ("--by clinic", "Give the file that holds it as --data"),
+        ("--data short.csv", "short.csv, which has 99 rows, fits no node: 'y' has shape (100,)"),
+        ("--data absent.csv", "absent.csv: it cannot be opened"),
+        ("--data data.csv --order clinic", "the column 'clinic' holds text"),
+        ("--data data.csv --neighbours east clinic", "the column 'clinic' holds text"),
+        ("--data data.csv --neighbours east north dose y", "at most 3"),
+        ("--neighbours absent.csv", "'absent.csv' is no file, and no column"),
+        ("--neighbours data.csv", "A file of edges has two"),
+        ("--of slop", "--of: The model has no node 'slop'. It has 'slope'"),
+        ("--level 5", "level"),
+        ("--data data.csv --json data.csv", "Cannot write data.csv"),
+        ("--neighbours edges.csv --out ./edges.csv", "Cannot write edges.csv"),
+    ],
+)
+def test_mistakes_are_reported_before_sampling(tmp_path, monkeypatch, capsys, flags, message):
+    monkeypatch.delattr(gm.Model, "sample")
+    assert run(tmp_path, READINGS, "audit", *flags.split()) == 2
+    assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("flag", ["--by", "--of", "--neighbours", "--draws"])
+def test_a_flag_does_not_swallow_the_model(tmp_path, capsys, flag):
+    (tmp_path / "model.py").write_text("")
+    with pytest.raises(SystemExit, match="2"):
+        main(["audit", flag, "dose", "model.py"])
+    assert "Put MODEL.py before the flags" in capsys.readouterr().err
+
+
+def edges(tmp_path, text, labels):
+    (tmp_path / "edges.csv").write_text(text)
+    return read_edges(tmp_path / "edges.csv", [nd.Normal("u", mean=0, sd=1, size=4, labels=labels)])
+
+
+@pytest.mark.parametrize(
+    ("text", "labels"),
+    [
+        ("i,j\n3,0\n0,1\n1,0\n2,\n", None),
+        ("i,j\n4,1\n1,2\n3,NA\n", list("abcd")),
+        ("i,j\n1,4\n4,3\n2,\n", [4, 3, 2, 1]),
+        ("i;j\n7;1\n1;9\n8;\n", ["01", "09", "08", "07"]),
+        ("from,to\nNew York,New Jersey\nNew York,Ohio\nGuam,\n", ["New York", "Ohio", "Guam", "New Jersey"]),
+    ],
+)
+def test_areas_are_labels_or_else_positions(tmp_path, text, labels):
+    graph = edges(tmp_path, text, labels)
+    place = list(graph).index
+    assert {tuple(sorted(map(place, edge))) for edge in graph.edges} == {(0, 1), (0, 3)}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a,b\nb,c\nc,d\nd,a\n", "Add a header"),
+        ("i,j\na,b\nb,c\n", "The file lacks 'd'"),
+        ("i,j\na,b\nb,c\nc,e\n", "It has no 'e'"),
+        ("i,j\na,b\nb,c\nd,d\n", "'d' is listed as its own neighbour"),
+        ("i,j\na,\nb,\nc,\nd,\n", "no row names two areas"),
+    ],
+)
+def test_a_wrong_file_of_edges_is_refused(tmp_path, text, message):
+    with pytest.raises(nd.ModelError, match=message):
+        edges(tmp_path, text, list("abcd"))

@@ -1,0 +1,1 @@
+"""The flags of `critique audit` that name files, columns and nodes."""
