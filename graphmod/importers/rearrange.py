@@ -56,7 +56,8 @@ def rearranged(parts: Sequence[Expr], arrange: Callable[..., np.ndarray]) -> Exp
         return Constant(np.zeros(picked.shape))
     if len(pieces) == 1:
         (source,) = pieces
-        return ops.take(source, picked - starts[source])
+        indices = {part.index_name if isinstance(part, ops.Take) else None for part in parts}
+        return ops.take(source, picked - starts[source], indices.pop() if len(indices) == 1 else None)
     # A stack needs parts of one length, so the shorter ones repeat elements that are never picked.
     width = max(map(len, pieces.values()))
     pool = ops.stack(

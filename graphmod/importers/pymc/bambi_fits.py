@@ -9,7 +9,6 @@ import numpy as np
 from graphmod.importers.pymc import draws as fits
 from graphmod.importers.pymc.translation import Translation
 from graphmod.readers.runs import Run
-from graphmod.structure.graph import Graph
 from nodes import ModelError
 
 _OFFSET = "_offset"
@@ -50,19 +49,6 @@ def notes(model: Any) -> list[str]:
         "puts its prior. Bambi reports the intercept at zero."
         for part in _shifted(model)
     ]
-
-
-def describe(graph: Graph, model: Any) -> None:
-    """Give a translated model its frame, and the names that the formula gives to its columns."""
-    columns: dict[str, np.ndarray] = {}
-    for component in model.distributional_components.values():
-        for term in component.common_terms.values():
-            values = np.reshape(term.data, (len(term.data), -1))
-            levels = getattr(term, "levels", None) or range(values.shape[1])
-            names = [f"{_name(term)}[{level}]" for level in levels] if values.shape[1] > 1 else [_name(term)]
-            columns |= dict(zip(names, values.T, strict=False))
-    graph.frame = model.data
-    graph.term_columns = columns
 
 
 def read(model: Any, translation: Translation, idata: Any) -> Run:

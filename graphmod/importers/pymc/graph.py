@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,13 @@ from graphmod.importers.pymc import tensors
 from graphmod.importers.pymc.scalars import SCALAR
 from graphmod.importers.pymc.tensors import Fixed, Value, kinds
 from nodes import ModelError
+from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr, postorder
 from nodes.numerics.backend import Shape
+from nodes.plate import Plate
 
 _RANDOM = {"RandomVariable", "SymbolicRandomVariable"}
-_KEEPS_NAME = {"DimShuffle", "Reshape", "Alloc", "Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1"}
+_KEEPS_NAME = {"DimShuffle", "Reshape", "Alloc", *tensors.INDEXING}
 """After these, data are still the `pm.Data` that they came from."""
 
 
@@ -28,10 +30,14 @@ class TensorGraph:
     """`graph[variable]` is the value of a PyTensor variable. The model's own variables are put in by hand."""
 
     def __init__(
-        self, shape_of_draw: Callable[[Any], Shape], known: Mapping[Any, Value] | None = None
+        self,
+        shape_of_draw: Callable[[Any], Shape],
+        known: Mapping[Any, Value] | None = None,
+        dims: Mapping[str, Sequence[str | None]] | None = None,
     ) -> None:
         self._shape_of_draw = shape_of_draw
         self._known = dict(known or {})
+        self._dims = dims or {}
 
     def __setitem__(self, variable: Any, value: Value) -> None:
         self._known[variable] = value
@@ -94,7 +100,20 @@ class TensorGraph:
         if isinstance(result, Constant):
             dtype = apply.outputs[0].dtype
             return [Fixed(result.value.astype(float if dtype.startswith("float") else dtype), result.name)]
+        if isinstance(result, ops.Take) and not result.index_name and kind.intersection(tensors.INDEXING):
+            return [ops.take(result.args[0], result.index, self._dimension(result))]
         return [result]
+
+    def _dimension(self, picked: ops.Take) -> str | None:
+        """The name of the one dimension along which a look-up moves. An expression has those of its plates."""
+        source = picked.args[0]
+        plates = [source] if isinstance(source, Plate) else source.variables
+        dims = {tuple(self._dims.get(each.name, ())) for each in plates if each.shape == source.shape} - {()}
+        places = np.unravel_index(picked.index, source.shape) if source.ndim else ()
+        moving = [axis for axis, place in enumerate(places) if np.ptp(place)]
+        if len(dims) != 1 or len(moving) != 1:
+            return None
+        return dict(enumerate(dims.pop())).get(moving[0])
 
 
 def _leaf(variable: Any) -> Fixed:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from graphmod.importers.pymc import bambi_fits, draws
+from graphmod.importers.pymc import bambi_fits, bambi_frames, draws
 from graphmod.importers.pymc.reference import PyMCDensity
 from graphmod.importers.pymc.translation import Translation
 from graphmod.importers.verification import verify_fitted, verify_scattered
@@ -28,10 +28,10 @@ def _pymc_model(model: Any) -> Any:
 
 def translated(model: Any) -> Model:
     """See `model_of`."""
-    translation = Translation(_pymc_model(model))
+    translation = Translation(_pymc_model(model), own_dims=not bambi_fits.is_bambi(model))
     verify_scattered(PyMCDensity(translation))
     if bambi_fits.is_bambi(model):
-        bambi_fits.describe(translation.model, model)
+        bambi_frames.describe(translation.model, model)
     return translation.model
 
 
@@ -55,7 +55,7 @@ def _fitted(model: Any, bambi: Any, idata: Any, sample_options: dict[str, Any]) 
             "Bambi changed these draws after sampling, so they no longer belong to its PyMC model. "
             "Pass the Bambi model itself: from_pymc(bambi_model, idata)."
         )
-    translation = Translation(model)
+    translation = Translation(model, own_dims=bambi is None)
     reference = PyMCDensity(translation)
     gap = verify_scattered(reference)
     if idata is None:
@@ -72,7 +72,7 @@ def _fitted(model: Any, bambi: Any, idata: Any, sample_options: dict[str, Any]) 
     ]
     if bambi is not None:
         notes += bambi_fits.notes(bambi)
-        bambi_fits.describe(post.model, bambi)
+        bambi_frames.describe(post.model, bambi)
     notes += post.info.get("notes", ())
     post.info |= {"pymc": require("pymc", "pymc").__version__, "log_density_gap": gap, "notes": notes}
     return post

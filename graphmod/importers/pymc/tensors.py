@@ -122,7 +122,10 @@ def _indexed(apply: Any, source: Value, *index: Value) -> Expr:
     x = expr(source)
     key = _key(apply.op, index)
     if not any(isinstance(part, Expr) for part in key):
-        return rearranged([x], lambda positions: positions[key])
+        picked = rearranged([x], lambda positions: positions[key])
+        names = [each.name for each in index if isinstance(each, Fixed) and np.ndim(each.value)]
+        is_named = len(names) == 1 and isinstance(picked, ops.Take)
+        return ops.take(picked, ops.positions(picked.shape), names[0]) if is_named else picked
     if any(
         v.dtype == "bool" for v, value in zip(apply.inputs[1:], index, strict=True) if isinstance(value, Expr)
     ):
@@ -218,13 +221,14 @@ def _log_sum_exp(apply: Any, value: Value) -> Expr:
 
 UNCHANGED = ("ViewOp", "DeepCopyOp", "CheckAndRaise", "SpecifyShape", "ScalarFromTensor", "TensorFromScalar")
 """Operations whose result is their first input."""
+INDEXING = ("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1")
 
 RULES: dict[str, Rule] = {
     **dict.fromkeys(("Elemwise", "ScalarOp"), _elementwise),
     **dict.fromkeys(("DimShuffle", "Reshape", "Alloc", "ExtractDiag", "Repeat"), _moved),
     "MakeVector": _stacked,
     "Join": _joined,
-    **dict.fromkeys(("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1"), _indexed),
+    **dict.fromkeys(INDEXING, _indexed),
     **dict.fromkeys(("IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"), _updated),
     "Sum": _reduction("sum"),
     **dict.fromkeys(("Max", "Any"), _reduction("max")),

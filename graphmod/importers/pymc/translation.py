@@ -44,9 +44,12 @@ class TranslatedNode:
 
 
 class Translation:
-    """`model` holds the nodes, and `translated` says where each stochastic one came from."""
+    """`model` holds the nodes, and `translated` says where each stochastic one came from.
 
-    def __init__(self, pymc_model: Any) -> None:
+    `own_dims` says that the user named the dimensions, so that findings may call groups after them.
+    """
+
+    def __init__(self, pymc_model: Any, own_dims: bool = True) -> None:
         self.pymc_model = pymc_model
         self.translated = list[TranslatedNode]()
         self.deterministics: dict[Any, Deterministic] = {}
@@ -58,7 +61,7 @@ class Translation:
             )
         if not pymc_model.basic_RVs:
             raise ModelError("The PyMC model has no random variables. Declare them inside `with model:`.")
-        self._graph = TensorGraph(self._shape_of_draw)
+        self._graph = TensorGraph(self._shape_of_draw, dims=pymc_model.named_vars_to_dims if own_dims else {})
         with uncompiled():
             for variable in self._parents_first():
                 with blaming(f"PyMC variable {variable.name!r}"):
