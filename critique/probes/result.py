@@ -33,6 +33,8 @@ _COLUMNS = (
 _FITTED = "a parameter fits this already"
 _TOO_LITTLE = "too little information to tell"
 _FAILED = "it is not a number at some draws"
+_MOST_FINDINGS, _MOST_NEAR = 6, 2
+"""The panels of a plot: as many findings as fit on a page, or one row of the probes that come nearest."""
 
 
 class Probes(Result):
@@ -85,6 +87,8 @@ class Probes(Result):
     def plot(self) -> Figure:
         """Draw each fault against a band from the model, or if there is none, the strongest probes.
 
+        A band holds 95% point by point, and is not adjusted: chance puts a point or two outside it.
+
         Returns
         -------
         matplotlib.figure.Figure
@@ -98,9 +102,13 @@ class Probes(Result):
         >>> len(cq.probe(gm.Model(y).sample(seed=1)).plot().axes)
         1
         """
+        from critique.probes import pictures
         from critique.probes.plot import plot_probes
 
-        return plot_probes(self)
+        if found := pictures.of_findings(self.search, _MOST_FINDINGS):
+            return plot_probes(found, f"What stands out, strongest first (at most {_MOST_FINDINGS})")
+        nearest = pictures.of_strongest(self.search, _MOST_NEAR)
+        return plot_probes(nearest, "Nothing stands out. These probes come nearest.")
 
 
 def _rows(search: NodeSearch, diagnosis: Diagnosis) -> Iterator[dict[str, Any]]:

@@ -42,6 +42,8 @@ RETESTS = Budget("Draws on which the probes of a faulty node are tested again", 
 """They are held in memory. A large node needs few, since each of its probes sums many elements."""
 RESPONSE = Budget("Draws that say how far a fault moves the answers", 2e7, _VALUES, 200, 2000)
 """A correlation of 0.2 then has an error of a tenth."""
+BANDS = Budget("Replicates behind the band in the picture of a fault", 1e7, _VALUES, 100, 1000)
+"""100 put two or three beyond each end of a 95% band, and 1,000 make its edges smooth."""
 PRIOR_STRENGTH = Budget("Draws that say whether a prior is vague", 4e6, _VALUES, 50, 400)
 """Only a median and quartiles are needed."""
 BOUNDS = Budget("Draws for pressure on a bound", 2e7, _VALUES, 400, 4000)
