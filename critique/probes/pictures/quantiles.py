@@ -12,6 +12,7 @@ from critique.probes.pictures import bands
 from critique.probes.pictures.charts import Chart, Comparison, Names, Picture
 from critique.probes.probe import Probe
 from critique.probes.residuals import Residuals
+from critique.probes.vectors import unit_columns
 from nodes import Node
 
 _RESOLVED = 0.5
@@ -76,7 +77,7 @@ def _is_placed_at_random(node: Node) -> bool:
 
 
 def _sorted_shape(z: np.ndarray) -> np.ndarray:
-    return np.sort((z - z.mean(axis=0)) / z.std(axis=0), axis=0)
+    return np.sort(unit_columns(z), axis=0) * np.sqrt(len(z))
 
 
 def _expected(ranks: np.ndarray, count: int) -> np.ndarray:
