@@ -9,6 +9,7 @@ from scipy import sparse
 
 from critique.probes.forms import Form
 from critique.probes.groupings import Grouping
+from critique.probes.offsets import offset_sd
 from critique.probes.residuals import Residuals
 from critique.probes.scores import Scores
 from critique.probes.site import Site
@@ -54,7 +55,9 @@ class VaryingTerm(Contrasts):
         return residuals.projected(self.directions)
 
     def _variances(self, test: ProbeTest, residuals: Residuals) -> tuple[float, float]:
-        """By an analysis of variance of the scores: what is left within groups, and the variance of the term."""
+        """In the units of the scores: what is left within groups, and the variance of the term."""
+        if self._likeliest_sd is not None:
+            return 1.0, (self._likeliest_sd / self._unit) ** 2
         within = self.without(residuals).dispersion
         between = (self.contrasted(residuals.centre[:, None]) ** 2).sum()
         by_chance = max(self.count - self.contrasted(residuals.scatter).var(axis=1).sum(), 0.0)
@@ -67,10 +70,27 @@ class VaryingTerm(Contrasts):
         """The sd of the term between the groups, for weights of 1, and words for its scale."""
         predictor = self.site.predictor
         sd = float(np.sqrt(self._variances(test, residuals)[1]))
+        return sd * self._unit, " residual sds" if predictor is None else predictor.scale_words
+
+    @cached_property
+    def _unit(self) -> float:
+        """The typical move of the predictor that shifts a score by one; 1 if that is not known."""
+        predictor = self.site.predictor
         if predictor is None or predictor.unit is None:
-            return sd, " residual sds"
+            return 1.0
         squares = np.ravel(self.sums.power(2).sum(axis=0))
-        return sd / float(np.sqrt(np.average(predictor.unit**-2, weights=squares))), predictor.scale_words
+        return float(np.average(predictor.unit**-2, weights=squares) ** -0.5)
+
+    @cached_property
+    def _likeliest_sd(self) -> float | None:
+        """For exact data whose family has no spread. Elsewhere an analysis of variance of the scores does well."""
+        node = self.site.node
+        predictor = self.site.predictor
+        is_exact = node.observed is not None and node.censoring is None
+        if node.family.spread or not is_exact or predictor is None or predictor.unit is None:
+            return None
+        sd = offset_sd(predictor, self.sums[self.used])
+        return sd if np.isfinite(sd) else None
 
     def extra_variance(self, test: ProbeTest, residuals: Residuals, loadings: np.ndarray) -> np.ndarray:
         within, between = self._variances(test, residuals)

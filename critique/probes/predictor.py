@@ -13,6 +13,7 @@ from graphmod import Posterior
 from graphmod.analysis.state import State
 from nodes import Expr, Node
 from nodes.expressions import ops
+from nodes.family import Predictor
 from nodes.numerics.backend import NUMPY
 from nodes.numerics.log_tails import normal_score
 
@@ -52,8 +53,12 @@ class LinearPredictor:
         return at_elements(self.uniforms, self.expr, state)
 
     @cached_property
+    def draws(self) -> np.ndarray:
+        return self.post.map(self.at, [self.expr], _DRAWS)
+
+    @cached_property
     def fitted(self) -> np.ndarray:
-        return typical(self.post, self.uniforms, self.expr)
+        return self.draws.mean(axis=1)
 
     @np.errstate(all="ignore")
     def multiplier(self, plate: Node, index: np.ndarray) -> np.ndarray:
@@ -94,23 +99,37 @@ class LinearPredictor:
         family = node.family
         ((name, predictor),) = family.predictors.items()
         params = state.each(node.params)
-        value = params[name]
         fresh = state.draw(rng, node)
-        if predictor.is_parameter:
-            step = _NUDGE * (np.std(fresh) if predictor.link == "identity" and not node.integer else 1.0)
-            moved = value + step
-        else:
-            step = _NUDGE
-            moved = (
-                value * np.exp(step)
-                if predictor.link == "log"
-                else special.expit(special.logit(value) + step)
-            )
+        step = _NUDGE * (np.std(fresh) if predictor.link == "identity" and not node.integer else 1.0)
+        moved = _moved(predictor, params[name], step)
         if node.integer:
             fresh = np.maximum(fresh - 1, node.range[0])  # the highest value has no score
         before = normal_score(*family.log_tails(NUMPY, fresh, **params))
         after = normal_score(*family.log_tails(NUMPY, fresh, **params | {name: moved}))
         return self.uniforms.pick(np.abs(after - before) / step, state.rows)
+
+    def log_likelihood(self, moves: np.ndarray) -> np.ndarray:
+        """That of each datum, with its fitted value moved one way or, for a rate, the other. It needs a `unit`."""
+        node = self.uniforms.term.node
+        ((name, predictor),) = node.family.predictors.items()
+        params = dict(self._typical_params)
+        params[name] = _moved(predictor, params[name], moves)
+        data = np.broadcast_to(np.asarray(node.observed), node.shape).ravel()[self.uniforms.kept]
+        return node.family.log_density(NUMPY, data, **params)
+
+    @cached_property
+    def _typical_params(self) -> dict[str, np.ndarray]:
+        params = self.uniforms.term.node.params
+        return {name: typical(self.post, self.uniforms, expr) for name, expr in params.items()}
+
+
+def _moved(predictor: Predictor, value: np.ndarray, step: np.ndarray | float) -> np.ndarray:
+    """A parameter after a step on the scale of its link."""
+    if predictor.is_parameter:
+        return value + step
+    if predictor.link == "log":
+        return value * np.exp(step)
+    return special.expit(special.logit(value) + step)
 
 
 def _from_parameter(node: Node) -> tuple[Expr, str] | None:

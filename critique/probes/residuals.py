@@ -19,6 +19,8 @@ from nodes import Expr
 
 _LEAST_RELIABILITY = 0.02
 """Scores that the data hardly resolve are not scaled up without limit."""
+_LEAST_SHARE = 0.25
+"""Taking noise out of a variance may overshoot, so it leaves at least this share."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,13 @@ class Residuals:
         """The same within each group."""
         count = codes.max() + 1
         return group_means(codes, self.centre**2, count) / group_means(codes, self.reliability, count)
+
+    def variances(self, codes: np.ndarray) -> np.ndarray:
+        """The variance of the scores themselves within each group. Noise pulls their `dispersions` towards 1."""
+        count = codes.max() + 1
+        excess = group_means(codes, self.centre**2 - self.reliability, count)
+        found = 1 + excess / group_means(codes, self.reliability**2, count)
+        return np.maximum(found, _LEAST_SHARE * self.dispersions(codes))
 
     @cached_property
     def standardised(self) -> Residuals:

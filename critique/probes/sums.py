@@ -86,7 +86,7 @@ class Term(Sum):
     def without(self, residuals: Residuals) -> Residuals:
         return residuals.projected(self.weights[None])
 
-    def correlation(self, test: ProbeTest) -> float:
-        """That of the term with the scores, if they were known exactly."""
-        resolved = max(test.information, _LEAST_INFORMATION)
+    def correlation(self, test: ProbeTest, residuals: Residuals) -> float:
+        """That of the term with the scores, if they were known exactly, given the node's other terms."""
+        resolved = max(self.weights**2 @ residuals.reliability, _LEAST_INFORMATION)
         return float(np.clip(test.score / resolved / np.sqrt(self.site.count), -0.99, 0.99))

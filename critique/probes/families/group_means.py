@@ -34,7 +34,7 @@ class GroupMean(Term):
                 yield cls(site, f"({along.name})", weights, along)
 
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
-        size = self.correlation(test)
+        size = self.correlation(test, residuals)
         name = self.along.name
         seen = (
             f"{self.site.noun} {'rise' if test.is_up else 'fall'} with {name}, though the model takes them as "
@@ -71,7 +71,7 @@ class GroupSize(Term):
                 yield cls(site, "", weights, along)
 
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
-        size = self.correlation(test)
+        size = self.correlation(test, residuals)
         seen = (
             f"{self.site.noun} are {'higher' if test.is_up else 'lower'} in larger groups. "
             f"Their correlation with the logarithm of a group's size is about {figure(size)}."

@@ -65,11 +65,11 @@ class Link(Term):
         return "a bend against the fitted value"
 
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
-        size = self.correlation(test)
+        size = self.correlation(test, residuals)
         node = self.site.node
         seen = (
             f"{self.site.noun} curve {'upwards' if test.is_up else 'downwards'} in the fitted value, so the effects do "
-            f"not add up on this scale. The correlation with its square is about {figure(size)}."
+            f"not add up on this scale. The partial correlation with its square is about {figure(size)}."
         )
         if self._predictor.link == "logit":
             remedy = f"Try another link, such as the {'complementary log-log' if test.is_up else 'log-log'}."

@@ -52,17 +52,17 @@ class Omitted(Term):
             yield _OmittedExpression(site, name, expr)
 
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
-        size = self.correlation(test)
+        size = self.correlation(test, residuals)
         name = self.along.name
         if self.squared:
             seen = (
                 f"{self.site.noun} curve {'upwards' if test.is_up else 'downwards'} in {name}. "
-                f"Their correlation with its square is about {figure(size)}."
+                f"Their partial correlation with its square is about {figure(size)}."
             )
             return Description(size, seen, f"Add {name} and its square, or a spline in it.")
         seen = (
             f"{self.site.noun} {'rise' if test.is_up else 'fall'} with {name}, which the model leaves out. "
-            f"The correlation is about {figure(size)}."
+            f"The partial correlation is about {figure(size)}."
         )
         return Description(size, seen, f"Add {name} as a predictor of {self.site.node.name}.")
 

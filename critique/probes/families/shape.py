@@ -17,6 +17,8 @@ COUNT_SYMPTOMS = SHAPES | {"spread trend", "variances"}
 """Extra variation in counts grows with their mean, and so differs along every covariate and between groups."""
 _PER_BIN = 25
 """This many elements give their spread to about 15%."""
+_LEAST_RESOLVED = 0.1
+"""A moment is scaled up for noise by no more than one over this."""
 _REPLICATES = 4
 """Fresh counts at each draw, from which their variance is found."""
 
@@ -33,10 +35,13 @@ class Shape(Sum):
         return residuals.normalised()
 
     def moment(self, residuals: Residuals) -> float:
-        """The standardised moment of this degree, averaged over the draws."""
+        """The standardised moment of this degree. Noise hides a share of its gap from the normal's, which is restored."""
         z = residuals.scores.z
         z = (z - z.mean(axis=0)) / z.std(axis=0)
-        return float((z**self.degree).mean())
+        normal = 3.0 if self.degree == 4 else 0.0
+        resolved = max((residuals.reliability**self.degree).mean(), _LEAST_RESOLVED)
+        moment = float(normal + ((z**self.degree).mean() - normal) / resolved)
+        return max(moment, 1.0) if self.degree == 4 else moment
 
     @property
     def family(self) -> str:
@@ -96,9 +101,11 @@ class Spread(Shape):
     def ratio(self, residuals: Residuals) -> float:
         """The variance over what the model allows. For counts that is Pearson's dispersion."""
         node = self.site.node
+        if node.observed is None:
+            return float(residuals.variances(np.zeros(self.site.count, dtype=int))[0])
         mean = node.family.mean(**node.params)
         if not (node.integer and node.exact_data.any() and mean is not None and node.family.has_draws):
-            return float((residuals.scores.z**2).mean())
+            return residuals.dispersion
         state = residuals.state
         pick = self.site.uniforms.pick
         expected = pick(state[mean], state.rows)

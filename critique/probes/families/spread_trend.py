@@ -59,7 +59,7 @@ class SpreadTrend(Sum):
 
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
         name = self.along.name
-        thirds = residuals.dispersions(rank_bins(self.along.values, 3))
+        thirds = residuals.variances(rank_bins(self.along.values, 3))
         ratio = float(np.sqrt(thirds[-1] / thirds[0]))
         more, less = ("high", "low") if ratio > 1 else ("low", "high")
         seen = (

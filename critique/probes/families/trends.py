@@ -33,7 +33,7 @@ class Trend(Term):
                 yield cls(site, f"in {covariate.name}", weights, covariate)
 
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
-        size = self.correlation(test)
+        size = self.correlation(test, residuals)
         verb = "rise" if test.is_up else "fall"
         seen = f"{self.site.noun} {verb} with {self.along.name}. The correlation is about {figure(size)}."
         return Description(size, seen, f"Give {self.along.name} a coefficient that the data set.")
@@ -59,7 +59,7 @@ class Curve(Term):
                     break
 
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
-        size = self.correlation(test)
+        size = self.correlation(test, residuals)
         name = self.along.name
         term = "square" if self.power == 2 else "cube"
         bend = (
@@ -67,7 +67,7 @@ class Curve(Term):
             if self.power == 3
             else f"curve {'upwards' if test.is_up else 'downwards'} in"
         )
-        seen = f"{self.site.noun} {bend} {name}. Their correlation with its {term} is about {figure(size)}."
+        seen = f"{self.site.noun} {bend} {name}. Their partial correlation with its {term} is about {figure(size)}."
         return Description(size, seen, f"Add the {term} of {name}, or a spline in it.")
 
 
@@ -90,9 +90,9 @@ class Interaction(Term):
                 yield probe
 
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
-        size = self.correlation(test)
+        size = self.correlation(test, residuals)
         seen = (
             f"The effect of {self.along.name} on {self.site.node.name} {'rises' if test.is_up else 'falls'} with "
-            f"{self.other.name}. The correlation of their product with the residuals is about {figure(size)}."
+            f"{self.other.name}. The partial correlation of their product with the residuals is about {figure(size)}."
         )
         return Description(size, seen, f"Add the interaction {self.about}.")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import special
 
 from critique.elements.roles import chief_spread
 from critique.probes.contrasts import Contrasts
@@ -21,6 +22,8 @@ _CLIP = 2.0
 """A group has few elements, so its squares are clipped harder."""
 _KURTOSIS = 1.3
 """The excess kurtosis of h₂ of a score so clipped."""
+_LEAST_VARIANCE = 1e-3
+"""As a share of the common one. A group of equal values would have no logarithm."""
 _UNUSED = 0.25
 """The weight for a factor that the model does not hold."""
 
@@ -60,8 +63,9 @@ class Variances(Contrasts):
         node = self.site.node
         variances = residuals.dispersions(self.grouping.codes)
         freedom = self.grouping.sums() @ residuals.reliability
-        squares = np.average(variances**2 / (1 + 2 / freedom), weights=freedom)
-        log_sd = np.sqrt(np.log(max(squares / np.average(variances, weights=freedom) ** 2, 1.0))) / 2
+        logs = np.log(np.maximum(variances, _LEAST_VARIANCE)) - special.digamma(freedom / 2) + np.log(freedom)
+        by_chance = np.average(special.polygamma(1, freedom / 2), weights=freedom**2)
+        log_sd = np.sqrt(max(np.cov(logs, aweights=freedom**2) - by_chance, 0.0)) / 2
         size = float(np.exp(log_sd))
         title = self.grouping.title
         seen = (
