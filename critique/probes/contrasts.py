@@ -10,6 +10,7 @@ from scipy import sparse
 from critique.probes.forms import Form
 from critique.probes.groupings import Grouping
 from critique.probes.offsets import offset_sd
+from critique.probes.regression import has_free_spread, is_straight
 from critique.probes.residuals import Residuals
 from critique.probes.scores import Scores
 from critique.probes.site import Site
@@ -17,6 +18,8 @@ from critique.probes.statistic import ProbeTest
 
 _NO_WEIGHT = 1e-7
 """A group whose weights are shorter than this, for a covariate with an sd of 1, has none."""
+_MILD = 0.1
+"""A term with more than this share of the scores' variance changes what the node's other effects stand for."""
 
 
 class Contrasts(Form):
@@ -92,7 +95,24 @@ class VaryingTerm(Contrasts):
         sd = offset_sd(predictor, self.sums[self.used])
         return sd if np.isfinite(sd) else None
 
-    def extra_variance(self, test: ProbeTest, residuals: Residuals, loadings: np.ndarray) -> np.ndarray:
+    def _covariance(self, test: ProbeTest, residuals: Residuals) -> tuple[float, float]:
+        """The same two variances in the larger model, where only a free spread can narrow."""
         within, between = self._variances(test, residuals)
-        shrunk = min(within, 1.0) - 1
-        return shrunk * (loadings**2).sum(axis=0) + between * ((self.sums @ loadings) ** 2).sum(axis=0)
+        return min(within, 1.0) if has_free_spread(self.site) else 1.0, between
+
+    def is_mild(self, test: ProbeTest, residuals: Residuals) -> bool:
+        between = self._variances(test, residuals)[1]
+        return is_straight(self.site) and between * (self.lengths**2).sum() < _MILD * self.site.count
+
+    def precision_times(
+        self, test: ProbeTest, residuals: Residuals, columns: np.ndarray
+    ) -> np.ndarray | None:
+        within, between = self._covariance(test, residuals)
+        shared = between * self.lengths**2
+        taken = (shared / (within + shared))[:, None] * (self.directions @ columns)
+        return (columns - self.directions.T @ taken) / within
+
+    def extra_variance(self, test: ProbeTest, residuals: Residuals, loadings: np.ndarray) -> np.ndarray:
+        within, between = self._covariance(test, residuals)
+        loadings = residuals.without_scale(loadings)
+        return (within - 1) * (loadings**2).sum(axis=0) + between * ((self.sums @ loadings) ** 2).sum(axis=0)

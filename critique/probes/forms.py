@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from critique.probes.probe import Probe, Tally
+from critique.probes.probe import Probe, Tally, Tilt
+from critique.probes.residuals import Residuals
 from critique.probes.scores import Scores
 from critique.probes.statistic import ProbeTest, error_of_mean
 
@@ -134,7 +135,7 @@ class Form(Probe):
         """By one step from the model, the covariance of the components is I + step × A."""
         return 2 * test.score / (max(test.information, _LEAST_INFORMATION) * self.complete_variance)
 
-    def tilt(self, test: ProbeTest) -> float:
+    def tilt(self, test: ProbeTest, residuals: Residuals) -> Tilt | None:
         """A variance of 1 + step is a tilt of step / (1 + step) / 2."""
         step = self.step(test)
-        return step / (1 + abs(step)) / 2
+        return lambda scores: step / (1 + abs(step)) / 2 * self.values(scores)

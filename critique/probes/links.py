@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from critique.probes.forms import Form
+from critique.probes.probe import Tilt
 from critique.probes.residuals import Residuals
 from critique.probes.scores import Scores
 from critique.probes.site import Site
@@ -13,6 +14,8 @@ from critique.probes.statistic import ProbeTest
 
 _STRONGEST = 0.95
 """One step from the model may overshoot, so no correlation is reported as more than this."""
+_MILD = 0.5
+"""Up to this correlation, what one step leaves out is under a quarter of what it finds."""
 
 
 class Correlation(Form):
@@ -30,6 +33,20 @@ class Correlation(Form):
     def correlation(self, test: ProbeTest) -> float:
         """That between linked components."""
         return float(np.clip(self.step(test), -_STRONGEST, _STRONGEST))
+
+    def tilt(self, test: ProbeTest, residuals: Residuals) -> Tilt | None:
+        """The squares are tilted too, so that the variance of each component stays as it is."""
+        correlation = self.correlation(test)
+        of_squares = test.score / self.count
+
+        def tilt(scores: Scores) -> np.ndarray:
+            x = self.components(scores)
+            return correlation / 2 * (self.form(x) - of_squares * (x**2).sum(axis=0))
+
+        return tilt
+
+    def is_mild(self, test: ProbeTest, residuals: Residuals) -> bool:
+        return abs(self.correlation(test)) <= _MILD
 
 
 class Dependence(Correlation):
@@ -63,6 +80,19 @@ class Dependence(Correlation):
         carried = float(np.clip(past @ centre / max(past @ past, 1e-100), -_STRONGEST, _STRONGEST))
         change = np.where(counts, centre - carried * past, centre * np.sqrt(1 - carried**2)) - centre
         return residuals.shifted(change if self.cells is None else self.cells.T @ change)
+
+    def precision_times(
+        self, test: ProbeTest, residuals: Residuals, columns: np.ndarray
+    ) -> np.ndarray | None:
+        """Each component is regressed on the mean of the earlier ones. For a series that is an autoregression."""
+        correlation = self.correlation(test)
+        counts = np.ravel(self.before.sum(axis=1))
+        each = correlation / (1 + np.maximum(counts - 1, 0) * abs(correlation))
+        innovations = sparse.eye_array(self.count) - sparse.diags_array(each) @ self.before
+        variances = 1 - correlation * each * counts
+        gathered = self.gathered(columns)
+        change = innovations.T @ (innovations @ gathered / variances[:, None]) - gathered
+        return columns + (change if self.cells is None else self.cells.T @ change)
 
     def extra_variance(self, test: ProbeTest, residuals: Residuals, loadings: np.ndarray) -> np.ndarray:
         """Exact for an autoregression and loadings that are smooth, or that are unrelated to their neighbours."""

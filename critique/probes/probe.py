@@ -5,7 +5,7 @@ Tilting the model by exp(λ × probe) gives a larger one. The probe's posterior 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -18,6 +18,9 @@ from nodes import Expr
 
 SHAPES = frozenset({"level", "spread", "skew", "tails", "zeros", "ties"})
 """The kinds of fault in a node's distribution as a whole. A node has at most one finding among them."""
+
+Tilt = Callable[[Scores], np.ndarray]
+"""The log density of a larger model less that of this one, at each row."""
 
 
 class Description(NamedTuple):
@@ -98,9 +101,19 @@ class Probe:
         """What it is called when another fault has set it off."""
         return self.name
 
-    def tilt(self, test: ProbeTest) -> float:
-        """The λ of the larger model, by one step from 0; NaN if one step cannot reach it."""
-        return np.nan
+    def tilt(self, test: ProbeTest, residuals: Residuals) -> Tilt | None:
+        """The larger model, by one step from this one; None if one step cannot reach it."""
+        return None
+
+    def is_mild(self, test: ProbeTest, residuals: Residuals) -> bool:
+        """Whether one step is near enough to the larger model to show that the fault is harmless."""
+        return True
+
+    def precision_times(
+        self, test: ProbeTest, residuals: Residuals, columns: np.ndarray
+    ) -> np.ndarray | None:
+        """The inverse of the covariance that the scores really have, times some columns; None if it has no other."""
+        return None
 
     def extra_variance(self, test: ProbeTest, residuals: Residuals, loadings: np.ndarray) -> np.ndarray:
         """How much the fault adds to the variance of each column of `loadings` times the scores."""

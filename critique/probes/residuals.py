@@ -78,6 +78,11 @@ class Residuals:
         level = self.shifted(-self.centre[~self.dropped].mean())
         return level.scaled(1 / np.sqrt(max(level.dispersion, 1e-100)))
 
+    def without_scale(self, loadings: np.ndarray) -> np.ndarray:
+        """Loadings on the scores, less their part along the centre, which is how a spread parameter reads them."""
+        direction = self.centre / max(np.linalg.norm(self.centre), 1e-100)
+        return loadings - np.outer(direction, direction @ loadings)
+
     def shifted(self, by: np.ndarray | float) -> Residuals:
         return replace(self, centre=np.where(self.dropped, 0.0, self.centre + by))
 

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from critique.elements.covariates import Covariate
-from critique.probes.probe import Probe, Tally
+from critique.probes.probe import Probe, Tally, Tilt
+from critique.probes.regression import design_basis, has_free_spread, in_scores, is_straight
 from critique.probes.residuals import Residuals
 from critique.probes.scores import Scores, polynomials
 from critique.probes.site import Site
 from critique.probes.statistic import ProbeTest, error_of_mean
+from critique.probes.vectors import standard
 
 _LEAST_INFORMATION = 0.1
 """Below this share the estimate of the information is mostly noise."""
@@ -21,6 +25,8 @@ _EXPECTED_SHARE = 0.75
 """Mehler's formula leaves out what the fit absorbs, so for the first degree only this share of it is a floor."""
 _ONE_STEP = {1: np.inf, 2: 0.6, 3: 0.35, 4: 0.35}
 """For each degree, the tilt of each element that one step from the model reaches. For a mean, one step is exact."""
+_HELD = 1e-3
+"""A term with less than this share of its length outside the regressors is one of them."""
 
 
 class SumTally(Tally):
@@ -71,9 +77,14 @@ class Sum(Probe):
             _EXPECTED_SHARE if self.degree == 1 else 1
         )
 
-    def tilt(self, test: ProbeTest) -> float:
-        tilt = test.score / test.variance
-        return tilt if abs(tilt) <= _ONE_STEP[self.degree] * np.sqrt(self.site.count) else np.nan
+    def step(self, test: ProbeTest) -> float:
+        """The λ of the larger model; NaN if one step cannot reach it."""
+        step = test.score / test.variance
+        return step if abs(step) <= _ONE_STEP[self.degree] * np.sqrt(self.site.count) else np.nan
+
+    def tilt(self, test: ProbeTest, residuals: Residuals) -> Tilt | None:
+        step = self.step(test)
+        return None if np.isnan(step) else lambda scores: step * self.values(scores)
 
 
 class Term(Sum):
@@ -86,7 +97,49 @@ class Term(Sum):
     def without(self, residuals: Residuals) -> Residuals:
         return residuals.projected(self.weights[None])
 
+    def _information(self, test: ProbeTest, residuals: Residuals) -> float:
+        """Doubt about the spread takes score² / 2n from the test's variance, which is put back."""
+        unabsorbed = self.weights**2 @ residuals.reliability
+        return float(min(test.variance + test.score**2 / (2 * self.site.count), unabsorbed))
+
     def correlation(self, test: ProbeTest, residuals: Residuals) -> float:
         """That of the term with the scores, if they were known exactly, given the node's other terms."""
-        resolved = max(self.weights**2 @ residuals.reliability, _LEAST_INFORMATION)
+        resolved = max(self._information(test, residuals), _LEAST_INFORMATION)
         return float(np.clip(test.score / resolved / np.sqrt(self.site.count), -0.99, 0.99))
+
+    @property
+    def term(self) -> np.ndarray:
+        """The column that the larger model has, with its covariates centred. `weights` are only what is new in it."""
+        return standard(self.along.values)
+
+    @cached_property
+    def _directions(self) -> tuple[np.ndarray, np.ndarray]:
+        """The term as a shift of the scores, and its part outside the regressors, which has length 1."""
+        whole = in_scores(self.site, self.term)
+        basis = design_basis(self.site)
+        new = whole - basis @ (basis.T @ whole)
+        length = np.linalg.norm(new)
+        if length < _HELD * np.linalg.norm(whole):
+            return self.weights, self.weights
+        return whole / length, new / length
+
+    def _resolved(self, test: ProbeTest, residuals: Residuals) -> float:
+        """The information on what is new in the term, of which the fit absorbs as much as it does of the probe."""
+        kept = self._information(test, residuals) / (self.weights**2 @ residuals.reliability)
+        return float(kept * self._directions[1] ** 2 @ residuals.reliability)
+
+    def tilt(self, test: ProbeTest, residuals: Residuals) -> Tilt | None:
+        """The whole term is added, since its overlap with the regressors is what moves their coefficients."""
+        whole, new = self._directions
+        coefficient = new @ residuals.centre / self._resolved(test, residuals)
+        return lambda scores: coefficient * (whole @ scores.z)
+
+    def is_mild(self, test: ProbeTest, residuals: Residuals) -> bool:
+        return is_straight(self.site)
+
+    def extra_variance(self, test: ProbeTest, residuals: Residuals, loadings: np.ndarray) -> np.ndarray:
+        """Less scatter is left, but the new coefficient brings its own doubt."""
+        left = 1 - self.correlation(test, residuals) ** 2 if has_free_spread(self.site) else 1.0
+        loadings = residuals.without_scale(loadings)
+        overlap = (self._directions[0] @ loadings) ** 2 / self._resolved(test, residuals)
+        return (left - 1) * (loadings**2).sum(axis=0) + left * overlap

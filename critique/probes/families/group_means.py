@@ -70,6 +70,10 @@ class GroupSize(Term):
                 along = Covariate(f"the number of rows of {membership.child.node.name}", sizes, named=False)
                 yield cls(site, "", weights, along)
 
+    @property
+    def term(self) -> np.ndarray:
+        return standard(np.log(self.along.values))
+
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
         size = self.correlation(test, residuals)
         seen = (

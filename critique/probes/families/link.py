@@ -8,7 +8,7 @@ import numpy as np
 
 from critique.elements.covariates import Covariate
 from critique.probes.predictor import LinearPredictor
-from critique.probes.probe import Description, Probe, figure
+from critique.probes.probe import Description, Probe, Tilt, figure
 from critique.probes.residuals import Residuals
 from critique.probes.scores import Scores
 from critique.probes.site import Site
@@ -60,6 +60,13 @@ class Link(Term):
 
     def values(self, scores: Scores) -> np.ndarray:
         return np.einsum("ij,ij->j", self._bend(self._predictor.at(scores.state)), scores.h(1))
+
+    def tilt(self, test: ProbeTest, residuals: Residuals) -> Tilt | None:
+        """Another link gives every coefficient another meaning, so nothing is said of their shifts or widths."""
+        return None
+
+    def extra_variance(self, test: ProbeTest, residuals: Residuals, loadings: np.ndarray) -> np.ndarray:
+        return np.full(loadings.shape[1], np.nan)
 
     def symptom(self, test: ProbeTest) -> str:
         return "a bend against the fitted value"

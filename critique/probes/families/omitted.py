@@ -51,6 +51,10 @@ class Omitted(Term):
         for name, expr in site.expressions.items():
             yield _OmittedExpression(site, name, expr)
 
+    @property
+    def term(self) -> np.ndarray:
+        return standard(self.along.values) ** (2 if self.squared else 1)
+
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
         size = self.correlation(test, residuals)
         name = self.along.name

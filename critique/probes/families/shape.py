@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from critique.probes.probe import SHAPES, Description, Probe, figure
+from critique.probes.probe import SHAPES, Description, Probe, Tilt, figure
 from critique.probes.residuals import Residuals
 from critique.probes.site import Site
 from critique.probes.statistic import ProbeTest
@@ -19,6 +19,8 @@ _PER_BIN = 25
 """This many elements give their spread to about 15%."""
 _LEAST_RESOLVED = 0.1
 """A moment is scaled up for noise by no more than one over this."""
+_MILD_GAIN = 0.1
+"""A family that suits the skew or the tails may gain three times the information that one step finds."""
 _REPLICATES = 4
 """Fresh counts at each draw, from which their variance is found."""
 
@@ -35,13 +37,23 @@ class Shape(Sum):
         return residuals.normalised()
 
     def moment(self, residuals: Residuals) -> float:
-        """The standardised moment of this degree. Noise hides a share of its gap from the normal's, which is restored."""
+        """The standardised moment of this degree. The share of its departure that noise hides is put back."""
         z = residuals.scores.z
         z = (z - z.mean(axis=0)) / z.std(axis=0)
         normal = 3.0 if self.degree == 4 else 0.0
         resolved = max((residuals.reliability**self.degree).mean(), _LEAST_RESOLVED)
         moment = float(normal + ((z**self.degree).mean() - normal) / resolved)
         return max(moment, 1.0) if self.degree == 4 else moment
+
+    def _gain(self, test: ProbeTest) -> float:
+        """A tilt of λ in hₖ of each score raises the information on a location by a share of about kλ²."""
+        return self.degree * self.step(test) ** 2 / self.site.count
+
+    def is_mild(self, test: ProbeTest, residuals: Residuals) -> bool:
+        return self.degree <= 2 or self._gain(test) < _MILD_GAIN
+
+    def extra_variance(self, test: ProbeTest, residuals: Residuals, loadings: np.ndarray) -> np.ndarray:
+        return (1 / (1 + self._gain(test)) - 1) * (residuals.without_scale(loadings) ** 2).sum(axis=0)
 
     @property
     def family(self) -> str:
@@ -59,6 +71,10 @@ class Level(Shape):
 
     def without(self, residuals: Residuals) -> Residuals:
         return residuals.projected(self.weights[None])
+
+    def extra_variance(self, test: ProbeTest, residuals: Residuals, loadings: np.ndarray) -> np.ndarray:
+        """That of the new intercept."""
+        return (self.weights @ loadings) ** 2 / test.variance
 
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
         node = self.site.node
@@ -138,6 +154,14 @@ class Spread(Shape):
         if node.range[1].max() == np.inf:
             return "Try a negative binomial."
         return "Try a beta-binomial, or an effect for each observation."
+
+    def tilt(self, test: ProbeTest, residuals: Residuals) -> Tilt | None:
+        """A wider family of counts keeps their means, as no tilt of their scores does. It may narrow any effects."""
+        if not self.site.node.integer:
+            return super().tilt(test, residuals)
+        if self.site.lookups or np.isnan(self.step(test)):
+            return None
+        return lambda scores: np.zeros(scores.state.rows)
 
     def extra_variance(self, test: ProbeTest, residuals: Residuals, loadings: np.ndarray) -> np.ndarray:
         return (self.ratio(residuals) - 1) * (loadings**2).sum(axis=0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import optimize, special
 
 from critique.elements.covariates import Covariate
 from critique.probes.families.trends import INHERITED
@@ -14,16 +15,39 @@ from critique.probes.scores import Scores
 from critique.probes.site import Site
 from critique.probes.statistic import ProbeTest
 from critique.probes.sums import Sum
-from critique.probes.vectors import Span, rank_bins, unit_columns
+from critique.probes.vectors import Span, rank_bins, standard, unit_columns
 from nodes import Node
 
 _PER_BIN, _MOST_BINS = 20, 25
 """The trend is followed in runs of this many elements, which give their spread to about 16%."""
+_STEEPEST = 5.0
+"""The log variance changes by no more than this for each sd of a covariate."""
+_MILD = 0.5
+"""Log variances with a smaller sd than this leave the weights of the elements within a factor of about 3."""
 _UNUSED = 0.5
 """The weight in a covariate that the model does not hold."""
 
 
-class SpreadTrend(Sum):
+class UnequalSpreads(Probe):
+    """A fault that gives each element a variance of its own."""
+
+    def ratios(self, residuals: Residuals) -> np.ndarray:
+        """Each element's variance over the common one."""
+        raise NotImplementedError
+
+    def is_mild(self, test: ProbeTest, residuals: Residuals) -> bool:
+        return bool(np.log(self.ratios(residuals)).std() < _MILD)
+
+    def precision_times(
+        self, test: ProbeTest, residuals: Residuals, columns: np.ndarray
+    ) -> np.ndarray | None:
+        return columns / self.ratios(residuals)[:, None]
+
+    def extra_variance(self, test: ProbeTest, residuals: Residuals, loadings: np.ndarray) -> np.ndarray:
+        return (self.ratios(residuals) - 1) @ residuals.without_scale(loadings) ** 2
+
+
+class SpreadTrend(UnequalSpreads, Sum):
     kind = "spread trend"
     name = "a changing spread"
     degree = 2
@@ -71,8 +95,16 @@ class SpreadTrend(Sum):
     def _remedy(self, test: ProbeTest) -> str:
         return let_spread(self.site.node, f"depend on {self.along.name}")
 
-    def extra_variance(self, test: ProbeTest, residuals: Residuals, loadings: np.ndarray) -> np.ndarray:
-        return sandwich(residuals, self._bins(), loadings)
+    def ratios(self, residuals: Residuals) -> np.ndarray:
+        """The likeliest variances whose logarithm is a line in the covariate."""
+        along = standard(self.along.values)
+        squares = residuals.centre**2 / residuals.reliability
+
+        def log_level(slope: float) -> float:
+            return special.logsumexp(-slope * along, b=squares / squares.sum())
+
+        slope = optimize.minimize_scalar(log_level, bounds=(-_STEEPEST, _STEEPEST), method="bounded").x
+        return np.exp(slope * along + log_level(slope))
 
 
 class _WithFit(SpreadTrend):
@@ -99,9 +131,3 @@ def let_spread(node: Node, how: str) -> str:
     if not node.family.spread:
         return f"Try a family with a parameter for its spread, and let that {how}."
     return f"Let the {node.family.spread[0]} of {node.name} {how}."
-
-
-def sandwich(residuals: Residuals, codes: np.ndarray, loadings: np.ndarray) -> np.ndarray:
-    """What it adds to the variance of the loadings times the scores, if each group has its own spread."""
-    ratios = np.nan_to_num(residuals.dispersions(codes) / residuals.dispersion, nan=1.0)
-    return np.where(codes < 0, 0.0, ratios[codes] - 1) @ loadings**2

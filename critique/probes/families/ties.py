@@ -9,7 +9,7 @@ from scipy import special
 
 from critique.elements.profile import profile
 from critique.probes.forms import Form
-from critique.probes.probe import SHAPES, Description, Probe
+from critique.probes.probe import SHAPES, Description, Probe, Tilt
 from critique.probes.residuals import Residuals
 from critique.probes.scores import Scores
 from critique.probes.site import Site
@@ -41,5 +41,5 @@ class Ties(Form):
         ties = profile(self.site.post, self.site.node).ties
         return Description(float(ties.size), ties.words, "")
 
-    def tilt(self, test: ProbeTest) -> float:
-        return np.nan
+    def tilt(self, test: ProbeTest, residuals: Residuals) -> Tilt | None:
+        return None

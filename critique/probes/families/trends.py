@@ -58,6 +58,10 @@ class Curve(Term):
                     yield probe
                     break
 
+    @property
+    def term(self) -> np.ndarray:
+        return standard(self.along.values) ** self.power
+
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
         size = self.correlation(test, residuals)
         name = self.along.name
@@ -88,6 +92,10 @@ class Interaction(Term):
                 probe = cls(site, weights, along, other)
                 probe.weight = INHERITED if pair[1] in site.inherited else 1.0
                 yield probe
+
+    @property
+    def term(self) -> np.ndarray:
+        return standard(self.along.values) * standard(self.other.values)
 
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
         size = self.correlation(test, residuals)

@@ -10,7 +10,7 @@ from scipy import special
 from critique.elements.roles import chief_spread
 from critique.probes.contrasts import Contrasts
 from critique.probes.families.omitted import unused_factors
-from critique.probes.families.spread_trend import let_spread, sandwich
+from critique.probes.families.spread_trend import UnequalSpreads, let_spread
 from critique.probes.groupings import Grouping
 from critique.probes.probe import Description, Probe, figure
 from critique.probes.residuals import Residuals
@@ -28,7 +28,7 @@ _UNUSED = 0.25
 """The weight for a factor that the model does not hold."""
 
 
-class Variances(Contrasts):
+class Variances(UnequalSpreads, Contrasts):
     kind = "variances"
     name = "unequal spreads"
 
@@ -61,18 +61,29 @@ class Variances(Contrasts):
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
         """The size is the factor by which a group's sd typically differs from the common one, less chance."""
         node = self.site.node
-        variances = residuals.dispersions(self.grouping.codes)
-        freedom = self.grouping.sums() @ residuals.reliability
-        logs = np.log(np.maximum(variances, _LEAST_VARIANCE)) - special.digamma(freedom / 2) + np.log(freedom)
-        by_chance = np.average(special.polygamma(1, freedom / 2), weights=freedom**2)
-        log_sd = np.sqrt(max(np.cov(logs, aweights=freedom**2) - by_chance, 0.0)) / 2
-        size = float(np.exp(log_sd))
+        logs, _, variance = self._log_variances(residuals)
+        size = float(np.exp(np.sqrt(variance) / 2))
         title = self.grouping.title
         seen = (
             f"{self.site.noun} differ in spread by {title}. Their sd typically differs from the common one by a "
-            f"factor of {figure(size)}, and is largest for {self.grouping.label(int(np.nanargmax(variances)))}."
+            f"factor of {figure(size)}, and is largest for {self.grouping.label(int(np.nanargmax(logs)))}."
         )
         return Description(size, seen, let_spread(node, f"vary by {title}"))
 
-    def extra_variance(self, test: ProbeTest, residuals: Residuals, loadings: np.ndarray) -> np.ndarray:
-        return sandwich(residuals, self.grouping.codes, loadings)
+    def _log_variances(self, residuals: Residuals) -> tuple[np.ndarray, np.ndarray, float]:
+        """Each group's, without bias; the variance that chance gives it; and their variance beyond chance."""
+        freedom = self.grouping.sums() @ residuals.reliability
+        variances = np.maximum(residuals.dispersions(self.grouping.codes), _LEAST_VARIANCE)
+        logs = np.log(variances * freedom / 2) - special.digamma(freedom / 2)
+        by_chance = special.polygamma(1, freedom / 2)
+        beyond = np.cov(logs, aweights=freedom**2) - np.average(by_chance, weights=freedom**2)
+        return logs, by_chance, max(float(beyond), 0.0)
+
+    def ratios(self, residuals: Residuals) -> np.ndarray:
+        """They are shrunk, as a plate of spreads would shrink them."""
+        logs, by_chance, variance = self._log_variances(residuals)
+        mean = np.average(logs, weights=1 / (variance + by_chance))
+        shrunk = mean + (logs - mean) * variance / (variance + by_chance)
+        codes = self.grouping.codes
+        ratios = np.exp(np.where(codes < 0, mean, shrunk[codes]))
+        return ratios * np.mean(residuals.centre**2 / residuals.reliability / ratios) / residuals.dispersion

@@ -86,10 +86,10 @@ class Zeros(Sum):
     def symptom(self, test: ProbeTest) -> str:
         return "excess zeros" if test.is_up else "too few zeros"
 
-    def tilt(self, test: ProbeTest) -> float:
+    def step(self, test: ProbeTest) -> float:
         """The tilt is of the log odds of a zero, which one step reaches only while they about double."""
-        tilt = test.score / test.variance
-        return tilt if abs(tilt) * np.median(self._weights(self._chances)) <= 1 else np.nan
+        step = test.score / test.variance
+        return step if abs(step) * np.median(self._weights(self._chances)) <= 1 else np.nan
 
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
         node = self.site.node
