@@ -46,7 +46,7 @@ def response(post: Posterior, fault: Fault, answers: Quantities, rng: np.random.
     extra = np.full(answers.size, np.nan)
     if covariances.loadings is not None:
         extra = _extra_variance(fault, covariances.loadings)
-        halves, extra = _by_least_squares(fault, covariances.loadings, halves, extra)
+        halves, extra = _by_least_squares(fault, covariances.centre, covariances.loadings, halves, extra)
     shifts = halves.mean(axis=0)
     is_loose = np.ptp(halves, axis=0) / 2 > np.maximum(_LOOSEST_SHARE * np.abs(shifts), _LOOSEST)
     obstacle = ""
@@ -79,7 +79,7 @@ def _extra_variance(fault: Fault, halves: np.ndarray) -> np.ndarray:
 
 
 def _by_least_squares(
-    fault: Fault, loadings: np.ndarray, shifts: np.ndarray, extra: np.ndarray
+    fault: Fault, centre: np.ndarray, loadings: np.ndarray, shifts: np.ndarray, extra: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The shifts and the extra variances, with those of the coefficients replaced if the fault has a covariance."""
     site = fault.probe.site
@@ -88,7 +88,6 @@ def _by_least_squares(
     if weighted is None or site.node.integer or not np.isfinite(weighted).all():
         return shifts, extra
     covariance = np.linalg.inv(basis.T @ weighted)
-    centre = fault.residuals.centre
     moves = covariance @ (weighted.T @ centre) - basis.T @ centre
     inside = basis.T @ loadings
     inside_squares = (inside[0] * inside[1]).sum(axis=0)
@@ -113,6 +112,8 @@ class _Covariances:
         self.with_tilt = np.full((2, answers.size), np.nan if tilt is None else 0.0)
         affordable = site.count * answers.size <= _MOST_LOADINGS
         self.loadings = np.zeros((2, site.count, answers.size)) if affordable else None
+        self.centre = np.zeros(site.count)
+        """The mean scores of the fit in hand. The fault's own residuals may have had outliers taken out."""
         squares = np.zeros((2, answers.size))
         needs = [*site.uniforms.term.inputs.values(), *fault.probe.needs, *answers.exprs.values()]
         for half, draws in enumerate(np.array_split(positions, 2)):
@@ -122,6 +123,7 @@ class _Covariances:
                 one = Scores.of(site, first, np.random.default_rng(seed))
                 other = Scores.of(site, second, np.random.default_rng(seed))
                 gaps = (answers(first, rng) - answers(second, rng)).T / self.sd
+                self.centre += (one.z + other.z).sum(axis=1) / pairs.size / 2
                 squares[half] += (gaps**2).sum(axis=0)
                 if tilt is not None:
                     self.with_tilt[half] += (tilt(one) - tilt(other)) @ gaps

@@ -10,6 +10,7 @@ from scipy import sparse
 from critique.probes.forms import Form
 from critique.probes.groupings import Grouping
 from critique.probes.offsets import offset_sd
+from critique.probes.probe import Tilt
 from critique.probes.regression import has_free_spread, is_straight
 from critique.probes.residuals import Residuals
 from critique.probes.scores import Scores
@@ -100,9 +101,17 @@ class VaryingTerm(Contrasts):
         within, between = self._variances(test, residuals)
         return min(within, 1.0) if has_free_spread(self.site) else 1.0, between
 
+    def tilt(self, test: ProbeTest, residuals: Residuals) -> Tilt | None:
+        """On a log or logit scale, a large term moves the answers in ways whose very sign one step may miss."""
+        can_follow = is_straight(self.site) or self._is_small(test, residuals)
+        return super().tilt(test, residuals) if can_follow else None
+
     def is_mild(self, test: ProbeTest, residuals: Residuals) -> bool:
+        return is_straight(self.site) and self._is_small(test, residuals)
+
+    def _is_small(self, test: ProbeTest, residuals: Residuals) -> bool:
         between = self._variances(test, residuals)[1]
-        return is_straight(self.site) and between * (self.lengths**2).sum() < _MILD * self.site.count
+        return bool(between * (self.lengths**2).sum() < _MILD * self.site.count)
 
     def precision_times(
         self, test: ProbeTest, residuals: Residuals, columns: np.ndarray

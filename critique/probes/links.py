@@ -36,6 +36,8 @@ class Correlation(Form):
 
     def tilt(self, test: ProbeTest, residuals: Residuals) -> Tilt | None:
         """The squares are tilted too, so that the variance of each component stays as it is."""
+        if not self.is_mild(test, residuals):
+            return None
         correlation = self.correlation(test)
         of_squares = test.score / self.count
 

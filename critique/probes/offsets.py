@@ -14,30 +14,36 @@ _ROUNDS = 30
 """Of Newton's method, each with a new variance. Two digits are settled in about ten."""
 _NUDGE = 1e-3
 """On a log or logit scale, a step over which a log likelihood is a parabola."""
+_LONGEST_STEP = 2.0
+"""No predictor moves further in one round, since Newton's method overshoots on an exponential."""
 _LEAST_VARIANCE, _LEAST_KEPT = 1e-8, 0.1
 """These keep the divisions finite where the groups are alike, or the fit has absorbed nearly all of the term."""
 
 
 def offset_sd(predictor: LinearPredictor, sums: sparse.csr_array) -> float:
     """Each row of `sums` has one group's weights. By penalised likelihood, with the rest of the fit held still."""
-    members = (sums != 0).astype(float)
-    longest_step = 1 / abs(sums).max()
+    longest_step = _LONGEST_STEP / abs(sums).max()
     offsets = np.zeros(sums.shape[0])
     variance = 1.0
-    kept = None
+    kept = _kept(predictor, sums, _derivatives(predictor, sums, offsets)[1])
     for _ in range(_ROUNDS):
-        below, at, above = (
-            members @ predictor.log_likelihood(sums.T @ (offsets + step)) for step in (-_NUDGE, 0, _NUDGE)
-        )
-        slope = (above - below) / (2 * _NUDGE)
-        precision = np.maximum((2 * at - above - below) / _NUDGE**2, 0.0)
-        kept = kept or _kept(predictor, sums, precision)
-        resolved = precision / (precision + 1 / variance)
+        slope, precision = _derivatives(predictor, sums, offsets)
         step = (slope - (offsets - offsets.mean()) / variance) / (precision + 1 / variance)
-        offsets = offsets + step.clip(-longest_step * 2, longest_step * 2)
-        freedom = resolved.sum() * (1 - 1 / len(offsets))
-        variance = max(offsets.var() * len(offsets) / freedom, _LEAST_VARIANCE)
+        offsets = offsets + step.clip(-longest_step, longest_step)
+        resolved = precision / (precision + 1 / variance)
+        variance = max(offsets.var(ddof=1) / resolved.mean(), _LEAST_VARIANCE)
     return float(np.sqrt(variance / kept))
+
+
+def _derivatives(
+    predictor: LinearPredictor, sums: sparse.csr_array, offsets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The slope of each group's log likelihood at its offset, and its downward curvature."""
+    members = (sums != 0).astype(float)
+    below, at, above = (
+        members @ predictor.log_likelihood(sums.T @ (offsets + step)) for step in (-_NUDGE, 0, _NUDGE)
+    )
+    return (above - below) / (2 * _NUDGE), np.maximum((2 * at - above - below) / _NUDGE**2, 0.0)
 
 
 def _kept(predictor: LinearPredictor, sums: sparse.csr_array, precision: np.ndarray) -> float:

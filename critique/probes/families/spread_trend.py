@@ -9,7 +9,7 @@ from scipy import optimize, special
 
 from critique.elements.covariates import Covariate
 from critique.probes.families.trends import INHERITED
-from critique.probes.probe import Description, Probe, figure
+from critique.probes.probe import Description, Probe, Tilt, figure
 from critique.probes.residuals import Residuals
 from critique.probes.scores import Scores
 from critique.probes.site import Site
@@ -34,6 +34,9 @@ class UnequalSpreads(Probe):
     def ratios(self, residuals: Residuals) -> np.ndarray:
         """Each element's variance over the common one."""
         raise NotImplementedError
+
+    def tilt(self, test: ProbeTest, residuals: Residuals) -> Tilt | None:
+        return super().tilt(test, residuals) if self.is_mild(test, residuals) else None
 
     def is_mild(self, test: ProbeTest, residuals: Residuals) -> bool:
         return bool(np.log(self.ratios(residuals)).std() < _MILD)
