@@ -1,0 +1,1 @@
+"""A zoo of moderate faults in everyday hierarchical models."""

@@ -1,0 +1,3 @@
+from zoo.case import Case
+
+UNFORESEEN: dict[str, Case] = {}
