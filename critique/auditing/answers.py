@@ -11,7 +11,7 @@ from critique.influence import Finding
 from critique.shared.quantities import read_quantities
 from critique.shared.subject import Subject
 from graphmod import Posterior
-from nodes import Expr
+from nodes import Expr, ModelError
 
 _MOVES = 0.25
 """A shift of this many posterior sds takes a 95% interval's error on one side from 2.5% to 4.4%."""
@@ -24,7 +24,13 @@ _MOST_COEFFICIENTS = 50
 def read_answers(post: Posterior, subject: Subject, of: Any) -> dict[str, Expr]:
     """`of` in the nodes of `subject.post`. By default the top-level parameters, or failing those every unknown."""
     if of is not None:
-        return {name: subject.expression(expr) for name, expr in read_quantities(post, of).items()}
+        answers = read_quantities(post, of)
+        known = [name for name, expr in answers.items() if not expr.variables]
+        if known:
+            raise ModelError(
+                f"of[{known[0]!r}] is a fixed number, which nothing can move. Give a node or an expression."
+            )
+        return {name: subject.expression(expr) for name, expr in answers.items()}
     model = subject.post.model
     roots = [node for node in model.unknown if model.is_root(node) and node.family.components() is None]
     parameters = [node for node in roots if node.size <= _MOST_COEFFICIENTS and model.joint.children[node]]

@@ -27,6 +27,7 @@ from critique.splitting.result import Split
 from graphmod import ConvergenceWarning, Posterior
 from graphmod.runtime.progress import progress_bar
 from nodes import ModelError
+from nodes.node import unnamed
 
 _MOST_SPLIT = 10
 """The elements of one finding that are split. A plate in conflict is split whole up to five times as many."""
@@ -127,9 +128,9 @@ def audit(
         search = Search(subject, subject.nodes, extras, float(level), rng, bar.update)
         verdicts = {}
         for node in subject.nodes:
-            verdicts[node] = NodeVerdict(
-                Evidence(search.nodes[node], search.diagnoses[node], rng), float(level)
-            )
+            evidence_of_node = Evidence(search.nodes[node], search.diagnoses[node], rng)
+            is_answer = any(node is unnamed(expr) for expr in answers.values())
+            verdicts[node] = NodeVerdict(evidence_of_node, float(level), is_answer)
             bar.update()
         for node, verdict in verdicts.items():
             for parent in post.model.parents(node):

@@ -59,7 +59,7 @@ class Evidence:
         site = self.search.site
         is_labelled = self.node.ndim > 1 and all(self.node.labels)
         words = "" if site is None or is_labelled else site.describe(at)
-        return f"{name} ({words})" if words else name
+        return f"{name} ({words})" if words and f"[{words.partition(' ')[2]}]" not in name else name
 
     @property
     def quiet_tests(self) -> list[ProbeTest]:

@@ -29,8 +29,8 @@ class AuditRow:
     kind: str | None = None
     size: float = np.nan
     fault: Fault | None = None
-    before: Significance | None = None
-    """That of a finding which this one may have caused, and so must come before."""
+    is_secondary: bool = False
+    """Whether it may be the doing of another finding, and so comes after the other conflicts."""
 
     @property
     def shift(self) -> float:
@@ -45,10 +45,6 @@ class AuditRow:
     def rank(self) -> tuple[float, ...]:
         """Conflicts go by their evidence, on the log scale, where nothing ties. Reviews go by their influence."""
         evidence = self.significance.log_adjusted
-        if self.before is not None:
-            evidence = min(evidence, self.before.log_adjusted)
         influence = -np.nan_to_num(abs(self.shift))
-        order = (
-            (influence, evidence) if self.status == "review" else (evidence, self.before is None, influence)
-        )
+        order = (influence, evidence) if self.status == "review" else (self.is_secondary, evidence, influence)
         return STATUSES.index(self.status), *order, np.nan_to_num(self.significance.log_p, nan=1.0)

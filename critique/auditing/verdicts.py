@@ -36,7 +36,8 @@ _MOST_SCREENED = 20
 class NodeVerdict:
     """The judgement of one node. Fill in the `consequences` of its `suspects` and `faults`, then ask for its `rows`."""
 
-    def __init__(self, evidence: Evidence, level: float) -> None:
+    def __init__(self, evidence: Evidence, level: float, is_answer: bool) -> None:
+        """`is_answer` says whether the user wants the node's own values."""
         self.evidence = evidence
         self.node = evidence.node
         self.level = level
@@ -49,47 +50,52 @@ class NodeVerdict:
             at for at, test in measured.items() if is_suggestive(test, level) and not test.rejects(level)
         ]
         """The elements that are nearly conflicts."""
-        self.evident = evidence.pressure.presses.ravel() & evidence.informative
-        """The elements that deserve review whatever their influence.
-
-        Chance puts some of a plate in the tails, so there an element's π must also reject within that plate.
-        """
-        self.evident |= evidence.shows("same tails", *(TWO_TAILS if evidence.count == 1 else ()))
-        if evidence.outliers is not None and evidence.count > 1 and not evidence.search.is_prior:
-            is_far = evidence.outliers.log_p < np.log(level / evidence.count)
-            self.evident |= is_far & evidence.shows(*ONE_TAIL, *TWO_TAILS)
+        self.evident = evidence.shows("same tails") | (
+            evidence.pressure.presses.ravel() & evidence.informative
+        )
+        """The elements that deserve review whatever their influence."""
         self.in_tails = self.evident | evidence.shows(*ONE_TAIL, *TWO_TAILS)
+        suspect = self.in_tails
+        if evidence.count == 1 or is_answer:
+            self.evident |= evidence.shows(*TWO_TAILS)
+        elif evidence.outliers is not None:
+            # Chance puts some of a plate in the tails, so an effect must also reject within its own plate.
+            limit = np.log(level / evidence.count)
+            self.evident |= self.in_tails & (evidence.outliers.log_p < limit)
+            suspect = self.evident | (self.in_tails & (evidence.outliers.least_log_p < limit))
         order = [] if evidence.local is None else worst_first(evidence.local).tolist()
         taken = {*self.conflicts, *self.close, *evidence.diagnosis.outlying_symptoms}
-        doubtful = [at for at in order if self.in_tails[at] and at not in taken]
+        doubtful = [at for at in order if suspect[at] and at not in taken]
         self.doubtful = sorted(doubtful, key=lambda at: not self.evident[at])
         self.spread: NodeVerdict | None = None
-        """The parent that sets the plate's spread, if its conflict may be the plate's doing."""
+        """The parent whose conflict the plate has taken on, if any."""
+        self.inflated_by = ""
+        """For a spread in conflict, the node whose finding may be the cause."""
         self.findings: dict[int, Finding] = {}
         self.consequences: dict[int | Fault | None, Consequence | None] = {}
         """Those of elements and of faults, and under None that of the conflict taken from `spread`."""
 
     def share_conflict(self, parent: NodeVerdict, rng: np.random.Generator) -> None:
-        """Take on the conflict of a scalar that sets this plate's spread, if the plate shows it about as clearly.
+        """Come before a scalar that sets this plate's spread, if the plate pushes that into conflict with its prior.
 
-        Outliers or subgroups inflate a spread, so they are to be ruled out before its prior is widened.
+        Outliers, subgroups and omitted terms inflate a spread, so they are to be ruled out before its prior is
+        widened. A plate with no finding of its own takes on the conflict, if it shows it about as clearly.
         """
+        evidence = self.evidence
         sets_spread = any(parent.node in parameter.variables for parameter in chief_spread(self.node))
-        outliers = self.evidence.outliers
-        if not (sets_spread and parent.node.size == 1 and parent.conflicts) or outliers is None:
+        if not (sets_spread and parent.node.size == 1 and parent.conflicts) or evidence.outliers is None:
             return
-        if self.misfits or self.conflicts:
-            self.spread = parent
+        squares = pdm(evidence.known.post, self.node, "squares", seed=rng, recentre=False)
+        if squares.reason or squares.values.mean() < squares.reference.mean():
             return
-        squares = pdm(self.evidence.known.post, self.node, "squares", seed=rng, recentre=False).p_min
-        own = np.nanmin([squares, outliers.strongest.p_value])
-        if squares < self.level and own < _COMPARABLE * parent.evidence.element_test(0).p_value:
+        causes = [cause for _, cause in evidence.diagnosis.elsewhere if cause != parent.node.name]
+        if self.misfits or self.conflicts or causes:
+            parent.inflated_by = self.node.name if self.misfits or self.conflicts else causes[0]
+            return
+        own = np.nanmin([squares.p_min, evidence.outliers.strongest.p_value])
+        if squares.p_min < self.level and own < _COMPARABLE * parent.evidence.element_test(0).p_value:
             self.spread = parent
-
-    @property
-    def _shares(self) -> bool:
-        """Whether the plate's only conflict is that of its spread."""
-        return self.spread is not None and not (self.misfits or self.conflicts)
+            parent.inflated_by = self.node.name
 
     @property
     def suspects(self) -> list[int]:
@@ -104,7 +110,7 @@ class NodeVerdict:
 
     @property
     def wants_heavier_tails(self) -> bool:
-        return (self.heavy_tails is not None or self._shares) and not self.node.family.event_ndim
+        return (self.heavy_tails is not None or self.spread is not None) and not self.node.family.event_ndim
 
     @property
     def strongest(self) -> float:
@@ -135,23 +141,19 @@ class NodeVerdict:
         if evidence.count == 1:
             return self._single(flagged)
         whole = [self._fault(fault) for fault in self.faults]
-        if self._shares or not whole:
+        if self.spread is not None or not whole:
             whole.append(self._plate(len(self.conflicts) + len(self.close) + len(reviews)))
-        return self._before_spread([*flagged, *whole]) + self._gaps()
-
-    def _before_spread(self, rows: list[AuditRow]) -> list[AuditRow]:
-        """The plate's strongest conflict comes before that of its spread."""
-        if self.spread is not None:
-            first = min((row for row in rows if row.status == "conflict"), key=lambda row: row.rank)
-            first.before = self.spread.evidence.element_test(0)
-        return rows
+        return [*flagged, *whole, *self._gaps()]
 
     def _element(self, at: int, status: str) -> AuditRow:
         evidence = self.evidence
         consequence = self.consequences.get(at)
         test = evidence.element_test(at)
-        say = wording.quiet_element if status == "ok" else wording.element
-        message = wording.joined(say(evidence, at, consequence), wording.closeness(test, self.level))
+        if status == "ok":
+            message = wording.quiet_element(evidence, at, consequence)
+        else:
+            message = wording.element(evidence, at, consequence, self.inflated_by)
+        message = wording.joined(message, wording.closeness(test, self.level))
         position = at if self.node.shape else None
         row = AuditRow(
             self.node.name, position, status, message, evidence.pattern[at], test, consequence, (at,)
@@ -159,7 +161,7 @@ class NodeVerdict:
         if status == "ok":
             return row
         kind = "bound" if evidence.pressure.presses.flat[at] else "element"
-        return replace(row, kind=kind, size=evidence.size(at))
+        return replace(row, kind=kind, size=evidence.size(at), is_secondary=bool(self.inflated_by))
 
     def _fault(self, fault: Fault) -> AuditRow:
         consequence = self.consequences.get(fault)
@@ -193,7 +195,7 @@ class NodeVerdict:
         search = evidence.search
         if not search.tests and evidence.outliers is None:
             return self._unchecked(search.reason, self._pattern)
-        if self.spread is not None and self._shares:
+        if self.spread is not None:
             consequence = self.consequences.get(None)
             message = wording.overspread(evidence, self.spread.evidence, consequence)
             test = replace(self.spread.evidence.element_test(0), test=f"π of {self.spread.node.name}")

@@ -39,17 +39,14 @@ def influence(consequence: Consequence | None) -> str:
     roughly = "roughly " if consequence.is_rough else ""
     effects = []
     if consequence.widens:
-        width = "wide" if consequence.widening > 1 else "narrow"
-        factor = max(consequence.widening, 1 / consequence.widening)
-        effects.append(
-            f"make the interval of {consequence.widened} {roughly}{figure(factor)} times as {width}"
-        )
+        times = f"{roughly}{figure(consequence.widening)} times as wide"
+        effects.append(f"make the interval of {consequence.widened} {times}")
     if consequence.moves:
         effects.append(f"move {consequence.shifted} by {roughly}{consequence.shift:+.1f} sd")
     return f"{consequence.change} would {', and '.join(effects)}."
 
 
-def element(evidence: Evidence, at: int, consequence: Consequence | None) -> str:
+def element(evidence: Evidence, at: int, consequence: Consequence | None, inflated_by: str) -> str:
     node = evidence.node
     name = evidence.described(at)
     side = "upper" if evidence.pi[at] > 0.5 else "lower"
@@ -71,6 +68,8 @@ def element(evidence: Evidence, at: int, consequence: Consequence | None) -> str
         usual = f"Check the data behind it. If they are right, give {node.name} heavier tails."
         is_effect = node.size > 1 and not evidence.search.is_prior
         advice = _ADVICE.get(pattern, usual if is_effect else "Re-examine that prior.")
+    if inflated_by:
+        advice = f"The finding at {inflated_by} may be the cause. Mend that before you change this prior."
     is_first = evidence.diagnosis.outliers[:1] == [at]
     symptoms = _symptoms(evidence.diagnosis.of_outliers, []) if is_first else ""
     return joined(seen, symptoms, influence(consequence), advice)
@@ -92,8 +91,9 @@ def fault(evidence: Evidence, found: Fault, consequence: Consequence | None) -> 
 
 
 def _symptoms(tests: Sequence[ProbeTest], others: list[str], cause: Fault | None = None) -> str:
-    """A symptom of the cause's own family needs its full title, or it would read as the cause."""
+    """A symptom of the cause's own family needs its full title, or it would read as the cause. Leads go unsaid."""
     own = cause and cause.probe.name
+    tests = [test for test in tests if not test.probe.doubt or (cause and cause.probe.doubt)]
     names = [test.probe.title if test.probe.name == own else test.probe.symptom(test) for test in tests]
     names = list(dict.fromkeys(names))[:_MOST_SYMPTOMS] + others
     return f"It also shows as {_and(names)}." if names else ""

@@ -6,6 +6,7 @@ import numpy as np
 
 from graphmod import Posterior
 from graphmod.analysis.owners import spelt_out
+from graphmod.analysis.state import State
 from graphmod.analysis.terms import Term
 from nodes import Node
 
@@ -50,5 +51,18 @@ def _real_data(post: Posterior, term: Term) -> np.ndarray:
     is_mass = node.integer or node.censoring is not None
     if not seen.any() or not is_mass or node.family.event_ndim:
         return seen
-    density = post.map(lambda state: state[term.log_density], [term.log_density], _PROBES)
-    return np.asarray(seen & (density != 0).any(axis=-1))
+    labels = [each for each in post.model.parents(node) if each.integer and each.missing.any()]
+
+    def is_uncertain(state: State) -> np.ndarray:
+        """A zero is certain while its site is taken as empty. That is the fit's doing, so other values are tried."""
+        uncertain = state[term.log_density] != 0
+        for label in labels:
+            drawn = state[label]
+            for step in (-1, 1):
+                moved = np.clip(drawn + step, *label.range)
+                state[label] = np.where(label.missing[..., None], moved, drawn)
+                uncertain = uncertain | (state[term.log_density] != 0)
+            state[label] = drawn
+        return uncertain
+
+    return np.asarray(seen & post.map(is_uncertain, [term.log_density], _PROBES).any(axis=-1))

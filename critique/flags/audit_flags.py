@@ -10,8 +10,8 @@ from typing import Any
 
 from critique.elements.columns import as_numbers, named_columns
 from critique.flags.edge_files import read_edges
-from critique.probes.extras import require_fit
 from critique.probes.maps import MOST_DIMENSIONS
+from critique.probes.matching import require_fit
 from graphmod import Model
 from graphmod.importers import front_end_for
 from graphmod.readers.data_files import read_data

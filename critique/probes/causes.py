@@ -6,7 +6,7 @@ The strongest cause is taken out of the normal scores, and the other probes are 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import special
@@ -25,6 +25,12 @@ _NEARLY = 0.96
 """A simpler probe is preferred to the strongest if it has this share of its standardised score, or normal deviate."""
 _SURVIVES = 0.5
 """What keeps this share of its size, when a fault is taken out, is not that fault's doing."""
+_ACCOUNTED, _MOSTLY = 0.25, 0.75
+"""What keeps less than the first share is accounted for. A simpler term that does so needs only the second share."""
+_GROSS = 0.5
+"""A fault that leaves less than this share of the squares is gross."""
+_MOST_CHALLENGERS = 8
+"""The strongest probe is compared with so many others."""
 _STILL_OUT = 0.75
 """An outlier that keeps this share of its score, when the node's faults are taken out, is one of its own."""
 _MOST_OUTLIERS, _OUTLYING_SHARE = 10, 0.1
@@ -196,49 +202,70 @@ class _Sorting:
         while firing := [each for each in left if bool(each.doubt) == leads and self._shown([each])]:
             rivals = {each: self._again(each, residuals) for each in left if bool(each.doubt) == leads}
             cause = self._leader(rivals, firing, residuals)
-            before = cause.reads(self._rest if cause.kind in SHAPES else residuals)
-            has_outliers = self._rest is not residuals
-            residuals = cause.without(residuals)
-            self._rest = cause.without(self._rest) if has_outliers else residuals
+            described = cause.reads(self._rest if cause.kind in SHAPES else residuals)
+            after = cause.without(residuals)
+            self._rest = after if self._rest is residuals else cause.without(self._rest)
+            is_gross = cause.kind not in SHAPES and after.dispersion < _GROSS * residuals.dispersion
             others = [each for each in left if each is not cause]
-            left = [
-                each for each in others if each.kind not in cause.covers and self._remains(each, residuals)
-            ]
+            left = [each for each in others if each.kind not in cause.covered(rivals[cause])]
+            left = [each for each in left if self._remains(each, after, is_gross)]
             symptoms = [each for each in others if each not in left]
             evidence = self._evidence(rivals[cause], [each for each in symptoms if each in rivals])
-            self._faults.append(Fault(rivals[cause], before, evidence, self._shown(symptoms)))
+            self._faults.append(Fault(rivals[cause], described, evidence, self._shown(symptoms)))
+            residuals = after
         return residuals, left
 
-    def _remains(self, probe: Probe, residuals: Residuals) -> bool:
-        """Whether a probe is proven all over again, once something is taken out."""
+    def _remains(self, probe: Probe, residuals: Residuals, is_gross: bool = False) -> bool:
+        """Whether a probe is proven all over again, once something is taken out.
+
+        A gross fault comes out only roughly. Then only another term of the predictor is believed, if still strong.
+        """
+        original = self._original[probe]
         again = self._again(probe, residuals)
-        proven = self._search.significance(again).rejects(self._level)
-        return proven and again.is_up == self._original[probe].is_up
+        if is_gross and not (probe.is_term and again.z / original.z > _SURVIVES):
+            return False
+        if probe.kind == "spread" and not again.is_up and original.absorbed:
+            return False  # a free spread would follow the smaller residuals down
+        return self._search.significance(again).rejects(self._level) and again.is_up == original.is_up
 
     def _leader(self, rivals: dict[Probe, ProbeTest], firing: list[Probe], residuals: Residuals) -> Probe:
-        """The strongest, unless a simpler one does as well, or outlasts it."""
+        """The strongest, unless another accounts for it, or a simpler one does as well or outlasts it."""
+        without = cache(lambda probe: probe.without(residuals))
 
         def strength(probe: Probe) -> float:
             return rivals[probe].z * (1 if self._original[probe].is_up else -1)
 
-        def share_left(probe: Probe, after: Residuals) -> float:
-            return self._again(probe, after).z / rivals[probe].z
+        def left_of(probe: Probe, removed: Probe) -> float:
+            """The share of its score that a probe keeps when a fault is taken out."""
+            return self._again(probe, without(removed)).z / rivals[probe].z
 
         # Heavy tails put most values near the centre, which no change of spread would cure.
-        able = [
-            each
-            for each in rivals
-            if each.kind != "spread" or share_left(each, each.without(residuals)) < _SURVIVES
-        ]
+        able = [each for each in rivals if each.kind != "spread" or left_of(each, each) < _SURVIVES]
+        able.sort(key=lambda each: rivals[each].log_p)
         leader = max([each for each in firing if each in able] or able or firing, key=strength)
-        after = leader.without(residuals)
-        simpler = [each for each in able if _rank(each) < _rank(leader) and strength(each) > 0]
-        for probe in sorted(simpler, key=lambda each: rivals[each].log_p):
-            as_strong = strength(probe) >= _NEARLY * strength(leader)
-            as_strong |= rivals[probe].log_p <= _NEARLY**2 * rivals[leader].log_p
-            if as_strong and (probe in firing or share_left(leader, probe.without(residuals)) < _SURVIVES):
+        challengers = [each for each in able if each is not leader and strength(each) > 0][:_MOST_CHALLENGERS]
+        for probe in challengers:
+            outlasts = (
+                probe in firing
+                and left_of(probe, leader) > _SURVIVES
+                and self._remains(probe, without(leader))
+            )
+            if outlasts and left_of(leader, probe) < _ACCOUNTED:
                 return probe
-            if probe in firing and self._remains(probe, after) and share_left(probe, after) > _SURVIVES:
+            if _rank(probe) >= _rank(leader):
+                continue
+            # The score of a quadratic form grows as the square of the fault, so its p-value is a fairer measure.
+            as_strong = strength(probe) >= _NEARLY * strength(leader)
+            as_strong |= not leader.two_sided and rivals[probe].log_p <= _NEARLY**2 * rivals[leader].log_p
+            if as_strong and (probe in firing or left_of(leader, probe) < _SURVIVES):
+                return probe
+            if (
+                strength(probe) >= _MOSTLY * strength(leader)
+                and left_of(leader, probe) < _ACCOUNTED
+                and probe.is_term
+            ):
+                return probe
+            if outlasts:
                 return probe
         return leader
 
@@ -268,7 +295,7 @@ class _Sorting:
         ]
         if not proven:
             return outliers or self._rejected
-        if any(each.kind in SHAPES - {"level"} for each in proven):
+        if any("tails" in each.probe.covered(each.test) for each in proven):
             return []
         residuals = self._whole
         for fault in proven:

@@ -55,6 +55,8 @@ class Contrasts(Form):
 class VaryingTerm(Contrasts):
     """A level or a slope that differs between the groups, where the model has one for all."""
 
+    is_term = True
+
     def without(self, residuals: Residuals) -> Residuals:
         return residuals.projected(self.directions)
 

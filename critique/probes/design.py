@@ -97,4 +97,5 @@ def _factor(indicators: list[Covariate]) -> Grouping:
     for key, indicator in enumerate(indicators, 1):
         keys[_is_on(indicator)] = key
     names = [indicator.name for indicator in indicators]
-    return Grouping.of(f"{CODED}{listed(names, 2)}", keys, ["reference", *names].__getitem__)
+    coding = listed(names, 2) if indicators[0].named else f"{len(names)} indicator columns"
+    return Grouping.of(CODED + coding, keys, ["reference", *names].__getitem__)

@@ -8,18 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from critique.elements.columns import as_numbers, fitting_shape, named_columns, require_settled
+from critique.elements.columns import named_columns, require_settled
 from critique.elements.covariates import Covariate
-from critique.probes import maps
+from critique.probes import maps, outcomes
+from critique.probes.matching import Given, refuse, require_fit, shape_for
 from critique.probes.placing import Placing, coarsest, describe_as_term
-from critique.probes.site import SMALLEST_PLATE, Site
+from critique.probes.site import Column, Site
 from critique.shared.subject import Subject
 from nodes import Expr, ModelError, Node
-from nodes.declaration import blaming, fits
+from nodes.declaration import blaming
 from nodes.errors import listed
 from nodes.frames import columns_of, plain
 
-_FROM_DATA = "It comes from data=, so it may have been computed from the outcome. If not, give it as by=."
+_FROM_DATA = (
+    "That column comes from data=, and may have been computed from the outcome. If not, give it as {}."
+)
 
 
 @dataclass(frozen=True)
@@ -68,57 +71,68 @@ class _Matcher:
             )
         self._frame = {} if data is None else dict(named_columns(data, "data"))
 
+    def _placed(self, nodes: list[Node]) -> list[Site]:
+        return [self._sites[node] for node in nodes if node in self._sites and self._sites[node].is_placed]
+
+    def _unplaced(self, name: str, nodes: list[Node]) -> None:
+        """Say so, where something fits only nodes that are too small, or are fields."""
+        for node in nodes:
+            if node in self._sites:
+                self._sites[node].notes.append(
+                    f"{name} was not examined, since {node.name} cannot be probed along it."
+                )
+
     def frame(self) -> None:
         """Columns name what the model holds. The others are tried, but give only leads."""
-        fitted = False
+        if self._given_data:
+            shape = np.shape(plain(next(iter(self._frame.values()), ())))[:1]
+            require_fit(f"data, which has {sum(shape):,} rows,", shape, self._plates)
         for name, value in self._frame.items():
             try:
-                values, levels = as_numbers(value)
+                given = Given.read(name, value)
             except (ModelError, TypeError, ValueError):
                 continue  # a frame may hold anything, such as lists
-            for site, covariate in self._fitting(name, values, levels, self._plates):
-                fitted = True
-                Placing(covariate, _FROM_DATA).put(site)
+            for site, covariate in given.at_sites(self._placed(self._plates)):
+                Placing(covariate, _FROM_DATA.format("by=")).put(site)
                 if name in self._source.formula_columns and covariate not in site.descriptors:
                     site.descriptors.append(covariate)
-        if self._given_data and not fitted:
-            rows = len(next(iter(self._frame.values()), ()))
-            require_fit(f"data, which has {rows:,} rows,", (rows,), self._plates)
+                if site.order is None and _holds_dates(value):
+                    site.order = Column(covariate, _FROM_DATA.format("order="))
 
     def terms(self) -> None:
         """A formula's terms describe the columns of its design, until the frame's own columns name them."""
         for name, values in self._source.term_columns.items():
-            for site, covariate in self._fitting(name, values, None, self._plates):
+            for site, covariate in Given(name, values).at_sites(self._placed(self._plates)):
                 describe_as_term(site, covariate)
 
     def by(self, given: Any) -> None:
         names = isinstance(given, list | tuple) and given and all(map(self._is_column, given))
         for name, value in [(each, each) for each in given] if names else named_columns(given, "by"):
-            if isinstance(value, str) and not self._is_column(value) and value not in self._source.nodes:
-                self._held_column(value)
-            elif isinstance(value, str | Expr) and not self._is_column(value):
-                self._expression(name, self._subject.expression(value))
+            if self._is_column(value) or not isinstance(value, str | Expr):
+                self._put(self._read(name, value), self._plates)
+            elif isinstance(value, str) and value not in self._source.nodes:
+                for site, covariate in self._held(value):
+                    Placing(covariate).put(site)
             else:
-                self._put(name, *self._numbers(name, value))
+                self._expression(name, self._subject.expression(value))
 
     def _is_column(self, value: Any) -> bool:
         return isinstance(value, str) and value in self._frame
 
-    def _numbers(self, name: str, value: Any) -> tuple[np.ndarray, tuple[str, ...] | None]:
-        with blaming(name):
-            values, levels = as_numbers(self._frame[value] if self._is_column(value) else value)
-        if not np.isfinite(values).any():
-            raise ModelError(f"{name} is missing at every element. Give it some values.")
-        return values, levels
+    def _read(self, name: str, value: Any) -> Given:
+        given = Given.read(name, self._frame[value] if self._is_column(value) else value)
+        given.require_values()
+        return given
 
-    def _put(self, name: str, values: np.ndarray, levels: tuple[str, ...] | None, nodes: Any = None) -> None:
-        nodes = self._plates if nodes is None else nodes
-        require_fit(f"{name}, of shape {values.shape},", values.shape, nodes)
-        for site, covariate in self._fitting(name, values, levels, nodes):
-            Placing(covariate).put(site)
+    def _matched(self, given: Given, nodes: list[Node]) -> list[tuple[Site, Covariate]]:
+        given.require_fit(nodes)
+        matched = list(given.at_sites(self._placed(nodes)))
+        if not matched:
+            self._unplaced(given.name, [node for node in nodes if shape_for(given.values.shape, node)])
+        return matched
 
-    def _held_column(self, name: str) -> None:
-        for site, covariate in self._held(name):
+    def _put(self, given: Given, nodes: list[Node]) -> None:
+        for site, covariate in self._matched(given, nodes):
             Placing(covariate).put(site)
 
     def _held(self, name: str) -> list[tuple[Site, Covariate]]:
@@ -142,22 +156,22 @@ class _Matcher:
         """It is set against the nodes that are drawn after all that it reads."""
         post = self._subject.post
         require_fit(f"{name}, of shape {expr.shape},", expr.shape, self._plates)
-        later = []
+        later = {}
         refusals = []
-        for node in filter(lambda node: _fits(expr.shape, node), self._plates):
-            try:
-                require_settled(post, node, expr, name)
-                later.append(node)
-            except ModelError as refusal:
-                refusals.append(refusal)
+        for node in self._plates:
+            if shape := shape_for(expr.shape, node):
+                try:
+                    require_settled(post, node, expr, name)
+                    later[node] = shape
+                except ModelError as refusal:
+                    refusals.append(refusal)
         if not later:
             raise refusals[-1]
         if expr.variables.isdisjoint(post.model.unknown):
-            self._put(name, post.state(np.arange(1), expr.variables)[expr][..., 0], None, later)
+            self._put(Given(name, post.state(np.arange(1), expr.variables)[expr][..., 0]), list(later))
             return
-        for node in later:
-            if node in self._sites and self._sites[node].is_placed:
-                self._sites[node].expressions[name] = expr.reshape(fitting_shape(expr.shape, node, name))
+        for site in self._placed(list(later)):
+            site.expressions[name] = expr.reshape(later[site.node])
 
     def by_node(self, given: Any, keyword: str) -> Iterator[tuple[list[Node], Any]]:
         """The value for each node that is named, or else the one value for whichever nodes it fits."""
@@ -172,27 +186,40 @@ class _Matcher:
     def order(self, given: Any, nodes: list[Node]) -> None:
         if isinstance(given, str) and not self._is_column(given):
             with blaming("order"):
-                held = self._held(given)
-            for site, covariate in held:
-                if site.node in nodes:
-                    site.order = covariate
-            return
-        name = named_columns(given, "order")[0][0]
-        column = plain(self._frame[given] if self._is_column(given) else given)
+                matched = [(site, covariate) for site, covariate in self._held(given) if site.node in nodes]
+        else:
+            matched = self._matched(self._times(given), nodes)
+        for site, covariate in matched:
+            doubt = ""
+            if site.outcome is not None and outcomes.is_computed_from(site.outcome, covariate):
+                doubt = f"{covariate.name} sorts {site.node.name} exactly. If it was computed from that, ignore this."
+            site.order = Column(covariate, doubt)
+            for membership, lifted in (
+                coarsest(site, covariate.values) if len(nodes) > 1 and not doubt else ()
+            ):
+                membership.plate.order = Column(replace(covariate, values=lifted))
+
+    def _times(self, given: Any) -> Given:
+        (name, column), *more = named_columns(given, "order")
+        if more:
+            raise ModelError(
+                f"order has {len(more) + 1} columns. Make one time of them, as a date or a number."
+            )
+        times = self._read(name, column)
+        column = self._frame[column] if self._is_column(column) else column
         if getattr(getattr(column, "dtype", None), "ordered", False):
             codes = np.asarray(getattr(column, "cat", column).codes)
-            column = np.where(codes < 0, np.nan, codes)
-        values, levels = self._numbers(name, column)
-        if levels is not None:
+            times = replace(times, values=np.where(codes < 0, np.nan, codes), levels=None)
+        if times.levels is not None:
             raise ModelError(
-                f"{name} holds text, such as {levels[0]!r}, which has no order in time. Give numbers, dates or an "
-                "ordered categorical."
+                f"{name} holds text, such as {times.levels[0]!r}, which has no order in time. Give numbers, dates or "
+                "an ordered categorical."
             )
-        require_fit(f"{name}, of shape {values.shape},", values.shape, nodes)
-        for site, covariate in self._fitting("time" if name == "`order`" else name, values, None, nodes):
-            site.order = covariate
-            for membership, lifted in coarsest(site, covariate.values) if len(nodes) > 1 else ():
-                membership.plate.order = replace(covariate, values=lifted)
+        if np.nanmin(times.values) == np.nanmax(times.values):
+            raise ModelError(
+                f"{name} is {np.nanmin(times.values):g} throughout. Give the time of each element."
+            )
+        return replace(times, name="time") if name == "`order`" else times
 
     def neighbours(self, given: Any, nodes: list[Node]) -> None:
         if isinstance(given, list | tuple) and given and all(map(self._is_column, given)):
@@ -201,48 +228,20 @@ class _Matcher:
             chart = maps.read(given)
         fitting = [node for node in nodes if node.size == chart.size]
         if not fitting:
-            _refuse(f"neighbours, which has {chart.size:,} places,", nodes)
-        placed = [
-            self._sites[node] for node in fitting if node in self._sites and self._sites[node].is_placed
-        ]
+            refuse(f"neighbours, which has {chart.size:,} places,", nodes)
+        if not self._placed(fitting):
+            self._unplaced("The map", fitting)
         with blaming("neighbours"):
-            chart.attach(placed, lift=len(nodes) > 1)
+            chart.attach(self._placed(fitting), lift=len(nodes) > 1)
 
     def _coordinate(self, name: str) -> np.ndarray:
-        values, levels = self._numbers(name, name)
-        if levels is not None:
+        given = self._read(name, name)
+        if given.levels is not None:
             raise ModelError(
-                f"{name} holds text, such as {levels[0]!r}. Give neighbours as coordinates, or a graph."
+                f"{name} holds text, such as {given.levels[0]!r}. Give neighbours as coordinates, or a graph."
             )
-        return values
-
-    def _fitting(
-        self, name: str, values: np.ndarray, levels: tuple[str, ...] | None, nodes: list[Node]
-    ) -> Iterator[tuple[Site, Covariate]]:
-        """A column at each site that it fits, except the effects of such a site, which get it from there."""
-        sites = [self._sites[node] for node in nodes if node in self._sites and _fits(values.shape, node)]
-        sites = [site for site in sites if site.is_placed]
-        reached = {each.plate for site in sites for each in site.above if each.sets_level}
-        for site in sites:
-            if site not in reached:
-                shape = fitting_shape(values.shape, site.node, name)
-                kept = site.uniforms.pick(values.reshape(*shape, 1), 1)[:, 0]
-                yield site, Covariate(name, np.where(np.isfinite(kept), kept, np.nan), levels=levels)
+        return given.values
 
 
-def require_fit(what: str, shape: tuple[int, ...], nodes: list[Node]) -> None:
-    """Refuse values of this shape, unless they fit one of the nodes."""
-    if not any(_fits(shape, node) for node in nodes):
-        _refuse(what, nodes)
-
-
-def _refuse(what: str, nodes: list[Node]) -> None:
-    shapes = listed([f"{node.title} has shape {node.shape}" for node in reversed(nodes)], 5)
-    raise ModelError(
-        f"{what} fits no node: {shapes or 'the model has no plate'}. Give a value for each element of a node "
-        f"with {SMALLEST_PLATE} or more, and drop the rows that the model drops."
-    )
-
-
-def _fits(shape: tuple[int, ...], node: Node) -> bool:
-    return int(np.prod(shape)) > 1 and (shape == (node.size,) or fits(shape, node.shape))
+def _holds_dates(column: Any) -> bool:
+    return np.asarray(plain(column)).dtype.kind == "M"

@@ -55,7 +55,11 @@ class Grouping:
 
     @property
     def title(self) -> str:
-        return self.name if self.named else f"group of {self.name}"
+        return self.name if self.named else f"group in {self.name}"
+
+    def describe(self, code: int) -> str:
+        """One group, as "subject 332" or "a[3]"."""
+        return f"{self.name} {self.label(code)}" if self.named else f"{self.name}[{self.label(code)}]"
 
     def lies_within(self, other: Grouping) -> bool:
         """Whether each of these groups is part of one of the other's."""

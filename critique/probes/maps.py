@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from critique.probes.groupings import Grouping
+from critique.probes.matching import in_order, row_labels
 from critique.probes.placing import coarsest
 from critique.probes.site import Neighbours, Site
 from nodes import ModelError
@@ -23,47 +23,58 @@ MOST_DIMENSIONS = 3
 
 def read(given: Any) -> _Graph | _Coordinates:
     if hasattr(given, "adj"):
-        return _Graph(given, len(given))
+        return _Graph(Neighbourhood.read(given, list(given)), list(given))
     if sparse.issparse(given):
-        return _Graph(given, given.shape[0])
+        return _Graph(Neighbourhood.read(given), None)
     values = to_floats(given)
     values = values[:, None] if values.ndim == 1 else values
     if values.ndim == 2 and values.shape[1] <= MOST_DIMENSIONS:
-        return _Coordinates(values, len(values))
+        return _Coordinates(values, row_labels(given))
     if values.ndim != 2 or values.shape[0] != values.shape[1]:
         raise ModelError(
             f"it has shape {values.shape}. Give a networkx graph, a square adjacency matrix, or coordinates with a "
             "row for each place and a column for each dimension."
         )
-    return _Graph(values, len(values))
+    return _Graph(Neighbourhood.read(values), row_labels(given))
 
 
-@dataclass(frozen=True, eq=False)
 class _Graph:
-    graph: Any
-    size: int
+    def __init__(self, graph: Neighbourhood, labels: list[Any] | None) -> None:
+        self.size = graph.size
+        self._labels = labels
+        self._links = sparse.csr_array(graph.weights > 0)
+        if self._links.nnz in (0, self.size * (self.size - 1)):
+            which = "every" if self._links.nnz else "no"
+            raise ModelError(
+                f"it makes {which} pair of places neighbours. Link only those that are next to each other, or give "
+                "coordinates."
+            )
 
     def attach(self, sites: list[Site], lift: bool) -> None:
         """With `lift`, data that have an effect for each place leave the test to those effects."""
-        for site in sites:
-            if lift and any(each.sets_level and each.plate in sites for each in site.above):
-                continue
-            labels = site.node.labels[0] if site.node.ndim == 1 else None
-            kept = site.uniforms.kept
-            weights = Neighbourhood.read(self.graph, labels).weights
-            site.neighbours = Neighbours(sparse.csr_array(weights[kept][:, kept] > 0))
+        if lift:
+            sites = [
+                site
+                for site in sites
+                if not any(each.sets_level and each.plate in sites for each in site.above)
+            ]
+        for site, rows in in_order(sites, self._labels, self.size, lift=False):
+            if site.node.labels[0] is None and self._labels and set(self._labels) == set(range(self.size)):
+                rows = np.argsort(self._labels)  # the graph's nodes are the numbers of the elements
+            kept = rows[site.uniforms.kept]
+            site.neighbours = Neighbours(sparse.csr_array(self._links[kept][:, kept]))
 
 
-@dataclass(frozen=True, eq=False)
 class _Coordinates:
-    values: np.ndarray
-    size: int
+    def __init__(self, values: np.ndarray, labels: list[Any] | None) -> None:
+        self.size = len(values)
+        self._values = values
+        self._labels = labels
 
     def attach(self, sites: list[Site], lift: bool) -> None:
         """With `lift`, they go to the coarsest effects within whose groups they are constant."""
-        reached = {each.plate for site in sites for each in site.above if lift and each.sets_level}
-        for site in (each for each in sites if each not in reached):
-            own = self.values[site.uniforms.kept]
+        for site, rows in in_order(sites, self._labels, self.size, lift):
+            own = self._values[rows[site.uniforms.kept]]
             places, codes = _places(own)
             plates = coarsest(site, np.where(codes < 0, np.nan, codes)) if lift else []
             plates = [(membership, at) for membership, at in plates if membership.sets_level]

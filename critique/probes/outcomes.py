@@ -67,7 +67,26 @@ def is_earlier_outcome(outcome: np.ndarray, covariate: Covariate, groupings: Seq
         ranks = [_ranks(each) for each in (outcome[earlier], covariate.values[later])]
         if len(earlier) and abs(ranks[0] @ ranks[1]) >= _LAGGED * len(earlier):
             return True
-    return False
+    return any(_same_but_one(outcome, covariate.values, grouping) for grouping in (None, *groupings))
+
+
+def _same_but_one(outcome: np.ndarray, values: np.ndarray, grouping: Grouping | None) -> bool:
+    """Whether each group has the same values in both, except for one. That holds in any order of the rows."""
+    codes = np.zeros(len(outcome), dtype=int) if grouping is None else grouping.codes + 1
+    distinct, which = np.unique(np.concatenate([outcome, values]), return_inverse=True)
+    keys, key = np.unique(np.tile(codes, 2) * len(distinct) + which, return_inverse=True)
+    surplus = np.maximum(np.bincount(key, np.repeat([1.0, -1.0], len(outcome))), 0)
+    unmatched = np.bincount(keys // len(distinct), surplus)
+    return bool(unmatched.max() <= 1 and unmatched.sum() <= len(outcome) / 2)
+
+
+def counts_periods_at_risk(outcome: np.ndarray, covariate: Covariate) -> bool:
+    """Whether each value of a covariate has no more rows than those of the value before that had no event."""
+    if not _are_events(outcome):
+        return False
+    _, period, rows = np.unique(covariate.values, return_inverse=True, return_counts=True)
+    survivors = rows - np.bincount(period, outcome)
+    return bool(len(rows) > 2 and (rows[1:] <= survivors[:-1]).all())
 
 
 def stops_at_first_event(outcome: np.ndarray, grouping: Grouping) -> bool:

@@ -96,7 +96,7 @@ class Outliers:
         return float(np.clip(1 - self._moments[1] + self._moments[0] ** 2, 0, 1).mean())
 
     @cached_property
-    def _least_log_p(self) -> np.ndarray:
+    def least_log_p(self) -> np.ndarray:
         """The smaller of the two; NaN where the prior is flat, since a tail of that proves nothing."""
         least = self.log_p.copy()
         if self._has_scores:
@@ -108,8 +108,8 @@ class Outliers:
     @cached_property
     def _suspicious(self) -> list[int]:
         """The elements whose adjusted p-value may be under 1, strongest first."""
-        found = np.flatnonzero(self._least_log_p < -np.log(self.factor))
-        return found[np.argsort(self._least_log_p[found], kind="stable")].tolist()
+        found = np.flatnonzero(self.least_log_p < -np.log(self.factor))
+        return found[np.argsort(self.least_log_p[found], kind="stable")].tolist()
 
     def adjust(self, share: float, level: float, positions: np.ndarray, rng: np.random.Generator) -> None:
         """Give the elements this share of the level between them, and measure the suspicious ones at these draws."""

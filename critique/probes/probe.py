@@ -6,7 +6,7 @@ Tilting the model by exp(λ × probe) gives a larger one. The probe's posterior 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -18,6 +18,10 @@ from nodes import Expr
 
 SHAPES = frozenset({"level", "spread", "skew", "tails", "zeros", "ties"})
 """The kinds of fault in a node's distribution as a whole. A node has at most one finding among them."""
+_NEEDS_LOGARITHM = frozenset(
+    {"spread", "skew", "tails", "spread trend", "variances", "link", "curve", "interaction"}
+)
+"""What positive data show on their own scale, if their logarithms follow the model."""
 
 Tilt = Callable[[Scores], np.ndarray]
 """The log density of a larger model less that of this one, at each row."""
@@ -64,6 +68,8 @@ class Probe:
     """Why a finding would be only a lead, if it would."""
     needs: tuple[Expr, ...] = ()
     """What it reads from a state, besides the node and its parameters."""
+    is_term = False
+    """Whether the larger model only has one more term in its predictor."""
     is_fitted_by_parameter = False
     """Whether a parameter usually fits it, so that it fails only where that parameter is fixed or held back."""
 
@@ -76,6 +82,11 @@ class Probe:
     def find(cls, site: Site) -> Iterator[Probe]:
         """The probes of this family that a site offers."""
         raise NotImplementedError
+
+    def weighted(self, weight: float, doubt: str = "") -> Self:
+        self.weight = weight
+        self.doubt = doubt
+        return self
 
     @property
     def title(self) -> str:
@@ -96,6 +107,13 @@ class Probe:
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
         """`residuals` have the node's earlier faults taken out, and `test` is of them."""
         raise NotImplementedError
+
+    def suggests_logarithm(self, test: ProbeTest) -> bool:
+        """Whether this is how positive data look when their effects and errors multiply."""
+        return False
+
+    def covered(self, test: ProbeTest) -> frozenset[str]:
+        return self.covers | _NEEDS_LOGARITHM if self.suggests_logarithm(test) else self.covers
 
     def symptom(self, test: ProbeTest) -> str:
         """What it is called when another fault has set it off."""

@@ -8,6 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
+from critique.elements.roles import spread_setters
 from critique.probes.causes import Diagnosis, Fault
 from critique.probes.node_search import NodeSearch
 from critique.probes.scores import Scores
@@ -70,6 +71,8 @@ def _holder(fault: Fault, parents: Sequence[NodeSearch]) -> tuple[Node, int] | N
     """The element of a root whose prior pulls against the fault, and which moves its probe most."""
     best = None
     strongest = _HOLDS
+    setters = spread_setters(fault.probe.site.post, fault.probe.site.node)
+    parents = [each for each in parents if (each.node in setters) == (fault.kind == "spread")]
     for parent in parents:
         if not parent.is_prior or parent.outliers is None or parent.node.size > _MOST_COEFFICIENTS:
             continue
@@ -79,6 +82,8 @@ def _holder(fault: Fault, parents: Sequence[NodeSearch]) -> tuple[Node, int] | N
         with np.errstate(all="ignore"):
             z = uniforms.at(state, rng).z
             values = fault.probe.values(fault.residuals.scores)
+            if fault.kind != "spread":  # a gross fault moves with the spread too
+                values = values / np.sqrt((fault.residuals.scores.h(1) ** 2).mean(axis=0))
             correlations = np.nan_to_num(np.corrcoef(values, z)[0, 1:])
         pulls = -correlations * np.sign(z.mean(axis=1) * fault.test.score) * (np.abs(z.mean(axis=1)) > 1)
         if pulls.max() > strongest:

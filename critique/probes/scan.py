@@ -56,6 +56,8 @@ def scan(
 def _elements_alone(
     post: Posterior, outliers: Outliers, positions: np.ndarray, rng: np.random.Generator
 ) -> None:
-    with np.errstate(all="ignore"):
-        for _, state in post.states(positions, *outliers.uniforms.term.inputs.values()):
-            outliers.add(outliers.uniforms.at(state, rng))
+    def add(state: State) -> tuple[()]:
+        outliers.add(outliers.uniforms.at(state, rng))
+        return ()
+
+    post.map(add, list(outliers.uniforms.term.inputs.values()), positions)

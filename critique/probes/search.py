@@ -16,7 +16,7 @@ from nodes import Node
 
 _PRIORS = 0.25
 """The priors of the roots get at most this share of the level, however many they are."""
-_LEADS = 0.5
+_LEADS = 0.2
 """Leads have a level of their own, this share of the model's."""
 
 

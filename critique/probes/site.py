@@ -107,7 +107,7 @@ class Site:
     columns: list[Column] = field(default_factory=list)
     expressions: dict[str, Expr] = field(default_factory=dict)
     """The user's covariates that change with the draw."""
-    order: Covariate | None = None
+    order: Column | None = None
     neighbours: Neighbours | None = None
     descriptors: list[Covariate] = field(default_factory=list)
     """The columns of the user's frame that the model holds, as the frame has them."""
@@ -191,11 +191,14 @@ class Site:
     @cached_property
     def rows_stop(self) -> bool:
         """Whether the outcome may have decided how many rows a group has."""
-        if self.outcome is None or self.finest is None:
+        outcome = self.outcome
+        if outcome is None:
             return False
-        return self.exposure is not None or any(
-            outcomes.stops_at_first_event(self.outcome, g) for g in self.groupings
-        )
+        signs = [outcomes.stops_at_first_event(outcome, each) for each in self.groupings]
+        signs += [outcomes.counts_periods_at_risk(outcome, each) for each in self.covariates]
+        periods = [Covariate(each.name, 1.0 * each.codes) for each in self.groupings]
+        signs += [outcomes.counts_periods_at_risk(outcome, each) for each in periods]
+        return self.exposure is not None or any(signs)
 
     @cached_property
     def settled(self) -> list[Covariate]:
@@ -209,7 +212,7 @@ class Site:
     def noun(self) -> str:
         """What the normal scores are called, at the start of a sentence."""
         return (
-            f"The effects {self.node.name}"
+            f"The effects in {self.node.name}"
             if self.node.observed is None
             else f"The residuals of {self.node.name}"
         )
@@ -222,8 +225,7 @@ class Site:
         parts = {}
         for grouping in self.groupings:
             if grouping.codes[row] >= 0 and not grouping.name.startswith(CODED):
-                form = "{} {}" if grouping.named else "{}[{}]"
-                parts[grouping.name] = form.format(grouping.name, grouping.label(grouping.codes[row]))
+                parts[grouping.name] = grouping.describe(grouping.codes[row])
         for column in (*self.descriptors, *(each for each in self.covariates if each.named)):
             if not np.isnan(value := column.values[row]):
                 shown = column.levels[int(value)] if column.levels else f"{value:.4g}"

@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from critique.elements.covariates import Covariate
+from critique.probes.groupings import Grouping
 from critique.probes.probe import Probe, Tally, Tilt
 from critique.probes.regression import design_basis, has_free_spread, in_scores, is_straight
 from critique.probes.residuals import Residuals
 from critique.probes.scores import Scores, polynomials
 from critique.probes.site import Site
 from critique.probes.statistic import ProbeTest, error_of_mean
-from critique.probes.vectors import standard
+from critique.probes.vectors import rank_bins, standard
 
 _LEAST_INFORMATION = 0.1
 """Below this share the estimate of the information is mostly noise."""
@@ -27,6 +28,10 @@ _ONE_STEP = {1: np.inf, 2: 0.6, 3: 0.35, 4: 0.35}
 """For each degree, the tilt of each element that one step from the model reaches. For a mean, one step is exact."""
 _HELD = 1e-3
 """A term with less than this share of its length outside the regressors is one of them."""
+_MODERATE = 0.75
+"""A curve that leaves more than this share of the squares is taken out as the one term."""
+_PER_BIN, _MOST_BINS = 10, 50
+"""The runs in which any other is followed."""
 
 
 class SumTally(Tally):
@@ -90,12 +95,20 @@ class Sum(Probe):
 class Term(Sum):
     """A term that the linear predictor lacks. `along` is the covariate against which it is best seen."""
 
+    is_term = True
+    is_curve = False
+
     def __init__(self, site: Site, about: str, weights: np.ndarray, along: Covariate) -> None:
         super().__init__(site, about, weights)
         self.along = along
 
     def without(self, residuals: Residuals) -> Residuals:
-        return residuals.projected(self.weights[None])
+        """A gross curve is seldom a parabola, least of all in the scores of counts. So any shape is taken out."""
+        rest = residuals.projected(self.weights[None])
+        if not self.is_curve or rest.dispersion > _MODERATE * residuals.dispersion:
+            return rest
+        bins = rank_bins(self.along.values, int(np.clip(self.site.count // _PER_BIN, 2, _MOST_BINS)))
+        return rest.projected(Grouping("bins", bins, str).unit_sums())
 
     def _information(self, test: ProbeTest, residuals: Residuals) -> float:
         """Doubt about the spread takes score² / 2n from the test's variance, which is put back."""

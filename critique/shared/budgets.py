@@ -36,8 +36,8 @@ AUDIT_LOCAL = Budget("Draws for the audit's patterns", 5e7, _DENSITIES, 12, 300)
 """A pattern needs only the medians of π and ψ, and proves nothing."""
 AUDIT_PIVOTS = Budget("Draws for the audit's tests", 3e7, _VALUES, 300, 2000)
 """Under some 200 draws p_min is erratic."""
-AUDIT_BORDERLINE = Budget("Draws for a test of the audit that is near its level", 3e8, _VALUES, 300, 20_000)
-"""Ten times the usual draws, which cuts the error to a third."""
+AUDIT_BORDERLINE = Budget("Draws for a test of the audit that is near its level", 3e8, _VALUES, 300, 10_000)
+"""Five times the usual draws, which more than halves the error."""
 RETESTS = Budget("Draws on which the probes of a faulty node are tested again", 5e5, _VALUES, 24, 400)
 """They are held in memory. A large node needs few, since each of its probes sums many elements."""
 RESPONSE = Budget("Draws that say how far a fault moves the answers", 2e7, _VALUES, 200, 2000)

@@ -9,6 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from critique.probes.contrasts import VaryingTerm
+from critique.probes.families.omitted import with_unused_factors
 from critique.probes.groupings import Grouping
 from critique.probes.probe import Description, Probe, figure
 from critique.probes.residuals import Residuals
@@ -27,13 +28,15 @@ class Cells(VaryingTerm):
 
     @classmethod
     def find(cls, site: Site) -> Iterator[Probe]:
-        for first, second in combinations(site.groupings, 2):
+        for (first, _, _), (second, doubt, weight) in combinations(with_unused_factors(site), 2):
+            if first not in site.groupings:
+                continue
             keys = np.where(
                 (first.codes < 0) | (second.codes < 0), -1, first.codes * second.count + second.codes
             )
             cells = Grouping.of(f"{first.title} and {second.title}", keys, partial(_label, first, second))
-            if cells.has_repeats and not cells.is_among(site.groupings):
-                yield cls(site, cells, first, second)
+            if cells.has_repeats and not cells.is_among([*site.groupings, second]):
+                yield cls(site, cells, first, second).weighted(weight, doubt)
 
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
         size, scale = self.sd(test, residuals)

@@ -25,6 +25,8 @@ class Link(Term):
 
     kind = "link"
     name = "a wrong link"
+    is_term = False
+    is_curve = True
 
     def __init__(self, site: Site, predictor: LinearPredictor) -> None:
         self._predictor = predictor
@@ -68,6 +70,9 @@ class Link(Term):
     def extra_variance(self, test: ProbeTest, residuals: Residuals, loadings: np.ndarray) -> np.ndarray:
         return np.full(loadings.shape[1], np.nan)
 
+    def suggests_logarithm(self, test: ProbeTest) -> bool:
+        return test.is_up and self.site.may_be_logged
+
     def symptom(self, test: ProbeTest) -> str:
         return "a bend against the fitted value"
 
@@ -80,7 +85,7 @@ class Link(Term):
         )
         if self._predictor.link == "logit":
             remedy = f"Try another link, such as the {'complementary log-log' if test.is_up else 'log-log'}."
-        elif test.is_up and self.site.may_be_logged:
+        elif self.suggests_logarithm(test):
             remedy = f"Try a log link, or the logarithm of {node.name}."
         else:
             remedy = "Try another link, or add interactions."

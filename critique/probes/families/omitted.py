@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from critique.elements.covariates import Covariate
+from critique.probes import outcomes
 from critique.probes.contrasts import VaryingTerm
 from critique.probes.groupings import Grouping
 from critique.probes.predictor import at_elements, typical
@@ -22,11 +23,14 @@ from nodes import Expr
 
 _SECOND_READING = 0.5
 """The weight of a covariate's square, and of an axis of the node as a factor."""
+_FURTHER = 0.2
+"""The weight of a factor that the model lacks, in any probe but that of its main effect."""
 
 
 class Omitted(Term):
     kind = "omitted"
     name = "an omitted covariate"
+    is_curve = True
     squared = False
 
     @classmethod
@@ -45,15 +49,16 @@ class Omitted(Term):
                         site, f"({covariate.name}{', squared' if squared else ''})", weights, covariate
                     )
                     probe.squared = squared
-                    probe.weight = _SECOND_READING if squared else 1.0
-                    probe.doubt = column.doubt
-                    yield probe
+                    yield probe.weighted(_SECOND_READING if squared else 1.0, column.doubt)
         for name, expr in site.expressions.items():
             yield _OmittedExpression(site, name, expr)
 
     @property
     def term(self) -> np.ndarray:
         return standard(self.along.values) ** (2 if self.squared else 1)
+
+    def symptom(self, test: ProbeTest) -> str:
+        return f"a {'curve' if self.squared else 'trend'} in {self.along.name}"
 
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
         size = self.correlation(test, residuals)
@@ -91,10 +96,7 @@ class Factor(VaryingTerm):
     @classmethod
     def find(cls, site: Site) -> Iterator[Probe]:
         for grouping, doubt, weight in unused_factors(site):
-            probe = cls(site, f"({grouping.title})", grouping)
-            probe.doubt = doubt
-            probe.weight = weight
-            yield probe
+            yield cls(site, f"({grouping.title})", grouping).weighted(weight, doubt)
 
     def symptom(self, test: ProbeTest) -> str:
         return f"differences by {self.grouping.title}"
@@ -109,6 +111,12 @@ class Factor(VaryingTerm):
         return Description(size, seen, f"Add an effect for each {title}.")
 
 
+def with_unused_factors(site: Site) -> Iterator[tuple[Grouping, str, float]]:
+    """The model's own groupings, and then at a lower weight those that it lacks."""
+    yield from ((grouping, "", 1.0) for grouping in site.groupings)
+    yield from ((grouping, doubt, _FURTHER * weight) for grouping, doubt, weight in unused_factors(site))
+
+
 def unused_factors(site: Site) -> Iterator[tuple[Grouping, str, float]]:
     """The groupings that the model lacks, each with any doubt and its weight: columns, then the node's own axes."""
     seen = list(site.groupings)
@@ -119,7 +127,8 @@ def unused_factors(site: Site) -> Iterator[tuple[Grouping, str, float]]:
     ]
     candidates += [(grouping, "", _SECOND_READING) for grouping in _axes(site)]
     for grouping, doubt, weight in sorted(candidates, key=lambda each: bool(each[1])):
-        if grouping.has_repeats and not grouping.is_among(seen):
+        ends_at_event = site.outcome is not None and outcomes.stops_at_first_event(site.outcome, grouping)
+        if grouping.has_repeats and not grouping.is_among(seen) and not ends_at_event:
             seen.append(grouping)
             yield grouping, doubt, weight
 

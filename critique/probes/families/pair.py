@@ -63,7 +63,7 @@ class Pair(Correlation):
         spread = np.sqrt((self.partner_scores(residuals.scores) ** 2).mean())
         size = self.correlation(replace(test, score=test.score / spread))
         name = self.site.node.name
-        which = f"The effects {self.other.node.name} and {name}"
+        which = f"The effects in {self.other.node.name} and {name}"
         if self.other is self.site:
             which = f"Two sets of effects in {name}"
         seen = f"{which} have a correlation of about {figure(size)}. The model takes them as independent."

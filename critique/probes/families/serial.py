@@ -22,7 +22,7 @@ from critique.probes.statistic import ProbeTest
 _MOST_TIES = 0.2
 """A covariate orders the elements of a group if no more than this share of successive ones are tied."""
 _UNLIKE_TIME = 0.1
-"""The weight of a covariate that is neither on a grid nor the order of the rows."""
+"""The weight in a covariate that is neither on a grid nor in the order of the rows."""
 _ON_GRID = 0.5
 """A covariate is on a grid if this share of its steps are alike."""
 _ROW_ORDER = "This rests on the order of the rows. If that is time, give it as order=."
@@ -55,6 +55,9 @@ class Serial(Dependence):
                 seen.append(probe)
                 yield probe
 
+    def symptom(self, test: ProbeTest) -> str:
+        return f"{self.name} along {self.order.name}"
+
     def repeats(self, other: Serial) -> bool:
         return self.links.shape == other.links.shape and not (self.links != other.links).nnz
 
@@ -81,6 +84,30 @@ class Serial(Dependence):
         )
 
 
+class _Wiggle(Serial):
+    """Likeness along a covariate that is no time is a curve of any shape, such as a step or a wave."""
+
+    kind = "curve"
+    name = "a curve"
+    weight = _UNLIKE_TIME
+
+    @property
+    def title(self) -> str:
+        return f"an irregular curve in {self.order.name}"
+
+    def symptom(self, test: ProbeTest) -> str:
+        return self.title
+
+    def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
+        size = self.correlation(test)
+        name = self.order.name
+        seen = (
+            f"{self.site.noun} follow an irregular curve in {name}. "
+            f"Neighbours along it have a correlation of about {figure(size)}."
+        )
+        return Description(size, seen, f"Try a spline in {name}.")
+
+
 def _moments(count: int, earlier: np.ndarray, later: np.ndarray) -> Grouping:
     """The groups that ties join the elements into."""
     ties = sparse.csr_array((np.ones(len(earlier)), (earlier, later)), shape=(count, count))
@@ -89,17 +116,20 @@ def _moments(count: int, earlier: np.ndarray, later: np.ndarray) -> Grouping:
 
 def _candidates(site: Site) -> Iterator[Serial]:
     if site.order is not None:
+        time = site.order.covariate
         groupings = site.groupings + [each for each, doubt, _ in unused_factors(site) if not doubt]
-        untied = [each for each in (*groupings, None) if _orders(site.order, each)]
-        yield from (Serial(site, site.order, each) for each in untied or [site.finest, None])
+        untied = [each for each in (*groupings, None) if _orders(time, each)]
+        for grouping in untied or [site.finest, None]:
+            probe = Serial(site, time, grouping)
+            probe.doubt = site.order.doubt
+            yield probe
     for covariate in site.settled + site.inherited:
         series: list[Grouping | None] = [each for each in site.groupings if _orders(covariate, each)]
         if not series and _orders(covariate, None):
             series = [None]
         for grouping in series:
             probe = Serial(site, covariate, grouping)
-            probe.weight = 1.0 if probe.is_like_time else _UNLIKE_TIME
-            yield probe
+            yield probe if probe.is_like_time else _Wiggle(site, covariate, grouping)
     if site.order is None and site.is_placed and not _is_sorted(site):
         rows = Covariate("the rows", np.arange(float(site.count)), named=False)
         probe = Serial(site, rows, site.finest)
@@ -118,4 +148,9 @@ def _is_sorted(site: Site) -> bool:
     if values is None:
         values = typical(site.post, site.uniforms, site.node)
     groupings = site.groupings + [each for each, _, _ in unused_factors(site)]
-    return outcomes.is_sorted_by(values, groupings) or any(_is_sorted(each.child) for each in site.below)
+    keys = [values]
+    if site.node.integer:  # by a rate or a proportion
+        columns = [each.values for each in site.covariates + site.settings]
+        keys += [values / size for each in columns for size in (each, np.exp(each)) if np.nanmin(size) > 0]
+    children = [each.child for each in site.below]
+    return any(outcomes.is_sorted_by(each, groupings) for each in keys) or any(map(_is_sorted, children))

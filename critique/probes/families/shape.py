@@ -172,6 +172,9 @@ class Skew(Shape):
     name = "skew"
     degree = 3
 
+    def suggests_logarithm(self, test: ProbeTest) -> bool:
+        return test.is_up and self.site.may_be_logged
+
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
         size = self.moment(residuals)
         side = "right" if test.is_up else "left"
@@ -179,7 +182,7 @@ class Skew(Shape):
             f"{self.site.noun} are skewed to the {side}. "
             f"Their skewness is {figure(size)}, where the model expects 0."
         )
-        if test.is_up and self.site.may_be_logged:
+        if self.suggests_logarithm(test):
             return Description(size, seen, "Try a log-normal or a gamma distribution.")
         return Description(
             size, seen, f"Try a distribution with a longer {side} tail than the {self.family}."

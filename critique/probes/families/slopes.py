@@ -8,6 +8,7 @@ import numpy as np
 
 from critique.elements.covariates import Covariate
 from critique.probes.contrasts import VaryingTerm
+from critique.probes.families.omitted import with_unused_factors
 from critique.probes.groupings import Grouping
 from critique.probes.probe import Description, Probe, figure
 from critique.probes.residuals import Residuals
@@ -32,13 +33,13 @@ class Slopes(VaryingTerm):
 
     @classmethod
     def find(cls, site: Site) -> Iterator[Probe]:
-        for grouping in site.groupings:
+        for grouping, doubt, weight in with_unused_factors(site):
             held = _multipliers(site, grouping)
             for covariate in site.settled:
                 if all(abs(standard(covariate.values) @ each) < _SAME * site.count for each in held):
                     probe = cls(site, grouping, covariate)
                     if probe.count >= 1:
-                        yield probe
+                        yield probe.weighted(weight, doubt)
 
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
         sd, scale = self.sd(test, residuals)

@@ -24,6 +24,8 @@ _STEEPEST = 5.0
 """The log variance changes by no more than this for each sd of a covariate."""
 _MILD = 0.5
 """Log variances with a smaller sd than this leave the weights of the elements within a factor of about 3."""
+_WITH_FIT = 0.5
+"""A spread that rises along a covariate with this correlation to the fitted value rises with that."""
 _UNUSED = 0.5
 """The weight in a covariate that the model does not hold."""
 
@@ -71,10 +73,7 @@ class SpreadTrend(UnequalSpreads, Sum):
         for covariate, weight, doubt in candidates:
             weights = Span(site.count).direction(covariate.values)
             if weights is not None:
-                probe = cls(site, weights, covariate)
-                probe.weight = weight
-                probe.doubt = doubt
-                yield probe
+                yield cls(site, weights, covariate).weighted(weight, doubt)
         if site.predictor is not None and site.has_fit and (site.groupings or len(site.covariates) != 1):
             yield _WithFit(site, site.predictor.fitted)
 
@@ -95,8 +94,20 @@ class SpreadTrend(UnequalSpreads, Sum):
         )
         return Description(max(ratio, 1 / ratio), seen, self._remedy(test))
 
+    def suggests_logarithm(self, test: ProbeTest) -> bool:
+        predictor = self.site.predictor
+        if predictor is None or not self.site.may_be_logged:
+            return False
+        with_fit = unit_columns(predictor.fitted[:, None])[:, 0] @ self.weights
+        return bool(np.sign(test.score) * with_fit > _WITH_FIT)
+
     def _remedy(self, test: ProbeTest) -> str:
-        return let_spread(self.site.node, f"depend on {self.along.name}")
+        remedy = let_spread(self.site.node, f"depend on {self.along.name}")
+        return (
+            f"{remedy} Or try a log-normal or a gamma distribution."
+            if self.suggests_logarithm(test)
+            else remedy
+        )
 
     def ratios(self, residuals: Residuals) -> np.ndarray:
         """The likeliest variances whose logarithm is a line in the covariate."""
@@ -122,11 +133,6 @@ class _WithFit(SpreadTrend):
 
     def values(self, scores: Scores) -> np.ndarray:
         return np.einsum("ij,ij->j", unit_columns(self._predictor.at(scores.state)), scores.h(2))
-
-    def _remedy(self, test: ProbeTest) -> str:
-        if test.is_up and self.site.may_be_logged:
-            return "Try a log-normal or a gamma distribution."
-        return super()._remedy(test)
 
 
 def let_spread(node: Node, how: str) -> str:

@@ -36,7 +36,7 @@ class Trend(Term):
         size = self.correlation(test, residuals)
         verb = "rise" if test.is_up else "fall"
         seen = f"{self.site.noun} {verb} with {self.along.name}. The correlation is about {figure(size)}."
-        return Description(size, seen, f"Give {self.along.name} a coefficient that the data set.")
+        return Description(size, seen, f"Let the data set a slope on {self.along.name}.")
 
 
 class Curve(Term):
@@ -44,6 +44,7 @@ class Curve(Term):
 
     kind = "curve"
     name = "a curve"
+    is_curve = True
     power = 2
 
     @classmethod
@@ -72,6 +73,15 @@ class Curve(Term):
             else f"curve {'upwards' if test.is_up else 'downwards'} in"
         )
         seen = f"{self.site.noun} {bend} {name}. Their partial correlation with its {term} is about {figure(size)}."
+        squares = standard(self.along.values) ** 2
+        if squares.max() > squares.sum() / 2:
+            at = int(squares.argmax())
+            row = self.site.node.element_name(self.site.uniforms.kept[at])
+            value = self.along.values[at]
+            remedy = (
+                f"Check {name} at {row} first. It is {value:.6g}, and so far out that it decides the fit."
+            )
+            return Description(size, seen, remedy)
         return Description(size, seen, f"Add the {term} of {name}, or a spline in it.")
 
 

@@ -9,7 +9,7 @@ from scipy import special
 
 from critique.elements.roles import chief_spread
 from critique.probes.contrasts import Contrasts
-from critique.probes.families.omitted import unused_factors
+from critique.probes.families.omitted import with_unused_factors
 from critique.probes.families.spread_trend import UnequalSpreads, let_spread
 from critique.probes.groupings import Grouping
 from critique.probes.probe import Description, Probe, figure
@@ -24,8 +24,6 @@ _KURTOSIS = 1.3
 """The excess kurtosis of h₂ of a score so clipped."""
 _LEAST_VARIANCE = 1e-3
 """As a share of the common one. A group of equal values would have no logarithm."""
-_UNUSED = 0.25
-"""The weight for a factor that the model does not hold."""
 
 
 class Variances(UnequalSpreads, Contrasts):
@@ -43,14 +41,9 @@ class Variances(UnequalSpreads, Contrasts):
         setters = {variable for each in chief_spread(site.node) for variable in each.variables}
         apart = not set(site.node.family.spread) & set(site.node.family.level)
         held = [each.grouping for each in site.lookups if apart and each.plate in setters]
-        for grouping in site.groupings:
+        for grouping, doubt, weight in with_unused_factors(site):
             if not grouping.is_among(held):
-                yield cls(site, grouping)
-        for grouping, doubt, weight in unused_factors(site):
-            probe = cls(site, grouping)
-            probe.doubt = doubt
-            probe.weight = _UNUSED * weight
-            yield probe
+                yield cls(site, grouping).weighted(weight, doubt)
 
     def components(self, scores: Scores) -> np.ndarray:
         return self.contrasted(scores.h(2, _CLIP))
@@ -66,7 +59,7 @@ class Variances(UnequalSpreads, Contrasts):
         title = self.grouping.title
         seen = (
             f"{self.site.noun} differ in spread by {title}. Their sd typically differs from the common one by a "
-            f"factor of {figure(size)}, and is largest for {self.grouping.label(int(np.nanargmax(logs)))}."
+            f"factor of {figure(size)}, and is largest for {self.grouping.describe(int(np.nanargmax(logs)))}."
         )
         return Description(size, seen, let_spread(node, f"vary by {title}"))
 
