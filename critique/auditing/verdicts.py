@@ -16,6 +16,7 @@ from critique.influence import Finding
 from critique.local_critique.ranking import worst_first
 from critique.pdms import pdm
 from critique.probes.causes import Fault, is_suggestive
+from critique.probes.probe import SHAPES
 from critique.shared.significance import Significance
 from nodes.errors import listed
 
@@ -45,7 +46,10 @@ class NodeVerdict:
         self.conflicts = evidence.diagnosis.outliers
         self.misfits = any(self._status(fault) == "conflict" for fault in self.faults)
         """Whether the plate is in conflict as a whole."""
-        measured = {} if evidence.outliers is None or self.misfits else evidence.outliers.measured
+        misshapen = any(fault.kind in SHAPES for fault in self.faults)
+        measured = (
+            {} if evidence.outliers is None or self.misfits or misshapen else evidence.outliers.measured
+        )
         self.close = [
             at for at, test in measured.items() if is_suggestive(test, level) and not test.rejects(level)
         ]

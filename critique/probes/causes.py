@@ -6,31 +6,23 @@ The strongest cause is taken out of the normal scores, and the other probes are 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from critique.probes.families import FAMILIES
 from critique.probes.node_search import NOTABLE, NodeSearch
 from critique.probes.probe import SHAPES, Description, Probe
 from critique.probes.residuals import Residuals
+from critique.probes.retests import SURVIVES, Contest, Retests
 from critique.probes.statistic import ProbeTest
 from critique.shared.significance import Significance
 from nodes import Node
 
 _SUGGESTIVE = 2.0
 """An adjusted p-value under this many times the level is worth a look."""
-_NEARLY = 0.96
-"""A simpler probe is preferred to the strongest if it has this share of its standardised score, or normal deviate."""
-_SURVIVES = 0.5
-"""What keeps this share of its size, when a fault is taken out, is not that fault's doing."""
-_ACCOUNTED, _MOSTLY = 0.25, 0.75
-"""What keeps less than the first share is accounted for. A simpler term that does so needs only the second share."""
 _GROSS = 0.5
 """A fault that leaves less than this share of the squares is gross."""
-_MOST_CHALLENGERS = 8
-"""The strongest probe is compared with so many others."""
 _STILL_OUT = 0.75
 """An outlier that keeps this share of its score, when the node's faults are taken out, is one of its own."""
 _MOST_OUTLIERS, _OUTLYING_SHARE = 10, 0.1
@@ -128,6 +120,7 @@ class _Sorting:
         notable = [test for test in search.tests if test.log_p < NOTABLE or self._stands_out(test)]
         notable.sort(key=lambda test: (bool(test.probe.doubt), test.log_p))
         self._original = {test.probe: test for test in notable}
+        self._retests = Retests(search, self._original, level)
         needs = [expr for probe in self._original for expr in probe.needs]
         self._whole = Residuals.of(self._site, needs, search.rng)
         self._rest = self._whole
@@ -142,7 +135,7 @@ class _Sorting:
         left = list(self._original)[:_MOST_CANDIDATES]
         of_outliers = []
         if outliers:
-            of_outliers = [each for each in left if dwarfed or not self._outlasts(each, residuals)]
+            of_outliers = [each for each in left if dwarfed or not self._retests.still_fires(each, residuals)]
             left = [each for each in left if each not in of_outliers]
         for leads in (False, True):
             residuals, left = self._take_causes(residuals, left, leads)
@@ -178,7 +171,7 @@ class _Sorting:
             rows = self._rows(left.tolist())
             found.append(int(left[np.abs(residuals.centre[rows]).argmax()]))
             residuals = whole.without(self._rows(found))
-            left = left[np.abs(residuals.centre[rows]) > _SURVIVES * np.abs(whole.centre[rows])]
+            left = left[np.abs(residuals.centre[rows]) > SURVIVES * np.abs(whole.centre[rows])]
         too_many = left.size or len(found) > whole.site.count / 2
         if too_many or not found:
             return [], whole, False
@@ -187,87 +180,27 @@ class _Sorting:
         shortfall = min(whole.dispersion, 1.0) / max(residuals.dispersion, 1e-100)
         return found, residuals.scaled(np.sqrt(max(shortfall, 1.0))), dwarfed
 
-    def _again(self, probe: Probe, residuals: Residuals) -> ProbeTest:
-        return self._original[probe].again(probe.reads(residuals).scores)
-
-    def _outlasts(self, probe: Probe, residuals: Residuals) -> bool:
-        """Whether a probe still fires, the same way, once something is taken out."""
-        again = self._again(probe, residuals)
-        return again.log_p < NOTABLE and again.is_up == self._original[probe].is_up
-
     def _take_causes(
         self, residuals: Residuals, left: list[Probe], leads: bool
     ) -> tuple[Residuals, list[Probe]]:
         """Take out one cause after another, among the leads or among the rest."""
         while firing := [each for each in left if bool(each.doubt) == leads and self._shown([each])]:
-            rivals = {each: self._again(each, residuals) for each in left if bool(each.doubt) == leads}
-            cause = self._leader(rivals, firing, residuals)
+            rivals = {
+                each: self._retests.again(each, residuals) for each in left if bool(each.doubt) == leads
+            }
+            cause = Contest(self._retests, rivals, firing, residuals).leader()
             described = cause.reads(self._rest if cause.kind in SHAPES else residuals)
             after = cause.without(residuals)
             self._rest = after if self._rest is residuals else cause.without(self._rest)
             is_gross = cause.kind not in SHAPES and after.dispersion < _GROSS * residuals.dispersion
             others = [each for each in left if each is not cause]
             left = [each for each in others if each.kind not in cause.covered(rivals[cause])]
-            left = [each for each in left if self._remains(each, after, is_gross)]
+            left = [each for each in left if self._retests.is_proven(each, after, is_gross)]
             symptoms = [each for each in others if each not in left]
             evidence = self._evidence(rivals[cause], [each for each in symptoms if each in rivals])
             self._faults.append(Fault(rivals[cause], described, evidence, self._shown(symptoms)))
             residuals = after
         return residuals, left
-
-    def _remains(self, probe: Probe, residuals: Residuals, is_gross: bool = False) -> bool:
-        """Whether a probe is proven all over again, once something is taken out.
-
-        A gross fault comes out only roughly. Then only another term of the predictor is believed, if still strong.
-        """
-        original = self._original[probe]
-        again = self._again(probe, residuals)
-        if is_gross and not (probe.is_term and again.z / original.z > _SURVIVES):
-            return False
-        if probe.kind == "spread" and not again.is_up and original.absorbed:
-            return False  # a free spread would follow the smaller residuals down
-        return self._search.significance(again).rejects(self._level) and again.is_up == original.is_up
-
-    def _leader(self, rivals: dict[Probe, ProbeTest], firing: list[Probe], residuals: Residuals) -> Probe:
-        """The strongest, unless another accounts for it, or a simpler one does as well or outlasts it."""
-        without = cache(lambda probe: probe.without(residuals))
-
-        def strength(probe: Probe) -> float:
-            return rivals[probe].z * (1 if self._original[probe].is_up else -1)
-
-        def left_of(probe: Probe, removed: Probe) -> float:
-            """The share of its score that a probe keeps when a fault is taken out."""
-            return self._again(probe, without(removed)).z / rivals[probe].z
-
-        # Heavy tails put most values near the centre, which no change of spread would cure.
-        able = [each for each in rivals if each.kind != "spread" or left_of(each, each) < _SURVIVES]
-        able.sort(key=lambda each: rivals[each].log_p)
-        leader = max([each for each in firing if each in able] or able or firing, key=strength)
-        challengers = [each for each in able if each is not leader and strength(each) > 0][:_MOST_CHALLENGERS]
-        for probe in challengers:
-            outlasts = (
-                probe in firing
-                and left_of(probe, leader) > _SURVIVES
-                and self._remains(probe, without(leader))
-            )
-            if outlasts and left_of(leader, probe) < _ACCOUNTED:
-                return probe
-            if _rank(probe) >= _rank(leader):
-                continue
-            # The score of a quadratic form grows as the square of the fault, so its p-value is a fairer measure.
-            as_strong = strength(probe) >= _NEARLY * strength(leader)
-            as_strong |= not leader.two_sided and rivals[probe].log_p <= _NEARLY**2 * rivals[leader].log_p
-            if as_strong and (probe in firing or left_of(leader, probe) < _SURVIVES):
-                return probe
-            if (
-                strength(probe) >= _MOSTLY * strength(leader)
-                and left_of(leader, probe) < _ACCOUNTED
-                and probe.is_term
-            ):
-                return probe
-            if outlasts:
-                return probe
-        return leader
 
     def _evidence(self, cause: ProbeTest, symptoms: list[Probe]) -> Significance:
         """A later fault has only what its retest shows. The first is helped by its symptoms, if it needs that.
@@ -305,7 +238,3 @@ class _Sorting:
         )
         before = np.minimum(before, np.abs(self._whole.standardised.centre[self._rows(outliers)]))
         return [at for at, stays in zip(outliers, after > _STILL_OUT * before, strict=True) if stays]
-
-
-def _rank(probe: Probe) -> int:
-    return next(i for i, family in enumerate(FAMILIES) if isinstance(probe, family))

@@ -12,7 +12,7 @@ from critique.elements.roles import spread_setters
 from critique.probes.causes import Diagnosis, Fault
 from critique.probes.node_search import NodeSearch
 from critique.probes.scores import Scores
-from critique.probes.sums import Term
+from critique.probes.sums import Sum, Term
 from critique.shared import budgets
 from graphmod import Posterior
 from graphmod.analysis.state import State
@@ -81,15 +81,22 @@ def _holder(fault: Fault, parents: Sequence[NodeSearch]) -> tuple[Node, int] | N
         rng = fault.residuals.rng
         with np.errstate(all="ignore"):
             z = uniforms.at(state, rng).z
-            values = fault.probe.values(fault.residuals.scores)
-            if fault.kind != "spread":  # a gross fault moves with the spread too
-                values = values / np.sqrt((fault.residuals.scores.h(1) ** 2).mean(axis=0))
+            values = _fitted_part(fault)
             correlations = np.nan_to_num(np.corrcoef(values, z)[0, 1:])
         pulls = -correlations * np.sign(z.mean(axis=1) * fault.test.score) * (np.abs(z.mean(axis=1)) > 1)
         if pulls.max() > strongest:
             strongest = pulls.max()
             best = parent.node, int(uniforms.kept[pulls.argmax()])
     return best
+
+
+def _fitted_part(fault: Fault) -> np.ndarray:
+    """The probe at some draws. A gross term moves with the spread too, so its part in the predictor stands in."""
+    probe = fault.probe
+    predictor = probe.site.predictor
+    if isinstance(probe, Sum) and probe.degree == 1 and predictor is not None:
+        return -probe.weights @ predictor.at(fault.residuals.state)
+    return probe.values(fault.residuals.scores)
 
 
 def _merge(post: Posterior, upper: Diagnosis, lower: Diagnosis) -> None:

@@ -14,7 +14,7 @@ from critique.probes.sites import find_sites
 from critique.shared.subject import Subject
 from nodes import Node
 
-_PRIORS = 0.25
+_PRIORS = 0.5
 """The priors of the roots get at most this share of the level, however many they are."""
 _LEADS = 0.2
 """Leads have a level of their own, this share of the model's."""

@@ -44,7 +44,8 @@ class ProbeTest:
 
     @property
     def z(self) -> float:
-        return float(self.score / np.sqrt(self.variance))
+        """It is NumPy's, so that a ratio to 0 is infinite and no error."""
+        return np.float64(self.score) / np.sqrt(self.variance)
 
     @property
     def is_up(self) -> bool:

@@ -47,7 +47,7 @@ def test_rats_under_opinionated_priors(rats):
     assert "upper bound of 10" in rows(rats, "sigma_alpha").message.item()
     assert rows(rats, "alpha").query("element == 8").status.item() in FLAGGED
     assert rows(rats, "sigma_c").status.item() == "ok"
-    assert "curve downwards in day" in rows(rats, "y").message.item()
+    assert "curve downwards in day" in rows(rats, "y").query("kind == 'curve'").message.item()
     assert not rats.ok
     order = rats.table.status.map(["conflict", "review", "unchecked", "ok"].index)
     assert order.is_monotonic_increasing
@@ -156,19 +156,26 @@ def test_subgroups_are_blamed_before_the_prior_of_their_spread():
     assert list(table.query("status == 'conflict'").node) == ["effect", "variance"]
 
 
-def test_the_level_is_shared_between_nodes_tests_and_elements():
-    """The data have fixed parameters, so each p-value is exact, and so is its adjustment."""
+def test_the_level_is_shared_between_all_the_tests():
+    """The data have fixed parameters, so the outlier's p-value is exact. The shares add up to the whole level."""
     data = np.array([0.3, -0.8, 1.1, 5.0, -0.2, 0.6])
     y = nd.Normal("y", mean=0, sd=1, observed=data)
-
-    def adjusted(others):
-        more = [
-            nd.Normal(f"w{i}", mean=nd.Normal(f"m{i}", mean=0, sd=1), sd=1, observed=0) for i in range(others)
-        ]
-        table = rows(cq.audit(gm.Model(y, more).sample(seed=1), refit=False), "y")
-        return table.query("element == 3").p_adjusted.item(), table[table.element.isna()].p_adjusted.item()
-
+    adjusted = []
     for others in (1, 4):
-        shares = (1 + 2 * others) * 3  # the nodes; then the elements, the smooth statistic and the squares
-        expected = 2 * stats.norm.sf(5) * 6 * shares, stats.chi2.sf((data**2).sum(), 6) * shares
-        assert adjusted(others) == pytest.approx(expected)
+        more = [
+            nd.Normal(f"w{i}", mean=nd.Normal(f"m{i}", mean=0, sd=1), sd=1, observed=7) for i in range(others)
+        ]
+        audit = cq.audit(gm.Model(y, more).sample(seed=1), refit=False)
+        row = rows(audit, "y").query("element == 3")
+        assert row.p_value.item() == pytest.approx(2 * stats.norm.sf(5))
+        searches = [each.search for each in audit.evidence.values()]
+        shares = [each.outliers.count / each.outliers.factor for each in searches]
+        shares += [
+            1 / each.significance(test).factor
+            for each in searches
+            for test in each.tests
+            if not test.probe.doubt
+        ]
+        assert sum(shares) == pytest.approx(1)
+        adjusted.append(row.p_adjusted.item())
+    assert adjusted[1] > 1.5 * adjusted[0] > 6 * 2 * stats.norm.sf(5)

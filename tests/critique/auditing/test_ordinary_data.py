@@ -80,7 +80,11 @@ def test_a_refit_that_fails_does_not_end_an_audit(error, monkeypatch):
         "no start" in found.query("node == 'm'").message.item()
         and "no start" in found.query("node == 'm'").split.item()
     )
-    assert "the refit failed" in found[found.element.isna()].query("node == 'y'").message.item()
+    errors = rng().standard_t(3, 400)
+    monkeypatch.undo()
+    post = fit(nd.Normal("y", mean=mean(), sd=spread(), observed=errors))
+    monkeypatch.setattr("critique.shared.refits.Gibbs", fail)
+    assert "the refit failed" in conflicts(post).query("kind == 'tails'").message.item()
 
 
 @pytest.mark.parametrize("code", [-9999, 1e12])
