@@ -89,11 +89,10 @@ class VaryingTerm(Contrasts):
 
     @cached_property
     def _likeliest_sd(self) -> float | None:
-        """For exact data whose family has no spread. Elsewhere an analysis of variance of the scores does well."""
+        """For data whose family has no spread. Elsewhere an analysis of variance of the scores does well."""
         node = self.site.node
         predictor = self.site.predictor
-        is_exact = node.observed is not None and node.censoring is None
-        if node.family.spread or not is_exact or predictor is None or predictor.unit is None:
+        if node.family.spread or node.observed is None or predictor is None or predictor.unit is None:
             return None
         sd = offset_sd(predictor, self.sums[self.used])
         return sd if np.isfinite(sd) else None

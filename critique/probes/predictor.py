@@ -110,17 +110,23 @@ class LinearPredictor:
 
     def log_likelihood(self, moves: np.ndarray) -> np.ndarray:
         """That of each datum, with its fitted value moved one way or, for a rate, the other. It needs a `unit`."""
-        node = self.uniforms.term.node
-        ((name, predictor),) = node.family.predictors.items()
-        params = dict(self._typical_params)
-        params[name] = _moved(predictor, params[name], moves)
-        data = np.broadcast_to(np.asarray(node.observed), node.shape).ravel()[self.uniforms.kept]
-        return node.family.log_density(NUMPY, data, **params)
+        term = self.uniforms.term
+        ((name, predictor),) = term.node.family.predictors.items()
+        data, params = self._typical_inputs
+        return term.family.log_density(NUMPY, data, **params | {name: _moved(predictor, params[name], moves)})
 
     @cached_property
-    def _typical_params(self) -> dict[str, np.ndarray]:
-        params = self.uniforms.term.node.params
-        return {name: typical(self.post, self.uniforms, expr) for name, expr in params.items()}
+    def _typical_inputs(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """The data, and the parameters' rough posterior means. Those of bounds and censoring may be infinite."""
+        term = self.uniforms.term
+        variables = frozenset().union(*(expr.variables for expr in term.inputs.values()))
+        state = self.post.state(self.post.spaced(_DRAWS), variables)
+
+        def mean(expr: Expr) -> np.ndarray:
+            return self.uniforms.pick(state[expr], state.rows).mean(axis=1)
+
+        data = self.uniforms.pick(state[term.value], state.rows)[:, 0]
+        return data, {name: mean(expr) for name, expr in term.params.items()}
 
 
 def _moved(predictor: Predictor, value: np.ndarray, step: np.ndarray | float) -> np.ndarray:

@@ -91,6 +91,10 @@ class Zeros(Sum):
         step = test.score / test.variance
         return step if abs(step) * np.median(self._weights(self._chances)) <= 1 else np.nan
 
+    def extra_variance(self, test: ProbeTest, residuals: Residuals, loadings: np.ndarray) -> np.ndarray:
+        """A few extra zeros leave the widths about as they are. What many would do is not known."""
+        return np.full(loadings.shape[1], np.nan if np.isnan(self.step(test)) else 0.0)
+
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
         node = self.site.node
         found = int(self._zeros.sum())

@@ -53,6 +53,14 @@ def test_the_sd_of_omitted_groups(family, sd, rng):
     assert ("scale" in found.seen) == (family != "normal")
 
 
+def test_the_sd_of_omitted_groups_allows_for_censoring(rng):
+    times = rng.exponential(np.exp(standard(rng.normal(size=30)))[GROUPS])
+    seen = np.minimum(times, 1.5)
+    node = nd.Exponential("y", rate=nd.exp(line(X)), observed=seen, right_censored=times > 1.5)
+    assert described(node, "factor", by={"g": GROUPS.astype(str)}).size == pytest.approx(1, rel=NEAR)
+    assert np.log(np.bincount(GROUPS, seen)).std() < 1 - NEAR
+
+
 def test_the_sd_of_slopes_is_in_the_unit_of_the_covariate(rng):
     data = rng.normal(size=30)[GROUPS] + standard(rng.normal(size=30))[GROUPS] * X + rng.normal(size=COUNT)
     node = normal(effects("a", 30)[GROUPS] + vague("b") * (10 * X), data)
