@@ -11,6 +11,7 @@ from critique.influence import pressure
 from critique.local_critique.patterns import IMPROPER_PRIOR, NO_LIKELIHOOD, TAIL_SCORE, UNAVAILABLE
 from critique.local_critique.result import LocalCritique
 from critique.probes.causes import Diagnosis
+from critique.probes.naming import described
 from critique.probes.node_search import NodeSearch
 from critique.probes.statistic import ProbeTest
 from critique.shared import budgets
@@ -54,12 +55,8 @@ class Evidence:
         return np.nan if self.outliers is None else float(self.outliers.median_score[at])
 
     def described(self, at: int) -> str:
-        """An element's name, with its groups and covariates unless its labels say as much."""
-        name = self.node.element_name(at)
         site = self.search.site
-        is_labelled = self.node.ndim > 1 and all(self.node.labels)
-        words = "" if site is None or is_labelled else site.describe(at)
-        return f"{name} ({words})" if words and f"[{words.partition(' ')[2]}]" not in name else name
+        return self.node.element_name(at) if site is None else described(site, at)
 
     @property
     def quiet_tests(self) -> list[ProbeTest]:

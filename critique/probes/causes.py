@@ -29,6 +29,8 @@ _MOST_OUTLIERS, _OUTLYING_SHARE = 10, 0.1
 """More elements than this, or than this share of them, are no outliers but a fault of the whole plate."""
 _DWARFED = 0.25
 """Outliers that leave less than this share of the squares have bent the fit too far for anything else to be judged."""
+_OF_ALL_VALUES = SHAPES | {"spread trend", "variances"}
+"""The outliers are part of such a fault, and count towards its size."""
 _MOST_CANDIDATES = 30
 """Only so many of a node's probes are tested again. Weaker ones are symptoms of its first fault."""
 
@@ -40,6 +42,7 @@ class Fault:
     test: ProbeTest
     residuals: Residuals
     significance: Significance
+    is_gross: bool
     symptoms: list[ProbeTest] = field(default_factory=list)
     outliers: list[int] = field(default_factory=list)
     """The flat positions of the elements that reject only because of it."""
@@ -54,10 +57,12 @@ class Fault:
     def kind(self) -> str:
         return self.probe.kind
 
-    @cached_property
+    def __post_init__(self) -> None:
+        self._described = self.probe.describe(self.test, self.residuals)
+
+    @property
     def description(self) -> Description:
-        with np.errstate(all="ignore"):
-            found = self.probe.describe(self.test, self.residuals)
+        found = self._described
         if self.held_by is None:
             return found
         root, at = self.held_by
@@ -189,7 +194,7 @@ class _Sorting:
                 each: self._retests.again(each, residuals) for each in left if bool(each.doubt) == leads
             }
             cause = Contest(self._retests, rivals, firing, residuals).leader()
-            described = cause.reads(self._rest if cause.kind in SHAPES else residuals)
+            described = cause.reads(self._rest if cause.kind in _OF_ALL_VALUES else residuals)
             after = cause.without(residuals)
             self._rest = after if self._rest is residuals else cause.without(self._rest)
             is_gross = cause.kind not in SHAPES and after.dispersion < _GROSS * residuals.dispersion
@@ -198,7 +203,7 @@ class _Sorting:
             left = [each for each in left if self._retests.is_proven(each, after, is_gross)]
             symptoms = [each for each in others if each not in left]
             evidence = self._evidence(rivals[cause], [each for each in symptoms if each in rivals])
-            self._faults.append(Fault(rivals[cause], described, evidence, self._shown(symptoms)))
+            self._faults.append(Fault(rivals[cause], described, evidence, is_gross, self._shown(symptoms)))
             residuals = after
         return residuals, left
 
@@ -228,7 +233,7 @@ class _Sorting:
         ]
         if not proven:
             return outliers or self._rejected
-        if any("tails" in each.probe.covered(each.test) for each in proven):
+        if any(each.is_gross or "tails" in each.probe.covered(each.test) for each in proven):
             return []
         residuals = self._whole
         for fault in proven:

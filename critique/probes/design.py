@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -11,10 +12,13 @@ from critique.elements.covariates import Covariate, direction, find_covariates, 
 from critique.elements.walk import leaves
 from critique.probes.groupings import Grouping
 from critique.probes.matrices import descend
+from critique.probes.vectors import Span, standard
 from nodes import Node
 from nodes.errors import listed
 from nodes.plate import Plate
 
+_ROWS_COMPARED = 2000
+"""A column that is a product of others in this many rows is so in all."""
 CODED = "the factor coded by "
 """How the name of a factor starts, if only its indicators have names."""
 
@@ -99,3 +103,22 @@ def _factor(indicators: list[Covariate]) -> Grouping:
     names = [indicator.name for indicator in indicators]
     coding = listed(names, 2) if indicators[0].named else f"{len(names)} indicator columns"
     return Grouping.of(CODED + coding, keys, ["reference", *names].__getitem__)
+
+
+def underived(covariates: list[Covariate], most: int) -> list[Covariate]:
+    """Those that are no copy, square or product of earlier ones. Once `most` are found, the rest are all kept."""
+    kept: list[Covariate] = []
+    columns: list[np.ndarray] = []
+    count = len(covariates[0].values) if covariates else 0
+    rows = np.random.default_rng(0).permutation(count)[:_ROWS_COMPARED]
+    for covariate in covariates:
+        values = standard(covariate.values[rows])
+        products = (Span(len(values), [a, b, a * b]) for a, b in combinations_with_replacement(columns, 2))
+        if (
+            len(kept) >= most
+            or not values.any()
+            or all(each.direction(values) is not None for each in products)
+        ):
+            kept.append(covariate)
+            columns.append(values)
+    return kept

@@ -81,7 +81,7 @@ class Dependence(Correlation):
         past = self.before @ centre / np.maximum(counts, 1)
         carried = float(np.clip(past @ centre / max(past @ past, 1e-100), -_STRONGEST, _STRONGEST))
         change = np.where(counts, centre - carried * past, centre * np.sqrt(1 - carried**2)) - centre
-        return residuals.shifted(change if self.cells is None else self.cells.T @ change)
+        return residuals.less(-change if self.cells is None else -(self.cells.T @ change))
 
     def precision_times(
         self, test: ProbeTest, residuals: Residuals, columns: np.ndarray

@@ -58,6 +58,8 @@ class _Product:
                 yield self._multiplier(block, run)
             elif not covers_all:
                 singles += run  # indicators, with a reference level
+        if len(singles) > max(self._matrix.shape[0] / 2, MOST_COLUMNS):
+            return  # a change of basis, as for a Gaussian process
         for j in singles[:MOST_COLUMNS]:
             yield self._column(j)
             yield self._to_coefficients(j)

@@ -19,6 +19,8 @@ _SORTED_BY_CHANCE = 3.0
 """A large file needs less: this many sds more than a half."""
 _LAGGED = 0.999
 """A covariate with this rank correlation to the row before's outcome is that outcome."""
+_FOLLOWED = 0.75
+"""At least this share of those at risk are seen in the next period. A rare category is followed by fewer."""
 _CUT_SHORT = 2.5
 """In sds: how much too often events must fall where a covariate lowers their rate."""
 
@@ -57,7 +59,7 @@ def is_computed_from(outcome: np.ndarray, column: Covariate) -> bool:
     steps = np.diff(values)
     if column.levels is None:
         return bool((steps >= 0).all() or (steps <= 0).all())
-    return np.count_nonzero(steps) == len(np.unique(values)) - 1
+    return np.count_nonzero(steps) == len(np.unique(values)) - 1 < len(column.values) / 2
 
 
 def is_earlier_outcome(outcome: np.ndarray, covariate: Covariate, groupings: Sequence[Grouping]) -> bool:
@@ -81,12 +83,13 @@ def _same_but_one(outcome: np.ndarray, values: np.ndarray, grouping: Grouping | 
 
 
 def counts_periods_at_risk(outcome: np.ndarray, covariate: Covariate) -> bool:
-    """Whether each value of a covariate has no more rows than those of the value before that had no event."""
+    """Whether the rows at each value of a covariate are most of those at the value before that had no event."""
     if not _are_events(outcome):
         return False
     _, period, rows = np.unique(covariate.values, return_inverse=True, return_counts=True)
     survivors = rows - np.bincount(period, outcome)
-    return bool(len(rows) > 2 and (rows[1:] <= survivors[:-1]).all())
+    followed = rows[1:].sum() >= _FOLLOWED * survivors[:-1].sum()
+    return bool(len(rows) > 2 and followed and (rows[1:] <= survivors[:-1]).all())
 
 
 def stops_at_first_event(outcome: np.ndarray, grouping: Grouping) -> bool:

@@ -100,6 +100,10 @@ class Probe:
         """What it is tested again on. A wrong level or spread would set it off, so they are taken out."""
         return residuals.standardised
 
+    def is_fitted(self, test: ProbeTest, residuals: Residuals) -> bool:
+        """Whether a parameter is free to fit it, so that only some other fault can have set it off."""
+        return False
+
     def without(self, residuals: Residuals) -> Residuals:
         """About what a model that allowed for this fault would leave."""
         raise NotImplementedError

@@ -36,6 +36,9 @@ class Residuals:
     state: State
     rng: np.random.Generator
     dropped: np.ndarray
+    """The elements that count as missing, and hold mere noise."""
+    explained: np.ndarray | float = 0.0
+    """How much of each centre has gone to terms that the predictor lacked."""
 
     @classmethod
     def of(cls, site: Site, needs: Sequence[Expr], rng: np.random.Generator) -> Residuals:
@@ -48,7 +51,7 @@ class Residuals:
 
     @cached_property
     def scores(self) -> Scores:
-        return Scores(self.centre[:, None] + self.scatter, self.state, self.rng, self.dropped)
+        return Scores(self.centre[:, None] + self.scatter, self.state, self.rng, self.dropped, self.explained)
 
     @cached_property
     def reliability(self) -> np.ndarray:
@@ -86,6 +89,10 @@ class Residuals:
     def shifted(self, by: np.ndarray | float) -> Residuals:
         return replace(self, centre=np.where(self.dropped, 0.0, self.centre + by))
 
+    def less(self, term: np.ndarray) -> Residuals:
+        """With a term moved from the scores into the predictor."""
+        return replace(self.shifted(-term), explained=self.explained + term)
+
     def scaled(self, by: np.ndarray | float) -> Residuals:
         return replace(self, centre=self.centre * by)
 
@@ -98,7 +105,7 @@ class Residuals:
         """As if each of some orthonormal rows had a coefficient of its own, under a flat prior."""
         noise = self.rng.standard_normal((directions.shape[0], self.scatter.shape[1]))
         scatter = self.scatter + directions.T @ (noise - directions @ self.scatter)
-        return replace(self.shifted(-(directions.T @ (directions @ self.centre))), scatter=scatter)
+        return replace(self.less(directions.T @ (directions @ self.centre)), scatter=scatter)
 
     def normalised(self) -> Residuals:
         """With exactly normal scores at each draw, in the same order and with the same mean and sd."""

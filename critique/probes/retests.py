@@ -47,8 +47,8 @@ class Retests:
         again = self.again(probe, residuals)
         if after_gross and not (probe.is_term and again.z / original.z > SURVIVES):
             return False
-        if probe.kind == "spread" and not again.is_up and original.absorbed:
-            return False  # a free spread would follow the smaller residuals down
+        if probe.is_fitted(again, residuals):
+            return False
         return self.search.significance(again).rejects(self.level) and again.is_up == original.is_up
 
 
@@ -70,10 +70,7 @@ class Contest:
 
     def leader(self) -> Probe:
         """The strongest, or whichever displaces that."""
-        # Heavy tails put most values near the centre, which no change of spread would cure.
-        able = [
-            each for each in self._rivals if each.kind != "spread" or self._left_of(each, each) < SURVIVES
-        ]
+        able = [each for each in self._rivals if self._may_be_cause(each)]
         leader = max(
             [each for each in self._firing if each in able] or able or self._firing, key=self._strength
         )
@@ -83,6 +80,12 @@ class Contest:
             waiting.remove(winner)
             leader = winner
         return leader
+
+    def _may_be_cause(self, probe: Probe) -> bool:
+        """Heavy tails put most values near the centre, which no change of spread would cure."""
+        if probe.is_fitted(self._rivals[probe], self._residuals):
+            return False
+        return probe.kind != "spread" or self._left_of(probe, probe) < SURVIVES
 
     def _displaces(self, probe: Probe, leader: Probe) -> bool:
         """A simpler probe need only outlast the leader, or do as well. Any other must also account for it."""

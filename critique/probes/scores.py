@@ -30,15 +30,21 @@ def polynomials(clip: float = CLIP) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Scores:
-    """`z` is `(elements, rows)`, at the rows of `state`. Elements that are `dropped` hold mere noise."""
+    """`z` is `(elements, rows)`, at the rows of `state`. `dropped` and `explained` are as in `Residuals`."""
 
     def __init__(
-        self, z: np.ndarray, state: State, rng: np.random.Generator, dropped: np.ndarray | None = None
+        self,
+        z: np.ndarray,
+        state: State,
+        rng: np.random.Generator,
+        dropped: np.ndarray | None = None,
+        explained: np.ndarray | float = 0.0,
     ) -> None:
         self.z = z
         self.state = state
         self.rng = rng
         self.dropped = dropped
+        self.explained = explained
         self._polynomials: dict[tuple[int, float], np.ndarray] = {}
 
     @classmethod

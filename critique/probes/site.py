@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import sparse
@@ -15,10 +14,10 @@ from critique.elements.prior_strength import too_diffuse
 from critique.elements.profile import profile
 from critique.elements.uniforms import Sample, Unavailable, Uniforms
 from critique.probes import outcomes
-from critique.probes.design import CODED, Design, Lookup
+from critique.probes.design import Design, Lookup, underived
 from critique.probes.groupings import Grouping
 from critique.probes.predictor import LinearPredictor
-from critique.probes.vectors import Span, is_affine, per_group, standard
+from critique.probes.vectors import Span, per_group, standard
 from graphmod import Posterior
 from graphmod.analysis.state import State
 from graphmod.analysis.terms import Term
@@ -31,8 +30,6 @@ _OPINIONATED_SHARE = 0.15
 """A plate with a fixed prior is probed only if this share of its elements have one that is neither flat nor wide."""
 _MOST_COVARIATES, _MOST_GROUPINGS = 12, 6
 """Twelve covariates have 66 interactions already. More probes would each get too little of the level."""
-_MOST_DESCRIBING = 4
-"""So many groups and covariates are enough to find a row by."""
 _ALIKE = 1e-3
 """Numerical derivatives that differ by less than this share are equal."""
 
@@ -211,26 +208,8 @@ class Site:
     @property
     def noun(self) -> str:
         """What the normal scores are called, at the start of a sentence."""
-        return (
-            f"The effects in {self.node.name}"
-            if self.node.observed is None
-            else f"The residuals of {self.node.name}"
-        )
-
-    def describe(self, position: int) -> str:
-        """An element by its groups and covariates, as "subject 332, day 6"; empty if none has a name."""
-        row = int(np.searchsorted(self.uniforms.kept, position))
-        if row == self.count or self.uniforms.kept[row] != position:
-            return ""
-        parts = {}
-        for grouping in self.groupings:
-            if grouping.codes[row] >= 0 and not grouping.name.startswith(CODED):
-                parts[grouping.name] = grouping.describe(grouping.codes[row])
-        for column in (*self.descriptors, *(each for each in self.covariates if each.named)):
-            if not np.isnan(value := column.values[row]):
-                shown = column.levels[int(value)] if column.levels else f"{value:.4g}"
-                parts.setdefault(column.name, f"{column.name} {shown}")
-        return ", ".join(list(parts.values())[:_MOST_DESCRIBING])
+        name = self.node.name
+        return f"The effects in {name}" if self.node.observed is None else f"The residuals of {name}"
 
     def sample(self, state: State, rng: np.random.Generator) -> Sample:
         """The uniforms. An event that ends its exposure has an exact time, so it needs no random placing."""
@@ -245,11 +224,8 @@ class Site:
         )
 
     def add_grouping(self, grouping: Grouping) -> None:
-        if (
-            grouping.has_repeats
-            and not grouping.is_among(self.groupings)
-            and len(self.groupings) < _MOST_GROUPINGS
-        ):
+        is_new = grouping.has_repeats and not grouping.is_among(self.groupings)
+        if is_new and len(self.groupings) < _MOST_GROUPINGS:
             self.groupings.append(grouping)
 
     def _read(self, design: Design) -> None:
@@ -262,7 +238,9 @@ class Site:
                 f"Each event in {self.node.name} seems to cut its exposure short, so they were read as survival times. "
                 "The exposure, the spread and the shape of the counts were therefore not examined."
             )
-        distinct = _underived([each for each in design.covariates if each is not self.exposure], self.count)
+        distinct = underived(
+            [each for each in design.covariates if each is not self.exposure], _MOST_COVARIATES
+        )
         self.covariates = distinct[:_MOST_COVARIATES]
         if left_out := [each.name for each in distinct[_MOST_COVARIATES:]]:
             self.notes.append(
@@ -277,23 +255,3 @@ class Site:
         if self.outcome is None or not counts or self.predictor is None:
             return False
         return outcomes.is_cut_short(self.outcome, np.exp(self.predictor.fitted), covariate)
-
-
-def _underived(covariates: list[Covariate], count: int) -> list[Covariate]:
-    """Those that are no copy, square or product of earlier ones, which have probes of their own."""
-    kept: list[Covariate] = []
-    for each in covariates:
-        if len(kept) > _MOST_COVARIATES or not _is_derived(each, kept, count):
-            kept.append(each)
-    return kept
-
-
-def _is_derived(covariate: Covariate, earlier: list[Covariate], count: int) -> bool:
-    if any(is_affine(covariate.values, each.values) for each in earlier):
-        return True
-    few = len(np.unique(covariate.values)) <= 2 and count <= 2 * SMALLEST_PLATE  # a match might be chance
-    for first, second in combinations_with_replacement([standard(each.values) for each in earlier], 2):
-        product = Span(count, [first, second, first * second])
-        if not few and product.direction(covariate.values) is None:
-            return True
-    return False

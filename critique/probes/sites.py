@@ -33,6 +33,11 @@ def find_sites(subject: Subject, extras: Extras) -> tuple[dict[Node, Site], dict
     extras.attach(subject, sites)
     for site in reversed(sites.values()):
         _pass_up(site)
+        if site.groupings and site.rows_stop and site.exposure is None:
+            site.notes.append(
+                f"The rows of {site.node.name} seem to end at each first event. "
+                "Slopes, serial correlation, and the means and sizes of groups were therefore not examined."
+            )
     return sites, reasons
 
 

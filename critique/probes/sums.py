@@ -26,6 +26,8 @@ _EXPECTED_SHARE = 0.75
 """Mehler's formula leaves out what the fit absorbs, so for the first degree only this share of it is a floor."""
 _ONE_STEP = {1: np.inf, 2: 0.6, 3: 0.35, 4: 0.35}
 """For each degree, the tilt of each element that one step from the model reaches. For a mean, one step is exact."""
+_FREE = 0.6
+"""A coefficient is free if its prior leaves it this share of the variance that the data alone would."""
 _HELD = 1e-3
 """A term with less than this share of its length outside the regressors is one of them."""
 _MODERATE = 0.75
@@ -81,6 +83,17 @@ class Sum(Probe):
         return float(self.weights**2 @ reliability**self.degree) * (
             _EXPECTED_SHARE if self.degree == 1 else 1
         )
+
+    def is_fitted(self, test: ProbeTest, residuals: Residuals) -> bool:
+        """A free coefficient lets the predictor wander by one score along the weights."""
+        if not self.is_fitted_by_parameter:
+            return False
+        if self.degree == 2:
+            return not test.is_up and has_free_spread(self.site) and test.absorbed
+        predictor = self.site.predictor
+        if predictor is None or predictor.unit is None:
+            return test.absorbed
+        return bool(np.var(self.weights / predictor.unit @ predictor.at(residuals.state)) > _FREE)
 
     def step(self, test: ProbeTest) -> float:
         """The λ of the larger model; NaN if one step cannot reach it."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import special
 
 from critique.probes.families.shape import COUNT_SYMPTOMS
 from critique.probes.probe import Description, Probe, figure
@@ -69,6 +70,8 @@ class Zeros(Sum):
 
     def values(self, scores: Scores) -> np.ndarray:
         chance = self._chance(scores.state)
+        if np.any(scores.explained):
+            chance = special.ndtr(special.ndtri(chance) - np.reshape(scores.explained, (-1, 1)))
         gaps = self._zeros[:, None] - chance
         if scores.dropped is not None:
             gaps[scores.dropped] = 0.0
