@@ -70,6 +70,26 @@ def audit() -> Iterator[Line]:
         )
 
 
+def _audit_time(name: str, checkout: Path) -> dict[str, float]:
+    """The packages come from `checkout`, and the benchmark from here."""
+    code = f"import benchmarks, json, sys; sys.path.insert(0, {str(checkout.resolve())!r}); "
+    code += f"from benchmarks.audit_time import audit_time; print(json.dumps(audit_time({name!r})))"
+    return json.loads(_python(code).splitlines()[-1])
+
+
+def against_earlier(checkout: Path) -> Iterator[Line]:
+    for name in (*TOTAL_DRAWS, "logistic", "faulty"):
+        ours, theirs = (_audit_time(name, each) for each in (Path(__file__).parents[1], checkout))
+        detail = f"{ours['seconds']:.1f} s against {theirs['seconds']:.1f} s; {ours['gb']:.2f} GB"
+        ratio = ours["seconds"] / theirs["seconds"]
+        yield f"audit of {name} over the earlier one", f"{ratio:.2f} ({detail})", "2 or less, under 4 GB"
+
+
+def _show(lines: Iterator[Line]) -> None:
+    for work, result, target in lines:
+        print(f"{work}: {result}. Target: {target}.", flush=True)
+
+
 def scaling() -> Iterator[Line]:
     small, big = (measure("scaling", count) for count in (10_000, 100_000))
     time, memory = (big[key] / small[key] for key in ("seconds", "bytes"))
@@ -131,7 +151,15 @@ def main() -> None:
     parser.add_argument(
         "parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)} (default: all but million)"
     )
-    for part in parser.parse_args().parts or USUAL:
+    parser.add_argument(
+        "--earlier", type=Path, metavar="CHECKOUT", help="time the audit against that of another checkout"
+    )
+    options = parser.parse_args()
+    if options.earlier:
+        if not (options.earlier / "critique").is_dir():
+            parser.error(f"{options.earlier} is no checkout of graphmod")
+        _show(against_earlier(options.earlier))
+    for part in options.parts or ([] if options.earlier else USUAL):
         if part not in PARTS:
             parser.error(f"there is no part {part!r}")
         if part in ("jags", "calibration") and not shutil.which("jags"):
@@ -139,8 +167,7 @@ def main() -> None:
         elif part in ("numpyro", "audit") and not importlib.util.find_spec("numpyro"):
             print(f'{part}: not run, since NumPyro is missing (pip install ".[nuts]")')
         else:
-            for work, result, target in PARTS[part]():
-                print(f"{work}: {result}. Target: {target}.", flush=True)
+            _show(PARTS[part]())
 
 
 if __name__ == "__main__":

@@ -1,7 +1,5 @@
 """Single measurements. Each runs in a process of its own, and its imports are done before its clock starts."""
 
-import resource
-import sys
 import tempfile
 import time
 import tracemalloc
@@ -10,12 +8,12 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from scipy.special import expit
 
 import critique as cq
 import graphmod as gm
 import nodes as nd
 from benchmarks import jags
+from benchmarks.audit_time import logistic, peak_gb
 from critique.cli import DEMOS
 from critique.demos import load
 from graphmod.diagnostics import ess
@@ -27,12 +25,6 @@ PROPER_PRIORS = {"tau_c": (10, 360), "tau_alpha": (10, 2000), "tau_beta": (10, 2
 
 def _worst_ess(arrays: Iterable[np.ndarray]) -> float:
     return min(float(np.nanmin(ess(array.reshape(*array.shape[:2], -1)))) for array in arrays)
-
-
-def _peak_gb() -> float:
-    return (
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
-    )
 
 
 def _import_everything() -> None:
@@ -91,7 +83,7 @@ def calibration(replicates: int) -> Figures:
     post = _proper_rats().sample(seed=1, progress=False)
     calibrate, start = cq.calibrate, time.perf_counter()
     calibrate(post, post.model["beta"] - post.model["beta_c"], replicates, seed=1, progress=False)
-    return {"seconds": time.perf_counter() - start, "gb": _peak_gb()}
+    return {"seconds": time.perf_counter() - start, "gb": peak_gb()}
 
 
 def calibration_by_jags(replicates: int) -> Figures:
@@ -119,16 +111,9 @@ def calibration_by_jags(replicates: int) -> Figures:
 
 
 def _logistic_fit(observations: int, **options: int) -> tuple[float, gm.Posterior]:
-    """The seconds for a logistic hierarchy with 20 observations to a group, and its fit."""
-    rng, groups = np.random.default_rng(1), observations // 20
-    group, x = rng.integers(groups, size=observations), rng.standard_normal(observations)
-    data = rng.random(observations) < expit(rng.normal(-0.5, 0.8, groups)[group] + 0.5 * x)
+    """The seconds for a logistic hierarchy, and its fit."""
     start = time.perf_counter()
-    effect = nd.Normal(
-        "effect", mean=nd.Normal("mean", mean=0, sd=2), sd=nd.HalfNormal("sd", sd=1), size=groups
-    )
-    y = nd.Bernoulli("y", logit=effect[group] + nd.Normal("slope", mean=0, sd=2) * x, observed=data)
-    post = gm.Model(y).sample(seed=1, progress=False, **options)
+    post = logistic(observations).sample(seed=1, progress=False, **options)
     return time.perf_counter() - start, post
 
 
@@ -167,4 +152,4 @@ def whole_job(observations: int) -> Figures:
         audit = cq.audit(post, progress=False)
         audit.to_html(path := Path(folder, "report.html"))
         figures = {"ok": audit.ok, "report_mb": path.stat().st_size / 1e6}
-    return figures | {"seconds": seconds, "total": seconds + time.perf_counter() - start, "gb": _peak_gb()}
+    return figures | {"seconds": seconds, "total": seconds + time.perf_counter() - start, "gb": peak_gb()}

@@ -6,7 +6,6 @@ The strongest cause is taken out of the normal scores, and the other probes are 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import special

@@ -85,7 +85,7 @@ def cells(size):
     rng = np.random.default_rng(0)
     row, column, _ = np.indices((8, 6, 4)).reshape(3, -1)
     data = rng.normal(size=8)[row] + rng.normal(size=6)[column] + size * rng.normal(size=(8, 6))[row, column]
-    return normal(effects("a", 8)[row] + effects("b", 6, 0)[column], data + rng.normal(size=row.size)), {}
+    return normal(effects("a", 8)[row] + effects("b", 6, 0)[column], 2 * data + rng.normal(size=row.size)), {}
 
 
 def group_mean(size):
