@@ -17,6 +17,7 @@ from critique.local_critique.ranking import worst_first
 from critique.pdms import pdm
 from critique.probes.causes import Fault, is_suggestive
 from critique.probes.probe import SHAPES
+from critique.shared import budgets
 from critique.shared.significance import Significance
 from nodes.errors import listed
 
@@ -89,11 +90,13 @@ class NodeVerdict:
         sets_spread = any(parent.node in parameter.variables for parameter in chief_spread(self.node))
         if not (sets_spread and parent.node.size == 1 and parent.conflicts) or evidence.outliers is None:
             return
-        squares = pdm(evidence.known.post, self.node, "squares", seed=rng, recentre=False)
+        causes = [cause for _, cause in evidence.diagnosis.elsewhere if cause != parent.node.name]
+        has_finding = self.misfits or self.conflicts or causes
+        draws = (budgets.RETESTS if has_finding else budgets.AUDIT_PIVOTS).allows(self.node.size)
+        squares = pdm(evidence.known.post, self.node, "squares", max_draws=draws, seed=rng, recentre=False)
         if squares.reason or squares.values.mean() < squares.reference.mean():
             return
-        causes = [cause for _, cause in evidence.diagnosis.elsewhere if cause != parent.node.name]
-        if self.misfits or self.conflicts or causes:
+        if has_finding:
             parent.inflated_by = self.node.name if self.misfits or self.conflicts else causes[0]
             return
         own = np.nanmin([squares.p_min, evidence.outliers.strongest.p_value])

@@ -23,8 +23,10 @@ NOTABLE = float(np.log(0.01))
 """A probe with a smaller log p-value counts even if the fit absorbs it, and may be the cause of another."""
 _ELEMENTS = 1.0
 """The weight of a node's elements together, on the scale of `FAMILIES`."""
-_NARROW_PRIOR, _WIDE_PRIOR = 2.0, 0.5
+_NARROW_PRIOR, _WIDE_PRIOR = 2.0, 0.25
 """The same for a root. A prior that is ten times as wide as the posterior is less often in conflict."""
+_BLIND = 0.5
+"""A probe with too little information to tell keeps this share of its weight."""
 
 
 class NodeSearch:
@@ -45,14 +47,20 @@ class NodeSearch:
             self.outliers = Outliers(post, node, len(self._positions))
         except Unavailable as why:
             self.reason = str(why)
-        tests = scan(post, list(self._weights), self.outliers, self._positions, rng)
+        drawn = len(self._positions)
+        probed = min(budgets.PROBES.allows(node.size * len(self._weights)), drawn)
+        shared = np.arange(probed) * drawn // probed
+        tests = scan(post, list(self._weights), self.outliers, self._positions[shared], rng)
+        if probed < drawn:
+            scan(post, [], self.outliers, np.delete(self._positions, shared), rng)
         self.tests = [test for test in tests if np.isfinite(test.z)]
         self.failed = [test.probe for test in tests if not np.isfinite(test.z)]
         """The probes that are not a number at some draw."""
         if self.outliers is not None and not self.outliers.count:
             self.outliers = None
-        if self.is_prior:
-            self._weights = dict.fromkeys(self._weights, self._element_weight)
+        for test in self.tests:
+            if not (test.is_telling or self.is_prior):
+                self._weights[test.probe] *= _BLIND
         self._shares: dict[Probe, float] = {}
 
     @property

@@ -136,4 +136,4 @@ def _at_draws(post: Posterior, faults: list[Fault]) -> np.ndarray:
         scores = {site: Scores.of(site, state, rng) for site in sites}
         return np.array([fault.probe.values(scores[fault.probe.site]) for fault in faults])
 
-    return post.map(values, needs, budgets.RESPONSE.allows(max(site.node.size for site in sites)))
+    return post.map(values, needs, budgets.RETESTS.allows(max(site.node.size for site in sites)))

@@ -36,12 +36,14 @@ AUDIT_LOCAL = Budget("Draws for the audit's patterns", 5e7, _DENSITIES, 12, 300)
 """A pattern needs only the medians of π and ψ, and proves nothing."""
 AUDIT_PIVOTS = Budget("Draws for the audit's tests", 3e7, _VALUES, 300, 2000)
 """Under some 200 draws p_min is erratic."""
-AUDIT_BORDERLINE = Budget("Draws for a test of the audit that is near its level", 3e8, _VALUES, 300, 10_000)
+PROBES = Budget("Draws for the probes of a node, among those", 2e8, "values times probes", 100, 2000)
+"""A probe's Monte Carlo variance is under 1 / draws of that which it is tested against."""
+AUDIT_BORDERLINE = Budget("Draws for a test of the audit that is near its level", 3e6, _VALUES, 300, 10_000)
 """Five times the usual draws, which more than halves the error."""
-RETESTS = Budget("Draws on which the probes of a faulty node are tested again", 5e5, _VALUES, 24, 400)
+RETESTS = Budget("Draws on which the probes of a faulty node are tested again", 5e5, _VALUES, 16, 400)
 """They are held in memory. A large node needs few, since each of its probes sums many elements."""
-RESPONSE = Budget("Draws that say how far a fault moves the answers", 2e7, _VALUES, 200, 2000)
-"""A correlation of 0.2 then has an error of a tenth."""
+RESPONSE = Budget("Draws that say how far a fault moves the answers", 5e5, _VALUES, 100, 2000)
+"""A gross fault moves an answer so far that 100 draws show it. Where they do not, the audit says so."""
 BANDS = Budget("Replicates behind the band in the picture of a fault", 1e7, _VALUES, 100, 1000)
 """100 put two or three beyond each end of a 95% band, and 1,000 make its edges smooth."""
 PRIOR_STRENGTH = Budget("Draws that say whether a prior is vague", 4e6, _VALUES, 50, 400)
