@@ -64,6 +64,12 @@ class Evidence:
         loud = self.diagnosis.symptoms | {fault.probe for fault in self.diagnosis.faults}
         return [test for test in self.search.tests if test.probe not in loud]
 
+    @property
+    def strongest_quiet_test(self) -> ProbeTest | None:
+        """Leads do not count."""
+        tests = [test for test in self.quiet_tests if not test.probe.doubt]
+        return min(tests, key=lambda test: self.search.significance(test).log_adjusted, default=None)
+
     def shows(self, *patterns: str) -> np.ndarray:
         """The informative elements that have one of these patterns."""
         return np.array([pattern in patterns for pattern in self.pattern]) & self.informative

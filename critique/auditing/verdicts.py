@@ -211,8 +211,8 @@ class NodeVerdict:
         message = wording.quiet_plate(evidence, standing_out)
         if len(self.conflicts) > _MOST_CONFLICTS:
             message += f" Only the worst {_MOST_CONFLICTS} of {len(self.conflicts):,} conflicting elements are listed."
-        unexplained = [search.significance(each) for each in evidence.quiet_tests if not each.probe.doubt]
-        test = min(unexplained, key=lambda each: each.log_adjusted, default=Significance())
+        strongest = evidence.strongest_quiet_test
+        test = Significance() if strongest is None else search.significance(strongest)
         return AuditRow(self.node.name, None, "ok", message, self._pattern, test)
 
     def _crowd(self, reviews: list[int]) -> AuditRow:

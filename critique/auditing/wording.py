@@ -9,7 +9,7 @@ import numpy as np
 from critique.auditing.answers import Consequence
 from critique.auditing.evidence import Evidence
 from critique.probes.causes import Fault
-from critique.probes.node_search import NodeSearch
+from critique.probes.node_search import NOTABLE, NodeSearch
 from critique.probes.probe import figure
 from critique.probes.statistic import ProbeTest
 from critique.shared.significance import Significance
@@ -126,9 +126,9 @@ def crowd(
 
 def quiet_plate(evidence: Evidence, standing_out: int) -> str:
     name = evidence.node.name
+    standing = f"{standing_out:,} of its elements {_verb('stand', standing_out)} out"
     found = "Nothing found."
     if standing_out:
-        standing = f"{standing_out:,} of its elements {_verb('stand', standing_out)} out"
         found = f"Nothing found in {name} as a whole, but {standing}."
     elsewhere = [
         f"The finding at {cause} also shows here, as {each.probe.symptom(each.test)}."
@@ -136,6 +136,10 @@ def quiet_plate(evidence: Evidence, standing_out: int) -> str:
     ]
     if elsewhere and not standing_out:
         found = "It has no fault of its own."
+    hint = evidence.strongest_quiet_test
+    if hint is not None and hint.log_p < NOTABLE:
+        found = f"The test for {hint.probe.title} rejects on its own, but not among all the model's tests."
+        found = joined(found, f"{standing}." if standing_out else "")
     return joined(found, *elsewhere, _looked_for(evidence), evidence.known.ties.words)
 
 

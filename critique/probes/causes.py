@@ -24,6 +24,8 @@ _GROSS = 0.5
 """A fault that leaves less than this share of the squares is gross."""
 _STILL_OUT = 0.75
 """An outlier that keeps this share of its score, when the node's faults are taken out, is one of its own."""
+_FURTHER_OUT = 1.25
+"""Without a gross fault the rest shrink, so that such an outlier must stand out by this much more."""
 _MOST_OUTLIERS, _OUTLYING_SHARE = 10, 0.1
 """More elements than this, or than this share of them, are no outliers but a fault of the whole plate."""
 _DWARFED = 0.25
@@ -232,13 +234,19 @@ class _Sorting:
         ]
         if not proven:
             return outliers or self._rejected
-        if any(each.is_gross or "tails" in each.probe.covered(each.test) for each in proven):
+        if any("tails" in each.probe.covered(each.test) for each in proven):
             return []
         residuals = self._whole
         for fault in proven:
             residuals = fault.probe.without(residuals)
-        before, after = (
-            np.abs(each.centre[self._rows(outliers)]) for each in (self._whole, residuals.standardised)
-        )
-        before = np.minimum(before, np.abs(self._whole.standardised.centre[self._rows(outliers)]))
-        return [at for at, stays in zip(outliers, after > _STILL_OUT * before, strict=True) if stays]
+        rows = self._rows(outliers)
+        before = _standing_out(self._whole, rows)
+        after = _standing_out(residuals, rows)
+        needed = _FURTHER_OUT if any(each.is_gross for each in proven) else _STILL_OUT
+        return [at for at, stays in zip(outliers, after > needed * before, strict=True) if stays]
+
+
+def _standing_out(residuals: Residuals, rows: np.ndarray) -> np.ndarray:
+    """How far some elements lie from the others, in the sds of those."""
+    others = np.delete(residuals.centre, rows)
+    return np.abs(residuals.centre[rows] - others.mean()) / others.std()

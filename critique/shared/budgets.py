@@ -38,7 +38,7 @@ AUDIT_PIVOTS = Budget("Draws for the audit's tests", 3e7, _VALUES, 300, 2000)
 """Under some 200 draws p_min is erratic."""
 PROBES = Budget("Draws for the probes of a node, among those", 2e8, "values times probes", 100, 2000)
 """A probe's Monte Carlo variance is under 1 / draws of that which it is tested against."""
-AUDIT_BORDERLINE = Budget("Draws for a test of the audit that is near its level", 3e6, _VALUES, 300, 10_000)
+AUDIT_BORDERLINE = Budget("Draws for a test of the audit that is near its level", 2e6, _VALUES, 300, 10_000)
 """Five times the usual draws, which more than halves the error."""
 RETESTS = Budget("Draws on which the probes of a faulty node are tested again", 5e5, _VALUES, 16, 400)
 """They are held in memory. A large node needs few, since each of its probes sums many elements."""

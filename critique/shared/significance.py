@@ -13,7 +13,7 @@ from nodes import ModelError
 
 _UNDECIDED = 2.0
 """A verdict stays open within this many Monte Carlo errors of the level."""
-_WORTH_MORE_DRAWS = 3.0
+_WORTH_MORE_DRAWS = 4.0
 """More draws are used within this many, since the first estimate of the error is rough too."""
 
 

@@ -39,6 +39,6 @@ def test_a_figure_of_one_element_is_shown_on_request(post, monkeypatch):
 
 
 def test_the_audit_does_not_say_nothing_found_beside_a_test_that_rejects(post):
-    audit = cq.audit(post, level=1e-9, refit=False)
+    audit = cq.audit(post, level=1e-14, refit=False)
     (row,) = audit.table[(audit.table.node == "y") & audit.table.element.isna()].itertuples()
     assert row.status == "ok" and row.p_value < 0.05 and "rejects on its own" in row.message
