@@ -1,6 +1,6 @@
 """How often the audit raises a false alarm, and whether it blames the right node for a real fault.
 
-False alarms: data are drawn from the prior of four hierarchies, and fitted with the true model.
+False alarms: data are drawn from the prior of eight hierarchies, and fitted with the true model.
 Blame: the strongest fault of each kind in Yuan and Johnson's study.
 """
 
@@ -16,6 +16,20 @@ import graphmod as gm
 import nodes as nd
 
 FAULTS = {"mean=3": "y", "variance=0.5": "y", "t_errors=4": "y", "shift=-3": "beta", "t_slopes=2": "beta"}
+STREAMS = [
+    "normal",
+    "poisson",
+    "bernoulli",
+    "car",
+    *FAULTS,
+    "three_levels",
+    "mixture",
+    "occupancy",
+    "censored",
+]
+"""The place of a case here seeds its data."""
+COVARIATE = np.random.default_rng(0).normal(size=160)
+GRID = nx.to_numpy_array(nx.grid_2d_graph(6, 6))
 
 
 def effects(name: str, size: int, mean: float, spread: float) -> nd.Node:
@@ -41,27 +55,60 @@ def bernoulli(data: np.ndarray | None) -> nd.Node:
 
 
 def car(data: np.ndarray | None) -> nd.Node:
-    field = nd.CAR(
-        "u", graph=nx.to_numpy_array(nx.grid_2d_graph(6, 6)), rho=0.9, sd=nd.Gamma("sd", shape=4, rate=6)
-    )
+    field = nd.CAR("u", graph=GRID, rho=0.9, sd=nd.Gamma("sd", shape=4, rate=6))
     return nd.Poisson("y", log_rate=nd.Normal("level", mean=2, sd=0.5) + field, observed=data)
 
 
-HIERARCHIES = {build.__name__: build for build in (normal, poisson, bernoulli, car)}
+def three_levels(data: np.ndarray | None) -> nd.Node:
+    """Four pupils in each of 40 classes, in ten schools."""
+    school = effects("school", 10, 0, 1)[np.arange(40) // 4]
+    room = nd.Normal("room", mean=school, sd=nd.Gamma("sd_room", shape=4, rate=5))
+    mean = room[np.arange(160) // 4] + nd.Normal("slope", mean=0, sd=1) * COVARIATE
+    return nd.Normal("y", mean=mean, sd=nd.Gamma("sd", shape=4, rate=4), observed=data)
+
+
+def mixture(data: np.ndarray | None) -> nd.Node:
+    label = nd.Categorical("label", p=nd.Dirichlet("shares", concentration=[6, 6]), size=160)
+    mean = nd.Normal("centres", mean=[-2, 2], sd=0.5)[label] + nd.Normal("slope", mean=0, sd=1) * COVARIATE
+    return nd.Normal("y", mean=mean, sd=nd.Gamma("sd", shape=10, rate=10), observed=data)
+
+
+def occupancy(data: np.ndarray | None) -> nd.Node:
+    """A discrete latent node with a regression of its own."""
+    logit = nd.Normal("level", mean=0, sd=0.7) + nd.Normal("slope", mean=0, sd=1) * COVARIATE
+    chance = nd.Bernoulli("occupied", logit=logit) * nd.Beta("detection", a=6, b=6)
+    return nd.Binomial("y", n=4, p=chance, observed=data)
+
+
+def censored(data: np.ndarray | None) -> nd.Node:
+    """Log survival times with an effect for each centre. Each has its own limit, which about 40% exceed."""
+    mean = effects("u", 20, 0, 0.5)[np.arange(160) // 8] + nd.Normal("slope", mean=0, sd=0.5) * COVARIATE
+    sd = nd.Gamma("sd", shape=10, rate=10)
+    if data is None:
+        return nd.Normal("y", mean=mean, sd=sd)
+    limits = np.random.default_rng(1).uniform(-0.5, 1.2, 160)
+    return nd.Normal("y", mean=mean, sd=sd, observed=np.minimum(data, limits), right_censored=data > limits)
+
+
+HIERARCHIES = {
+    build.__name__: build
+    for build in (normal, poisson, bernoulli, car, three_levels, mixture, occupancy, censored)
+}
 
 
 def audited(case: str, index: int) -> tuple[str | None, int]:
     """The node of the first conflict, if any, and the number of rows to review."""
-    rng = np.random.default_rng([[*HIERARCHIES, *FAULTS].index(case), index])
+    rng = np.random.default_rng([STREAMS.index(case), index])
     if case in HIERARCHIES:
         build = HIERARCHIES[case]
         data = gm.Model(build(None)).simulate(seed=rng)["y"]
         model = gm.Model(build(data))
     else:
         model = yuan_johnson_power.model(*yuan_johnson_power.simulate(case, rng))
-    post = model.sample(seed=rng, min_ess=400, warmup=100, progress=False)
-    # Refits cannot change a conflict. Only the normal hierarchy's reviews are counted, so only it needs them.
-    table = cq.audit(post, refit=case == "normal", seed=rng, progress=False).table
+    post = model.sample(seed=rng, chains=8, min_ess=400, warmup=60, progress=False)
+    # Refits cannot change a conflict.
+    neighbours = GRID if case == "car" else None
+    table = cq.audit(post, neighbours=neighbours, refit=False, seed=rng, progress=False).table
     blamed = table.node[0] if table.status[0] == "conflict" else None
     return blamed, int((table.status == "review").sum())
 
@@ -86,8 +133,8 @@ def main() -> None:
         line = f"{case:<14}{conflicts} of {count} audits find a conflict"
         if case in FAULTS:
             line += f"; {first.count(FAULTS[case])} of those rank {FAULTS[case]} first"
-        elif case == "normal":
-            line += f"; median rows to review: {np.median(reviews):g}"
+        else:
+            line += f"; {np.count_nonzero(reviews)} have a row to review"
         print(line, flush=True)
 
 
