@@ -30,6 +30,9 @@ PUMPS_ROW = r"(?:alpha|beta|theta\[\d\])(?= +\d+\.)"
 RATE_ROW = r"rate_\w+"
 
 RULES = {
+    # One data set of each arm says nothing of a rate.
+    "audit_power": [Noise(r"^(?:random_slope|outlying_group|All of zoo)(.*)$")],
+    "audit_rates": [Noise(r"(\d+) have a row")],
     "dey_binomial": [
         Near(r"(?:stage \w+|marginal y) +(\S+) \(", relative=0.5),
         Near(r"\]: (\S+)", absolute=0.25),

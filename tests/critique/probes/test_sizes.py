@@ -124,3 +124,14 @@ def test_the_skewness_of_effects_that_are_seen_through_noise(rng):
     assert found.size == pytest.approx(stats.skew(truth), rel=NEAR)
     assert stats.skew(data) != pytest.approx(stats.skew(truth), rel=NEAR)
     assert "to the left" in found.seen
+
+
+def test_the_spread_trend_of_data_whose_fit_takes_up_much_of_them(rng):
+    """Each group's own level and slope absorb two of its five values."""
+    group = np.repeat(np.arange(300), 5)
+    high = np.arange(300)[group] % 2
+    time = np.tile(np.linspace(-1, 1, 5), 300)
+    level, slope = (nd.Normal(name, mean=0, sd=100, size=300) for name in "ab")
+    data = (1 + high) * rng.normal(size=group.size)
+    node = nd.Normal("y", mean=level[group] + slope[group] * time, sd=nd.HalfNormal("s", sd=5), observed=data)
+    assert described(node, "spread trend", by={"high": 1.0 * high}).size == pytest.approx(2, rel=0.1)
