@@ -40,7 +40,7 @@ class Influences:
 
     def settle(self, verdicts: list[NodeVerdict]) -> None:
         """Tell each verdict the consequences of its suspects and of its faults."""
-        suspects = [(verdict, at) for verdict in verdicts for at in verdict.suspects]
+        suspects = [(verdict, at) for verdict in verdicts for at in verdict.screened]
         places = [(verdict.node, at) for verdict, at in suspects]
         found = screen(self.post, places, of=self.answers, seed=self.rng) if suspects else []
 

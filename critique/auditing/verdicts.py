@@ -9,13 +9,13 @@ import numpy as np
 
 from critique.auditing import wording
 from critique.auditing.answers import Consequence
-from critique.auditing.evidence import ONE_TAIL, TWO_TAILS, Evidence
+from critique.auditing.evidence import Evidence
 from critique.auditing.rows import AuditRow
+from critique.auditing.suspects import Suspects
 from critique.elements.roles import chief_spread
 from critique.influence import Finding
-from critique.local_critique.ranking import worst_first
 from critique.pdms import pdm
-from critique.probes.causes import Fault, is_suggestive
+from critique.probes.causes import Fault
 from critique.probes.probe import SHAPES
 from critique.shared import budgets
 from critique.shared.significance import Significance
@@ -36,10 +36,9 @@ _MOST_SCREENED = 20
 
 
 class NodeVerdict:
-    """The judgement of one node. Fill in the `consequences` of its `suspects` and `faults`, then ask for its `rows`."""
+    """Fill in the `consequences` of what is `screened` and of its `faults`; then ask for `rows`."""
 
     def __init__(self, evidence: Evidence, level: float, is_answer: bool) -> None:
-        """`is_answer` says whether the user wants the node's own values."""
         self.evidence = evidence
         self.node = evidence.node
         self.level = level
@@ -47,31 +46,8 @@ class NodeVerdict:
         self.conflicts = evidence.diagnosis.outliers
         self.misfits = any(self._status(fault) == "conflict" for fault in self.faults)
         """Whether the plate is in conflict as a whole."""
-        misshapen = any(fault.kind in SHAPES for fault in self.faults)
-        measured = (
-            {} if evidence.outliers is None or self.misfits or misshapen else evidence.outliers.measured
-        )
-        self.close = [
-            at for at, test in measured.items() if is_suggestive(test, level) and not test.rejects(level)
-        ]
-        """The elements that are nearly conflicts."""
-        self.evident = evidence.shows("same tails") | (
-            evidence.pressure.presses.ravel() & evidence.informative
-        )
-        """The elements that deserve review whatever their influence."""
-        self.in_tails = self.evident | evidence.shows(*ONE_TAIL, *TWO_TAILS)
-        suspect = self.in_tails
-        if evidence.count == 1 or is_answer:
-            self.evident |= evidence.shows(*TWO_TAILS)
-        elif evidence.outliers is not None:
-            # Chance puts some of a plate in the tails, so an effect must also reject within its own plate.
-            limit = np.log(level / evidence.count)
-            self.evident |= self.in_tails & (evidence.outliers.log_p < limit)
-            suspect = self.evident | (self.in_tails & (evidence.outliers.least_log_p < limit))
-        order = [] if evidence.local is None else worst_first(evidence.local).tolist()
-        taken = {*self.conflicts, *self.close, *evidence.diagnosis.outlying_symptoms}
-        doubtful = [at for at in order if suspect[at] and at not in taken]
-        self.doubtful = sorted(doubtful, key=lambda at: not self.evident[at])
+        stands_out = self.misfits or any(fault.kind in SHAPES for fault in self.faults)
+        self._suspects = Suspects(evidence, level, is_answer, stands_out)
         self.spread: NodeVerdict | None = None
         """The parent whose conflict the plate has taken on, if any."""
         self.inflated_by = ""
@@ -105,9 +81,12 @@ class NodeVerdict:
             parent.inflated_by = self.node.name
 
     @property
-    def suspects(self) -> list[int]:
+    def screened(self) -> list[int]:
         """The elements whose influence is wanted."""
-        return self.conflicts[:_MOST_CONFLICTS] + (self.close + self.doubtful)[:_MOST_SCREENED]
+        return (
+            self.conflicts[:_MOST_CONFLICTS]
+            + (self._suspects.close + self._suspects.doubtful)[:_MOST_SCREENED]
+        )
 
     @property
     def heavy_tails(self) -> Fault | None:
@@ -133,13 +112,16 @@ class NodeVerdict:
         evidence = self.evidence
         if not evidence.count:
             return [self._unchecked(wording.without_information(evidence))]
-        reviews = [at for at in self.doubtful if self.evident[at] or _is_influential(self.findings.get(at))]
-        unsure = [at for at in self.doubtful if at not in reviews and _is_unsure(self.findings.get(at))]
+        suspects = self._suspects
+        reviews = [
+            at for at in suspects.doubtful if suspects.evident[at] or _is_influential(self.findings.get(at))
+        ]
+        unsure = [at for at in suspects.doubtful if at not in reviews and _is_unsure(self.findings.get(at))]
         if self.misfits:
             reviews = reviews[:_MOST_BESIDE_A_FAULT]
             unsure = []
         flagged = [self._element(at, "conflict") for at in self.conflicts[:_MOST_CONFLICTS]]
-        flagged += [self._element(at, "review") for at in self.close[: _MOST_CONFLICTS - len(flagged)]]
+        flagged += [self._element(at, "review") for at in suspects.close[: _MOST_CONFLICTS - len(flagged)]]
         if evidence.count <= LARGE_PLATE:
             flagged += [self._element(at, "review") for at in reviews]
             flagged += [self._element(at, "unchecked") for at in unsure]
@@ -149,7 +131,7 @@ class NodeVerdict:
             return self._single(flagged)
         whole = [self._fault(fault) for fault in self.faults]
         if self.spread is not None or not whole:
-            whole.append(self._plate(len(self.conflicts) + len(self.close) + len(reviews)))
+            whole.append(self._plate(len(self.conflicts) + len(suspects.close) + len(reviews)))
         return [*flagged, *whole, *self._gaps()]
 
     def _element(self, at: int, status: str) -> AuditRow:
@@ -220,9 +202,11 @@ class NodeVerdict:
         worst = sorted(
             reviews, key=lambda at: -np.nan_to_num(abs(findings[at].shift)) if at in findings else 0.0
         )
-        complete = len(self.close) + len(self.doubtful) <= _MOST_SCREENED
+        complete = len(self._suspects.close) + len(self._suspects.doubtful) <= _MOST_SCREENED
         consequence = self.consequences.get(worst[0])
-        message = wording.crowd(self.evidence, worst, complete, int(self.in_tails.sum()), consequence)
+        message = wording.crowd(
+            self.evidence, worst, complete, int(self._suspects.in_tails.sum()), consequence
+        )
         row = AuditRow(self.node.name, None, "review", message, _commonest(self.evidence.pattern[reviews]))
         return replace(row, consequence=consequence, members=tuple(worst), kind="element")
 

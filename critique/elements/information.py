@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from critique.elements.recording import is_placed_at_random
 from graphmod import Posterior
 from graphmod.analysis.owners import spelt_out
 from graphmod.analysis.state import State
@@ -48,8 +49,7 @@ def _real_data(post: Posterior, term: Term) -> np.ndarray:
     if node.family.total is not None:
         return np.broadcast_to(~np.isnan(node.family.total)[..., None], node.shape)
     seen = np.asarray(~node.missing)
-    is_mass = node.integer or node.censoring is not None
-    if not seen.any() or not is_mass or node.family.event_ndim:
+    if not seen.any() or not is_placed_at_random(node) or node.family.event_ndim:
         return seen
     labels = [each for each in post.model.parents(node) if each.integer and each.missing.any()]
 

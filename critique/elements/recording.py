@@ -33,6 +33,11 @@ def _exact(node: Node) -> np.ndarray:
     return node.exact_data
 
 
+def is_placed_at_random(node: Node) -> bool:
+    """Whether its values are masses or intervals, within which a pivot is placed at random."""
+    return node.integer or node.censoring is not None
+
+
 def nudges(node: Node) -> np.ndarray:
     """How far to move each datum before it is placed in its distribution: 0 unless it lies on a bound.
 

@@ -11,7 +11,7 @@ import numpy as np
 from critique.elements.columns import named_columns, require_settled
 from critique.elements.covariates import Covariate
 from critique.probes import maps, outcomes
-from critique.probes.matching import Given, refuse, require_fit, shape_for
+from critique.probes.matching import Given, refuse, require_fit, require_same_order, shape_for
 from critique.probes.placing import Placing, coarsest, describe_as_term
 from critique.probes.site import Column, Site
 from critique.shared.subject import Subject
@@ -87,17 +87,22 @@ class _Matcher:
         if self._given_data:
             shape = np.shape(plain(next(iter(self._frame.values()), ())))[:1]
             require_fit(f"data, which has {sum(shape):,} rows,", shape, self._plates)
+        columns: dict[Site, list[Covariate]] = {site: [] for site in self._sites.values()}
         for name, value in self._frame.items():
             try:
                 given = Given.read(name, value)
             except (ModelError, TypeError, ValueError):
                 continue  # a frame may hold anything, such as lists
             for site, covariate in given.at_sites(self._placed(self._plates)):
+                columns[site].append(covariate)
                 Placing(covariate, _FROM_DATA.format("by=")).put(site)
                 if name in self._source.formula_columns and covariate not in site.descriptors:
                     site.descriptors.append(covariate)
                 if site.order is None and _holds_dates(value):
                     site.order = Column(covariate, _FROM_DATA.format("order="))
+        if self._given_data:
+            for site, found in columns.items():
+                require_same_order(site, found)
 
     def terms(self) -> None:
         """A formula's terms describe the columns of its design, until the frame's own columns name them."""

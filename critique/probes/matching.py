@@ -112,3 +112,21 @@ def refuse(what: str, nodes: Sequence[Node]) -> NoReturn:
         f"{what} fits no node: {shapes or 'the model has no plate'}. Give a value for each element of a node "
         f"with {SMALLEST_PLATE} or more, and drop the rows that the model drops."
     )
+
+
+def require_same_order(site: Site, columns: Sequence[Covariate]) -> None:
+    """Refuse a frame that holds a node's data only in another order."""
+    outcome = site.outcome
+    if outcome is None or len(np.unique(outcome)) <= site.count / 2:
+        return
+    ordered = np.sort(outcome)
+    copies = [each for each in columns if not each.levels and np.array_equal(np.sort(each.values), ordered)]
+    if not copies or any(np.array_equal(each.values, outcome) for each in copies):
+        return
+    at = int(np.flatnonzero(outcome != copies[0].values)[0])
+    position = int(site.uniforms.kept[at])
+    raise ModelError(
+        f"The column {copies[0].name!r} of data holds the values of {site.node.title} in another order: row {position} "
+        f"has {copies[0].values[at]:g}, but {site.node.element_name(position)} is {outcome[at]:g}. "
+        "Sort the frame as the node is sorted."
+    )

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from critique.elements.profile import profile
+from critique.elements.recording import is_placed_at_random
 from critique.elements.uniforms import Unavailable
 from critique.probes.families import FAMILIES
 from critique.probes.outliers import Outliers
@@ -111,8 +112,7 @@ class NodeSearch:
         """More draws, if there are more. A pivot that is placed at random may use each draw again."""
         total = self.post.chains * self.post.draws
         count = budgets.AUDIT_BORDERLINE.allows(self.node.size)
-        randomised = self.node.integer or self.node.censoring is not None
-        count = count if randomised else min(count, total)
+        count = count if is_placed_at_random(self.node) else min(count, total)
         return np.arange(count) * total // count if count > len(self._positions) else None
 
 

@@ -11,7 +11,6 @@ from critique.probes import outcomes
 from critique.probes.groupings import Grouping
 from critique.probes.site import Column, Membership, Site
 from critique.probes.vectors import is_affine, per_group, standard
-from nodes import ModelError
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +28,6 @@ class Placing:
             return self._note(site, "does not vary")
         if site.outcome is not None and outcomes.is_computed_from(site.outcome, column):
             return self._of_outcome(site)
-        self._require_alignment(site)
         held = self._name_covariate(site)
         held |= self._name_grouping(site) and bool(column.levels or self.doubt)
         onward = replace(self, tested=self.tested and not held)
@@ -69,20 +67,6 @@ class Placing:
             return self._note(site, f"is a function of {name}")
         doubt = f"{self.column.name} splits {name} exactly by its value. If it was computed from {name}, ignore this."
         return replace(self, doubt=doubt)._add(site)
-
-    def _require_alignment(self, site: Site) -> None:
-        outcome = site.outcome
-        values = self.column.values
-        if outcome is None or not self.doubt or len(np.unique(outcome)) <= site.count / 2:
-            return
-        if np.array_equal(np.sort(outcome), np.sort(values)):
-            at = int(np.flatnonzero(outcome != values)[0])
-            position = int(site.uniforms.kept[at])
-            raise ModelError(
-                f"The column {self.column.name!r} of data holds the values of {site.node.title} in another order: row "
-                f"{position} has {values[at]:g}, but {site.node.element_name(position)} is {outcome[at]:g}. "
-                "Sort the frame as the node is sorted."
-            )
 
     def _name_covariate(self, site: Site) -> bool:
         """Give its name and its units to a covariate that is the same, and say whether the model holds it."""

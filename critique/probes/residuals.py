@@ -69,12 +69,8 @@ class Residuals:
         return group_means(codes, self.centre**2, count) / group_means(codes, self.reliability, count)
 
     def variances(self, codes: np.ndarray) -> np.ndarray:
-        """The variance of the scores themselves within each group. Noise pulls their `dispersions` towards 1.
-
-        Exact data have no such noise. Their scatter is the leverage of the fit, which `dispersions` allows for.
-        """
-        node = self.site.node
-        if node.observed is not None and not node.integer and node.censoring is None:
+        """The variance of the scores themselves within each group. Noise pulls their `dispersions` towards 1."""
+        if self.site.is_exact:
             return self.dispersions(codes)
         count = codes.max() + 1
         excess = group_means(codes, self.centre**2 - self.reliability, count)

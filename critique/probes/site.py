@@ -12,6 +12,7 @@ from critique.elements.covariates import Covariate
 from critique.elements.local_prior import LocalPrior
 from critique.elements.prior_strength import too_diffuse
 from critique.elements.profile import profile
+from critique.elements.recording import is_placed_at_random
 from critique.elements.uniforms import Sample, Unavailable, Uniforms
 from critique.probes import outcomes
 from critique.probes.design import Design, Lookup, underived
@@ -152,6 +153,11 @@ class Site:
         low, high = self.node.range
         two_values = self.node.integer and (high - low).max() <= 1
         return self.node.family.ordered and not two_values and self.exposure is None
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the values are known exactly. The scatter of a score is then only the leverage of the fit."""
+        return self.node.observed is not None and not is_placed_at_random(self.node)
 
     @cached_property
     def outcome(self) -> np.ndarray | None:

@@ -124,14 +124,19 @@ class Term(Sum):
         return rest.projected(Grouping("bins", bins, str).unit_sums())
 
     def _information(self, test: ProbeTest, residuals: Residuals) -> float:
-        """Doubt about the spread takes score² / 2n from the test's variance, which is put back."""
-        unabsorbed = self.weights**2 @ residuals.reliability
-        return float(min(test.variance + test.score**2 / (2 * self.site.count), unabsorbed))
+        """Doubt about the spread takes score² / 2df from the test's variance, which is put back."""
+        is_exact = self.site.is_exact
+        freedom = residuals.reliability.sum() if is_exact else self.site.count
+        unabsorbed = 1.0 if is_exact else self.weights**2 @ residuals.reliability
+        return float(min(test.variance + test.score**2 / (2 * freedom), unabsorbed))
 
     def correlation(self, test: ProbeTest, residuals: Residuals) -> float:
         """That of the term with the scores, if they were known exactly, given the node's other terms."""
         resolved = max(self._information(test, residuals), _LEAST_INFORMATION)
-        return float(np.clip(test.score / resolved / np.sqrt(self.site.count), -0.99, 0.99))
+        squares = (
+            resolved * residuals.reliability.sum() if self.site.is_exact else resolved**2 * self.site.count
+        )
+        return float(np.clip(test.score / np.sqrt(squares), -0.99, 0.99))
 
     @property
     def term(self) -> np.ndarray:

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from critique.elements.recording import is_placed_at_random
 from critique.probes.node_search import NodeSearch
 from critique.probes.pictures import bands
 from critique.probes.pictures.charts import Chart, Comparison, Names, Picture
 from critique.probes.probe import Probe
 from critique.probes.residuals import Residuals
 from critique.probes.vectors import unit_columns
-from nodes import Node
 
 _RESOLVED = 0.5
 """Below this reliability, a centre divided by its sd would be mostly Monte Carlo error."""
@@ -34,7 +34,7 @@ def as_they_are(probe: Probe, residuals: Residuals) -> Picture:
 def standardised(probe: Probe, residuals: Residuals) -> Picture:
     """Only the shape is left, which makes the band much narrower."""
     kept = ~residuals.dropped
-    if _is_placed_at_random(probe.site.node) or np.median(residuals.reliability) < _RESOLVED:
+    if is_placed_at_random(probe.site.node) or np.median(residuals.reliability) < _RESOLVED:
         z = _sorted_shape(residuals.scores.z[kept]).mean(axis=1)
     else:
         sd = np.sqrt(np.maximum(residuals.reliability[kept], _RESOLVED))
@@ -53,7 +53,7 @@ def outliers(search: NodeSearch, marked: Sequence[int], rng: np.random.Generator
     node = search.node
     scores = search.outliers.median_score.copy()
     marked = [at for at in marked if not np.isnan(scores[at])][:_MOST_NAMED]
-    if _is_placed_at_random(node):  # medians would fall into lumps
+    if is_placed_at_random(node):  # medians would fall into lumps
         uniforms = search.outliers.uniforms
         z = search.post.map(lambda state: uniforms.at(state, rng).z, list(uniforms.term.inputs.values()), 1)
         others = ~np.isin(uniforms.kept, marked) & ~np.isnan(scores[uniforms.kept])
@@ -70,10 +70,6 @@ def outliers(search: NodeSearch, marked: Sequence[int], rng: np.random.Generator
         "rank lies in the grey band 95% of the time."
     )
     return Picture(f"The elements of {node.name}: a normal Q-Q plot", caption, [chart])
-
-
-def _is_placed_at_random(node: Node) -> bool:
-    return node.integer or node.censoring is not None
 
 
 def _sorted_shape(z: np.ndarray) -> np.ndarray:

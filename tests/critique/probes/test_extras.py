@@ -168,3 +168,7 @@ def test_labels_that_do_not_agree_are_refused(areas):
 )
 def test_a_column_that_says_nothing_is_not_passed_in_silence(series, column, why):
     assert f"x was not examined, since it {why}." in set(probed(series, by={"x": column}).table.reason)
+
+
+def test_a_frame_may_hold_the_data_in_another_order_besides_their_own(series):
+    assert causes(series, data={"before": np.roll(ERRORS[SHUFFLED], 1), "y": ERRORS[SHUFFLED]}) == []

@@ -135,3 +135,16 @@ def test_the_spread_trend_of_data_whose_fit_takes_up_much_of_them(rng):
     data = (1 + high) * rng.normal(size=group.size)
     node = nd.Normal("y", mean=level[group] + slope[group] * time, sd=nd.HalfNormal("s", sd=5), observed=data)
     assert described(node, "spread trend", by={"high": 1.0 * high}).size == pytest.approx(2, rel=0.1)
+
+
+def test_the_partial_correlation_of_a_curve_in_short_growth_lines(rng):
+    time = np.arange(-2.0, 3)
+    data = rng.normal(size=(100, 5)) + 0.5 * time**2
+    level, slope = (nd.Normal(name, mean=0, sd=100, size=100) for name in "ab")
+    node = nd.Normal(
+        "y", mean=level[:, None] + slope[:, None] * time, sd=nd.HalfNormal("s", sd=5), observed=data
+    )
+    rest = data - np.polyval(np.polyfit(time, data.T, 1), time[:, None]).T
+    assert described(node, "curve").size == pytest.approx(
+        np.corrcoef(rest.ravel(), np.tile(time**2, 100))[0, 1], abs=0.04
+    )
