@@ -12,6 +12,7 @@ from critique.elements.covariates import Covariate, direction, find_covariates, 
 from critique.elements.walk import leaves
 from critique.probes.groupings import Grouping
 from critique.probes.matrices import descend
+from critique.probes.splines import with_arguments
 from critique.probes.vectors import Span, standard
 from nodes import Node
 from nodes.errors import listed
@@ -51,8 +52,8 @@ class Design:
         self.settings: list[Covariate] = []
         """The other known values, such as standard errors and numbers of trials."""
         self.factors: list[Grouping] = []
-        self.indicators: list[Covariate] = []
-        """The columns that code the factors."""
+        self.coding: list[Covariate] = []
+        """The columns that code the factors and the splines."""
         others = {name: value for name, value in node.params.items() if name not in node.family.level}
         levels = {name: node.params[name] for name in node.family.level}
         aside = search(node, others, kept, descend) if levels else []
@@ -62,8 +63,10 @@ class Design:
                 is_setting = _is_among(run[0], aside) and not _is_among(run[0], central)
                 (self.settings if is_setting else self.covariates).append(run[0])
             else:
-                self.indicators += run
+                self.coding += run
                 self.factors.append(_factor(run))
+        self.covariates, bases = with_arguments(self.covariates)
+        self.coding += bases
 
 
 def _is_among(covariate: Covariate, others: list[Covariate]) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from critique.elements.covariates import Covariate
 from critique.probes.groupings import Grouping
-from critique.probes.vectors import per_group, standard
+from critique.probes.vectors import per_group, ranks
 
 _SORTED = 0.75
 """Rows are sorted if this share of their steps go one way. Independent values give a half."""
@@ -66,8 +66,8 @@ def is_earlier_outcome(outcome: np.ndarray, covariate: Covariate, groupings: Seq
     """Whether a covariate holds the outcome of the row before, as in an autoregression."""
     for grouping in (None, *groupings):
         earlier, later = _in_file(len(outcome), grouping)
-        ranks = [_ranks(each) for each in (outcome[earlier], covariate.values[later])]
-        if len(earlier) and abs(ranks[0] @ ranks[1]) >= _LAGGED * len(earlier):
+        ranked = [ranks(each) for each in (outcome[earlier], covariate.values[later])]
+        if len(earlier) and abs(ranked[0] @ ranked[1]) >= _LAGGED * len(earlier):
             return True
     return any(_same_but_one(outcome, covariate.values, grouping) for grouping in (None, *groupings))
 
@@ -102,18 +102,12 @@ def is_cut_short(outcome: np.ndarray, expected: np.ndarray, covariate: Covariate
 
     The expected count rises with it, and yet the events lie where it is low.
     """
-    ranks = _ranks(covariate.values)
-    if not _are_events(outcome) or ranks @ expected <= 0:
+    places = ranks(covariate.values)
+    if not _are_events(outcome) or places @ expected <= 0:
         return False
-    ranks = ranks - np.average(ranks, weights=expected)
-    return bool(ranks @ (outcome - expected) < -_CUT_SHORT * np.sqrt(ranks**2 @ expected))
+    places = places - np.average(places, weights=expected)
+    return bool(places @ (outcome - expected) < -_CUT_SHORT * np.sqrt(places**2 @ expected))
 
 
 def _are_events(outcome: np.ndarray) -> bool:
     return bool(np.isin(outcome, (0, 1)).all())
-
-
-def _ranks(values: np.ndarray) -> np.ndarray:
-    """Standardised, with ties sharing their middle rank and gaps at 0."""
-    _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return standard(np.where(np.isnan(values), np.nan, (np.cumsum(counts) - counts / 2)[place]))

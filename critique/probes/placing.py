@@ -10,7 +10,11 @@ from critique.elements.covariates import Covariate
 from critique.probes import outcomes
 from critique.probes.groupings import Grouping
 from critique.probes.site import Column, Membership, Site
-from critique.probes.vectors import is_affine, per_group, standard
+from critique.probes.splines import ARGUMENT
+from critique.probes.vectors import is_affine, per_group, ranks, standard
+
+_ALIKE = 0.99
+"""A column with this rank correlation to the argument of a spline is that argument."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +78,11 @@ class Placing:
         if column.levels and len(column.levels) > 2:
             return False
         matches = [each for each in site.regressors + site.settings if is_affine(each.values, column.values)]
-        for old in matches:
+        arguments = [each for each in site.regressors if each.name == ARGUMENT and not column.levels]
+        matches += [
+            each for each in arguments if abs(ranks(each.values) @ ranks(column.values)) > _ALIKE * site.count
+        ]
+        for old in dict.fromkeys(matches):
             new = old if old in site.descriptors else _renamed(old, column, keeps_name=not self.tested)
             _substitute(site, old, new)
             descriptor = new if new.named else column

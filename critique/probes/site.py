@@ -237,7 +237,7 @@ class Site:
     def _read(self, design: Design) -> None:
         self.lookups = design.lookups
         self.settings = design.settings[:_MOST_COVARIATES]
-        self.regressors = design.covariates + design.indicators
+        self.regressors = design.covariates + design.coding
         self.exposure = next(filter(self._is_exposure, design.covariates), None)
         if self.exposure is not None:
             self.notes.append(

@@ -96,3 +96,9 @@ def rank_bins(values: np.ndarray, bins: int) -> np.ndarray:
     codes = np.full(len(values), -1)
     codes[known] = np.unique(runs, return_inverse=True)[1][place]
     return codes
+
+
+def ranks(values: np.ndarray) -> np.ndarray:
+    """Standardised, with ties sharing their middle rank and gaps at 0."""
+    _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return standard(np.where(np.isnan(values), np.nan, (np.cumsum(counts) - counts / 2)[place]))

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.interpolate import BSpline
 from support.probing import causes, effects, free, normal, panel, probed, said, scale
 
 import nodes as nd
@@ -100,3 +101,19 @@ def test_covariates_beyond_the_limit_are_named_and_can_be_asked_for():
     node = normal(free("a") + np.dot(frame, free("b", size=14)), frame.x13**2 + rng.normal(size=200))
     assert probed(node).table.reason.str.contains("x12, x13 were not examined").any()
     assert "square of x13" in said(probed(node, by="x13"))
+
+
+def test_a_spline_basis_stands_for_its_argument():
+    rng = np.random.default_rng(0)
+    age = rng.uniform(0, 1, 200)
+    basis = BSpline.design_matrix(age, np.r_[0, 0, 0, np.linspace(0, 1, 8), 1, 1, 1], 3).toarray()
+    data = np.sin(6 * age) + 0.1 * np.exp(3 * age) * rng.normal(size=200)
+    result = probed(normal(basis @ free("w", size=10), data), data={"age": age})
+    assert causes(result) == ["y spread trend"] and "spread more as age rises" in said(result)
+
+
+def test_covariates_that_are_often_zero_are_no_spline():
+    rng = np.random.default_rng(0)
+    spending = rng.random((200, 4)) * (rng.random((200, 4)) < 0.5)
+    table = probed(normal(free("a") + spending @ free("b", size=4), rng.normal(size=200))).table
+    assert (table.kind == "interaction").sum() == 6
