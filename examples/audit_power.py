@@ -3,7 +3,7 @@
 Each fault is sized so that the test made for it finds it about 90% of the time. The audit is not told which fault to
 look for. It gets the columns that the model does not use, decoys among them, and makes no refit.
 
-    python examples/audit_power.py --jobs 2
+    python examples/audit_power.py --jobs 2    # a little over an hour on two cores
 """
 
 import argparse
