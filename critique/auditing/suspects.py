@@ -6,7 +6,7 @@ import numpy as np
 
 from critique.auditing.evidence import ONE_TAIL, TWO_TAILS, Evidence
 from critique.local_critique.ranking import worst_first
-from critique.probes.causes import is_suggestive
+from critique.probes.causes import SUGGESTIVE, is_suggestive
 from critique.shared.significance import Significance
 
 
@@ -27,10 +27,10 @@ class Suspects:
         if evidence.count == 1 or is_answer:
             self.evident |= evidence.shows(*TWO_TAILS)
         elif outliers is not None:
-            # Chance puts some of a plate in the tails, so an effect must also reject within its own plate.
+            # Chance puts some of a plate in the tails, so an effect must also stand out within its own plate.
             limit = np.log(level / evidence.count)
             self.evident |= self.in_tails & (outliers.log_p < limit)
-            doubted = self.evident | (self.in_tails & (outliers.least_log_p < limit))
+            doubted = self.evident | (self.in_tails & (outliers.least_log_p < limit + np.log(SUGGESTIVE)))
         order = [] if evidence.local is None else worst_first(evidence.local).tolist()
         taken = {*self.close, *evidence.diagnosis.outliers, *evidence.diagnosis.outlying_symptoms}
         others = [at for at in order if doubted[at] and at not in taken]

@@ -18,7 +18,7 @@ from critique.probes.statistic import ProbeTest
 from critique.shared.significance import Significance
 from nodes import Node
 
-_SUGGESTIVE = 2.0
+SUGGESTIVE = 2.0
 """An adjusted p-value under this many times the level is worth a look."""
 _GROSS = 0.5
 """A fault that leaves less than this share of the squares is gross."""
@@ -109,7 +109,7 @@ def diagnose(search: NodeSearch, level: float) -> Diagnosis:
 
 def is_suggestive(significance: Significance, level: float) -> bool:
     """Whether a test rejects, or comes near enough to be worth a look."""
-    return significance.rejects(min(_SUGGESTIVE * level, (1 + level) / 2)) or significance.is_undecided(level)
+    return significance.rejects(min(SUGGESTIVE * level, (1 + level) / 2)) or significance.is_undecided(level)
 
 
 def _stands_out(significance: Significance, test: ProbeTest, level: float) -> bool:

@@ -90,8 +90,8 @@ class LogitBinomialFamily(_Trials):
         return x * finite - n * xp.softplus(finite)
 
     def log_tails(self, xp: Backend, x: Array, n: Array, logit: Array) -> Tails:
-        if xp is NUMPY and np.all(n == 1):  # an event needs no incomplete beta function
-            return count_tails(xp, x, n, lambda k: (-xp.softplus(logit), -xp.softplus(-logit)))
+        if xp is NUMPY and np.all(n == 1):  # an event needs no incomplete beta function; k is 0, or NaN
+            return count_tails(xp, x, n, lambda k: (k - xp.softplus(logit), k - xp.softplus(-logit)))
         return count_tails(xp, x, n, lambda k: logit_beta_tails(xp, xp.maximum(n - k, 1.0), k + 1, -logit))
 
     def quantile(self, log_cdf: Array, log_sf: Array, n: Array, logit: Array) -> Array:

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from support.fits import fit
 from support.probing import effects, free, normal, panel
 
@@ -127,11 +128,15 @@ def test_a_clean_node_lists_its_probes_and_those_that_could_not_tell():
     assert "varying slopes" in " ".join(repr(audit).split()) and "(by=)" in repr(audit)
 
 
-def test_effects_in_a_tail_by_chance_earn_no_review():
+@pytest.mark.parametrize(("largest", "status"), [(2.3, "ok"), (3.8, "review")])
+def test_an_effect_in_a_tail_earns_review_only_if_it_stands_out(largest, status):
+    """The effects are the quantiles of a normal, whose largest is 2.3."""
     rng, g, _, _ = panel(45, 6)
-    audit = audited(normal(effects("a", 45)[g], 2 * rng.normal(size=45)[g] + rng.normal(size=g.size)))
+    levels = stats.norm.ppf((np.arange(45) + 0.5) / 45)
+    levels[-1] = largest
+    audit = audited(normal(effects("a", 45)[g], 5 * rng.permutation(levels)[g] + rng.normal(size=g.size)))
     assert "prior tail" in set(audit.evidence["a"].pattern)
-    assert set(audit.table.status) == {"ok"}
+    assert audit.statuses["a"] == status
 
 
 def test_a_refit_is_advised_only_where_one_would_be_made():

@@ -66,8 +66,8 @@ def test_only_the_wanted_columns_are_held(tmp_path):
 def test_too_many_draws_are_refused_early(little_memory, tmp_path, monkeypatch):
     monkeypatch.setattr(pieces, "_PIECE_CHARACTERS", 10_000)
     shares = []
-    share_read = csv_files._share_read
-    monkeypatch.setattr(csv_files, "_share_read", lambda file: shares.append(share_read(file)) or shares[-1])
+    share_read = csv_files.share_read
+    monkeypatch.setattr(csv_files, "share_read", lambda file: shares.append(share_read(file)) or shares[-1])
     (tmp_path / "draws.csv").write_text("mu\n" + "0.123456\n" * 2_000_000)
     with pytest.raises(nd.ModelError, match="draws.csv: the draws .* would take .* Thin them"):
         read_draws(tmp_path / "draws.csv", MU)
