@@ -142,3 +142,21 @@ def test_the_monte_carlo_error_is_the_scatter_between_fits():
     scatter = np.array([np.std([run[title].z for run in runs], ddof=1) for title in titles])
     stated = np.array([np.mean([run[title].z_error for run in runs]) for title in titles])
     assert np.sqrt(np.mean((scatter / stated) ** 2)) == pytest.approx(1, abs=0.3)
+
+
+def test_a_term_that_the_groups_partly_absorb_has_the_classical_test():
+    """A fifth of the variance of the covariate lies between the groups, which have flat priors."""
+    rng = np.random.default_rng(0)
+    group = np.repeat(np.arange(10), 30)
+    x = rng.normal(size=(10, 30))
+    within = (x - x.mean(axis=1, keepdims=True)).ravel()
+    between = np.linspace(-1, 1, 10)[group]
+    x = np.sqrt(0.8) * within / within.std() + np.sqrt(0.2) * between / between.std()
+    data = 0.2 * x + rng.normal(size=300)
+    y = nd.Normal("y", mean=nd.Flat("a", size=10)[group], sd=1, observed=data)
+    table = cq.probe(gm.Model(y).sample(seed=1), "y", by={"x": x}).table.set_index("probe")
+    found = table.loc["an omitted covariate (x)"]
+    assert found.information == pytest.approx(0.8, abs=0.03)
+    assert stats.norm.isf(found.p_value / 2) == pytest.approx(
+        within @ data / np.linalg.norm(within), abs=0.15
+    )
