@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from critique.probes.forms import Form
+from critique.probes.forms import LEAST_INFORMATION, Form
 from critique.probes.groupings import Grouping
 from critique.probes.offsets import offset_sd
 from critique.probes.probe import Tilt
@@ -69,7 +69,7 @@ class VaryingTerm(Contrasts):
         by_chance = max(self.count - self.contrasted(residuals.scatter).var(axis=1).sum(), 0.0)
         squares = self.lengths**2
         typical = (squares.sum() - squares @ squares / squares.sum()) / self.count
-        response = max(test.information, 0.02) * self.count * typical
+        response = max(test.information, LEAST_INFORMATION) * self.count * typical
         return within, max(between - within * by_chance, 0.0) / response
 
     def sd(self, test: ProbeTest, residuals: Residuals) -> tuple[float, str]:

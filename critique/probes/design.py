@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -32,7 +32,7 @@ class Lookup:
     index: np.ndarray
     name: str | None
 
-    @property
+    @cached_property
     def grouping(self) -> Grouping:
         label = partial(_label, self.plate)
         return Grouping.of(self.name or self.plate.name, self.index, label, named=self.name is not None)

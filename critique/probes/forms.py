@@ -10,7 +10,7 @@ from critique.probes.residuals import Residuals
 from critique.probes.scores import Scores
 from critique.probes.statistic import ProbeTest, error_of_mean
 
-_LEAST_INFORMATION = 0.02
+LEAST_INFORMATION = 0.02
 """Below this share the estimate of the information is mostly noise, and the probe takes no share of the level."""
 _FEW = 4.0
 """Nor is a share under the square of this many elements' worth believed."""
@@ -56,11 +56,11 @@ class FormTally(Tally):
     def test(self, values: np.ndarray, reliability: np.ndarray) -> ProbeTest:
         probe = self.probe
         information, skewness = self._shape() if self._sizes.all() else (1.0, 0.0)
-        share = max(information, _LEAST_INFORMATION, min(_FEW / probe.site.count, 1.0) ** 2)
+        share = max(information, LEAST_INFORMATION, min(_FEW / probe.site.count, 1.0) ** 2)
         error = error_of_mean(values)
         variance = share * probe.complete_variance * (1 + probe.kurtosis / 2) + error**2
         skewness = float(np.clip(skewness * (1 + probe.kurtosis), 0, _MOST_SKEWNESS))
-        absorbed = information < _LEAST_INFORMATION
+        absorbed = information < LEAST_INFORMATION
         z_error = error / np.sqrt(variance)
         return ProbeTest(probe, float(values.mean()), variance, skewness, information, absorbed, z_error)
 
@@ -133,7 +133,7 @@ class Form(Probe):
 
     def step(self, test: ProbeTest) -> float:
         """By one step from the model, the covariance of the components is I + step × A."""
-        return 2 * test.score / (max(test.information, _LEAST_INFORMATION) * self.complete_variance)
+        return 2 * test.score / (max(test.information, LEAST_INFORMATION) * self.complete_variance)
 
     def tilt(self, test: ProbeTest, residuals: Residuals) -> Tilt | None:
         """A variance of 1 + step is a tilt of step / (1 + step) / 2."""

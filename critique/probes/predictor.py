@@ -119,8 +119,7 @@ class LinearPredictor:
     def _typical_inputs(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """The data, and the parameters' rough posterior means. Those of bounds and censoring may be infinite."""
         term = self.uniforms.term
-        variables = frozenset().union(*(expr.variables for expr in term.inputs.values()))
-        state = self.post.state(self.post.spaced(_DRAWS), variables)
+        state = self.post.state(self.post.spaced(_DRAWS), term.variables)
 
         def mean(expr: Expr) -> np.ndarray:
             return self.uniforms.pick(state[expr], state.rows).mean(axis=1)

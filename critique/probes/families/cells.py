@@ -21,11 +21,6 @@ class Cells(VaryingTerm):
     kind = "cells"
     name = "an interaction"
 
-    def __init__(self, site: Site, cells: Grouping, first: Grouping, second: Grouping) -> None:
-        super().__init__(site, f"of {first.title} and {second.title}", cells)
-        self.first = first
-        self.second = second
-
     @classmethod
     def find(cls, site: Site) -> Iterator[Probe]:
         for (first, _, _), (second, doubt, weight) in combinations(with_unused_factors(site), 2):
@@ -36,7 +31,7 @@ class Cells(VaryingTerm):
             )
             cells = Grouping.of(f"{first.title} and {second.title}", keys, partial(_label, first, second))
             if cells.has_repeats and not cells.is_among([*site.groupings, second]):
-                yield cls(site, cells, first, second).weighted(weight, doubt)
+                yield cls(site, f"of {cells.name}", cells).weighted(weight, doubt)
 
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
         size, scale = self.sd(test, residuals)

@@ -27,9 +27,10 @@ class GroupMean(Term):
     @classmethod
     def find(cls, site: Site) -> Iterator[Probe]:
         own = [each.values for each in site.covariates]
+        span = Span(site.count, own)
         seen = Span(site.count, own)
         for along in _means(site):
-            weights = Span(site.count, own).direction(along.values)
+            weights = span.direction(along.values)
             if weights is not None and seen.add(along.values):
                 yield cls(site, f"({along.name})", weights, along)
 

@@ -120,9 +120,7 @@ def _candidates(site: Site) -> Iterator[Serial]:
         groupings = site.groupings + [each for each, doubt, _ in unused_factors(site) if not doubt]
         untied = [each for each in (*groupings, None) if _orders(time, each)]
         for grouping in untied or [site.finest, None]:
-            probe = Serial(site, time, grouping)
-            probe.doubt = site.order.doubt
-            yield probe
+            yield Serial(site, time, grouping).weighted(1.0, site.order.doubt)
     for covariate in site.settled + site.inherited:
         series: list[Grouping | None] = [each for each in site.groupings if _orders(covariate, each)]
         if not series and _orders(covariate, None):
@@ -132,9 +130,7 @@ def _candidates(site: Site) -> Iterator[Serial]:
             yield probe if probe.is_like_time else _Wiggle(site, covariate, grouping)
     if site.order is None and site.is_placed and not _is_sorted(site):
         rows = Covariate("the rows", np.arange(float(site.count)), named=False)
-        probe = Serial(site, rows, site.finest)
-        probe.doubt = _ROW_ORDER
-        yield probe
+        yield Serial(site, rows, site.finest).weighted(1.0, _ROW_ORDER)
 
 
 def _orders(covariate: Covariate, grouping: Grouping | None) -> bool:
