@@ -52,6 +52,9 @@ class Family:
     """The natural domain, whatever the parameters."""
     parameters: Mapping[str, Support] = {}
     proper = True
+    normalised = True
+    """Whether the log density has the same total whatever the parameters. If not, the node weighs on its parents
+    even with no data, so the model cannot be simulated. Tails and draws are those given the parents, and normalised."""
 
     location: str | None = None
     scale: str | None = None

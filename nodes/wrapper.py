@@ -14,6 +14,7 @@ _INHERITED = (
     "bound_parameters",
     "declared_bounds",
     "proper",
+    "normalised",
     "improper_ends",
     "sliceable",
     "has_quantile",
