@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nodes.errors import ModelError
+from nodes.errors import ModelError, first_offender
 from nodes.expressions import ops
 from nodes.expressions.expr import Expr
+from nodes.multivariate.trial_values import trial_values
 from nodes.node import Node
 from nodes.numerics.backend import NUMPY, Array, Backend
 
@@ -87,6 +88,13 @@ def is_positive_definite(xp: Backend, m: Array) -> Array:
     return (pivots**2 > _SINGULAR * diagonal(m)).all(axis=-2) & _mirrors(xp, m).all(axis=(-3, -2))
 
 
+def is_cholesky_factor(xp: Backend, m: Array) -> Array:
+    """Whether it is finite and lower triangular, with a positive diagonal."""
+    k = m.shape[-2]
+    entries = xp.where(np.tri(k, dtype=bool)[..., None], xp.isfinite(m), m == 0)
+    return entries.all(axis=(-3, -2)) & (diagonal(m) > 0).all(axis=-2)
+
+
 def made_positive_definite(m: np.ndarray) -> np.ndarray:
     """The symmetric part of `m`, with a larger diagonal where it is not positive definite."""
     m = (m + transposed(m)) / 2
@@ -107,21 +115,67 @@ def applied(matrix: Expr, vector: Expr) -> Expr:
     return vector @ matrix.T if matrix.ndim == 2 else ops.reduce("sum", matrix * vector[..., None, :], -1)
 
 
-def check_matrix(keyword: str, matrix: Expr) -> int:
-    """Refuse a parameter that cannot be a covariance matrix, and return its order."""
+def _order(keyword: str, matrix: Expr) -> int:
     if matrix.ndim < 2 or matrix.shape[-1] != matrix.shape[-2]:
         raise ModelError(
             f"{keyword} must be a square matrix, but has shape {matrix.shape}. For a diagonal one, "
             "multiply by numpy.eye(k)."
         )
+    return matrix.shape[-1]
+
+
+def _fixed_entries(matrix: Expr) -> np.ndarray:
+    """The entries that have one value only. The others are NaN."""
+    low, high = (end[..., 0] for end in matrix.range)
+    return np.where(low == high, low, np.nan)
+
+
+def check_matrix(keyword: str, matrix: Expr) -> int:
+    """Refuse a parameter that cannot be a covariance matrix, and return its order."""
+    k = _order(keyword, matrix)
     if isinstance(matrix, Node) and matrix.observed is None and matrix.family.event_ndim != 2:
         raise ModelError(
             f"{keyword} must be symmetric and positive definite, but {matrix.title} is not drawn as such a "
-            "matrix. Use Wishart or InverseWishart, or build it from sds and correlations with nodes.stack."
+            "matrix. Use Wishart or InverseWishart, or build it from sds and an LKJ correlation matrix."
         )
-    low, high = (end[..., 0] for end in matrix.range)
-    check_positive_definite(keyword, np.where(low == high, low, np.nan))
-    return matrix.shape[-1]
+    check_positive_definite(keyword, _fixed_entries(matrix))
+    tried = trial_values(matrix, 1)[0]
+    asymmetric = ~_mirrors(NUMPY, tried[..., None])[..., 0]
+    if np.isfinite(tried).all() and asymmetric.any():
+        *_, i, j = np.argwhere(asymmetric)[0]
+        raise ModelError(
+            f"{keyword} must be symmetric, but its elements ({i}, {j}) and ({j}, {i}) differ. From sds and a "
+            "correlation matrix, write sd[:, None] * corr * sd. From a Cholesky factor L, write L @ L.T."
+        )
+    return k
+
+
+def check_factor(keyword: str, matrix: Expr) -> int:
+    """Refuse a parameter that cannot be a lower Cholesky factor, and return its order."""
+    k = _order(keyword, matrix)
+    check_cholesky_factor(keyword, _fixed_entries(matrix))
+    above = np.triu(np.abs(trial_values(matrix, 1)[0]) > 0, 1)
+    if above.any():
+        *_, i, j = np.argwhere(above)[0]
+        raise ModelError(
+            f"{keyword} must be lower triangular, but its element ({i}, {j}) is not always 0. Write "
+            "sd[:, None] * factor with an LKJCholesky factor, or give a whole covariance matrix as cov=."
+        )
+    return k
+
+
+def check_cholesky_factor(what: str, values: np.ndarray) -> None:
+    """Refuse matrices, along the last two axes, that are not lower triangular with a positive diagonal. NaN passes."""
+    if (bad := np.triu(np.abs(values) > 0, 1)).any():
+        raise ModelError(
+            f"{what} must be lower triangular, but {first_offender(values, bad)}. Transpose an upper factor, "
+            "or take the Cholesky factor of a whole matrix."
+        )
+    if (bad := (values <= 0) & np.eye(values.shape[-1], dtype=bool)).any():
+        raise ModelError(
+            f"{what} must have a positive diagonal, but {first_offender(values, bad)}. Change the sign of "
+            "that column, or drop a redundant component."
+        )
 
 
 def check_positive_definite(what: str, values: np.ndarray) -> None:

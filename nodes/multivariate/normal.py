@@ -1,4 +1,4 @@
-"""The multivariate normal distribution, by its covariance or by its precision."""
+"""The multivariate normal distribution, by its covariance, its precision or its Cholesky factor."""
 
 from typing import Any, Unpack
 
@@ -18,7 +18,7 @@ from nodes.signatures import Parameter, Shared, constructor
 
 
 class MvNormalFamily(Family):
-    """`form` is "cov" or "precision": the name of the matrix parameter."""
+    """`form` is "cov", "precision" or "cholesky": the name of the matrix parameter."""
 
     name = "MvNormal"
     location = "mean"
@@ -41,25 +41,37 @@ class MvNormalFamily(Family):
         return (self.k,)
 
     def valid_parameter(self, xp: Backend, name: str, value: Array) -> Array:
+        if name == "cholesky":
+            return linalg.is_cholesky_factor(xp, value)
         if name == self.form:
             return linalg.is_positive_definite(xp, value)
         return super().valid_parameter(xp, name, value)
 
     def whitener(self, xp: Backend, matrix: Array) -> Array:
         """The inverse of the covariance's Cholesky factor."""
-        if self.form == "cov":
-            return linalg.lower_inverse(xp, linalg.cholesky(xp, matrix))
+        if self.form != "precision":
+            return linalg.lower_inverse(xp, self.factor(xp, matrix))
         return linalg.transposed(xp.flip(linalg.cholesky(xp, xp.flip(matrix, (-3, -2))), (-3, -2)))
 
     def factor(self, xp: Backend, matrix: Array) -> Array:
         """The covariance's Cholesky factor."""
+        if self.form == "cholesky":
+            return matrix
         if self.form == "cov":
             return linalg.cholesky(xp, matrix)
         return linalg.lower_inverse(xp, self.whitener(xp, matrix))
 
     def matrix(self, form: str, params: dict[str, Expr]) -> Expr:
         """The "cov" or the "precision", whichever was declared."""
-        return params[form] if form == self.form else linalg.of_matrix(linalg.inverse, params[self.form])
+        if form == self.form:
+            return params[form]
+        return linalg.of_matrix(self._cov if form == "cov" else self._precision, params[self.form])
+
+    def _cov(self, xp: Backend, matrix: Array) -> Array:
+        return linalg.square(xp, self.factor(xp, matrix))
+
+    def _precision(self, xp: Backend, matrix: Array) -> Array:
+        return linalg.square(xp, linalg.transposed(self.whitener(xp, matrix)))
 
     def log_kernel(self, xp: Backend, x: Array, mean: Array, **params: Array) -> Array:
         root = self.whitener(xp, params[self.form])
@@ -120,9 +132,11 @@ class MvNormal(Node):
     mean : array_like or Expr
         The mean vector, or one number for all components.
     cov : array_like or Expr, optional
-        The covariance matrix. Give exactly one of `cov` and `precision`.
+        The covariance matrix. Give exactly one of `cov`, `precision` and `cholesky`.
     precision : array_like or Expr, optional
         The inverse of the covariance matrix.
+    cholesky : array_like or Expr, optional
+        The lower triangular L, with a positive diagonal, for which the covariance matrix is ``L @ L.T``.
     {shared}
 
     Notes
@@ -144,7 +158,7 @@ class MvNormal(Node):
     <MvNormal 'effects', shape (18, 2)>
     """
 
-    usage = "mean, cov or precision"
+    usage = "mean, cov or precision or cholesky"
 
     @constructor
     def __init__(
@@ -154,13 +168,15 @@ class MvNormal(Node):
         mean: Parameter,
         cov: Parameter | None = None,
         precision: Parameter | None = None,
+        cholesky: Parameter | None = None,
         **shared: Unpack[Shared],
     ) -> None: ...
 
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
-        form = self.one_of(keywords, "cov", "precision")
+        form = self.one_of(keywords, "cov", "precision", "cholesky")
         params = self.read_parameters(MvNormalFamily(1, form), keywords)
-        k = linalg.check_matrix(form, params[form])
+        check = linalg.check_factor if form == "cholesky" else linalg.check_matrix
+        k = check(form, params[form])
         mean = params["mean"]
         if mean.shape[-1:] not in ((), (1,), (k,)):
             raise ModelError(

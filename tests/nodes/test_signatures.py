@@ -107,7 +107,7 @@ def test_a_signature_that_is_out_of_step_with_its_family_is_noticed():
 
 @pytest.mark.parametrize("kind", CLOSED)
 def test_each_keyword_of_the_signature_is_read(kind):
-    values = {"graph": [[0, 1], [1, 0]], "n": 3, "concentration": [1, 1]}
+    values = {"graph": [[0, 1], [1, 0]], "n": 3, "concentration": [1, 1], "order": 2, "cholesky": np.eye(2)}
     if kind is nd.Categorical:
         values["p"] = [0.5, 0.5]
     if kind in (nd.MvNormal, nd.Wishart, nd.InverseWishart):
@@ -117,7 +117,7 @@ def test_each_keyword_of_the_signature_is_read(kind):
     calls = [required | {key} for key in optional - {"total"}] or [required]
     for keys in calls:
         node = kind("x", **{key: values.get(key, 0.5) for key in keys}, **shared)
-        assert set(node.declared) >= keys - {"graph"}
+        assert set(node.declared) >= keys - {"graph", "order"}
 
 
 @pytest.mark.parametrize("kind", DISTRIBUTIONS)
