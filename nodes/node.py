@@ -25,12 +25,13 @@ from nodes.expressions.expr import (
     to_floats,
 )
 from nodes.family import Family
-from nodes.labels import fit_labels, read_labels
-from nodes.numerics.backend import NUMPY, Array, Backend
+from nodes.labels import Labels, fit_labels, read_labels
+from nodes.numerics.backend import NUMPY, Array, Backend, Shape
 from nodes.numerics.support import UNIT
 from nodes.plate import Plate, checked_name
-from nodes.restricted import Truncated, unrestricted
-from nodes.signatures import BOUNDS, SHARED, constructor, with_shared_keywords
+from nodes.restricted import unrestricted
+from nodes.signatures import BOUNDS, SHARED, claimed_by, constructor, with_shared_keywords
+from nodes.wrapping import WRAPPING_KEYWORDS, WRAPPINGS, Draft
 
 _REPLICATES = itertools.count()
 _HINTS = {
@@ -70,6 +71,8 @@ class Node(Plate, Variable):
     """The distribution, in canonical form. A subclass sets it, or chooses it in `resolve`."""
     alternatives: ClassVar[Mapping[str, Mapping[str, Callable[[Expr], Expr]]]] = {}
     """For a canonical parameter, other keywords with the same limits, and how each converts to it."""
+    functions: ClassVar[tuple[str, ...]] = ()
+    """The keywords that take a user's function, whose arguments are parameters too."""
     usage = ""
     """The parameters in words, for messages, where the class's own family does not tell them."""
 
@@ -77,6 +80,8 @@ class Node(Plate, Variable):
     """The canonical parameters."""
     declared: dict[str, Expr]
     """The parameters as they were written."""
+    wrapped_by: tuple[str, ...] = ()
+    """The keywords that made its family from another, in the order in which they applied."""
     observed: np.ndarray | None
     """The data. One that is known only to lie in an interval is shown by a number that stands for it."""
     censoring: np.ndarray | None = None
@@ -106,10 +111,14 @@ class Node(Plate, Variable):
             self._size = shared["size"]
             self.declared = {}
             self.family, self.params = self.resolve(keywords)
-            self._truncate(keywords)
+            shared |= {side: keywords.pop(side) for side in BOUNDS if side in keywords}
             if keywords:
                 self._refuse_keyword(next(iter(keywords)))
-            self._shape_and_label(shared["labels"])
+            self._wrap(
+                {key: shared[key] for key in WRAPPING_KEYWORDS if shared[key] is not None}, shared["labels"]
+            )
+            self.shape, axes = self._laid_out(shared["labels"])
+            self.labels = fit_labels(axes, self.shape)
             self.integer = self.family.support.discrete
             self._limits = declaration.check_bounds(self.family, self.params)
             if self.observed is not None and self.integer:
@@ -133,7 +142,9 @@ class Node(Plate, Variable):
 
     def shared_keywords(self, keywords: dict[str, Any]) -> list[str]:
         """Those of the `keywords` that are no parameters of the family."""
-        return [key for key in keywords if key in SHARED and key not in BOUNDS]
+        functions = [keywords.get(key) for key in self.functions]
+        own = claimed_by(functions, WRAPPING_KEYWORDS)
+        return [key for key in keywords if key in SHARED and key not in BOUNDS and key not in own]
 
     def _refuse_positional(self) -> NoReturn:
         if self._usage() == "none":
@@ -148,12 +159,11 @@ class Node(Plate, Variable):
         advice = _HINTS.get(stray, f"It takes {own} {', '.join(SHARED[:-1])} and {SHARED[-1]}.")
         raise ModelError(f"it has no parameter {stray!r}. {advice}")
 
-    def _shape_and_label(self, labels: Any) -> None:
+    def _laid_out(self, labels: Any) -> tuple[Shape, Labels]:
         shape = declaration.infer_shape(self.family, self.params, self._size, self.observed)
         final = self._size is not None or self.observed is not None
         axes = read_labels(labels, shape, final)
-        self.shape = shape if final else declaration.enlarged_by_labels(shape, axes)
-        self.labels = fit_labels(axes, self.shape)
+        return shape if final else declaration.enlarged_by_labels(shape, axes), axes
 
     def _censor(self, given: dict[str, Any]) -> None:
         if not given:
@@ -217,18 +227,21 @@ class Node(Plate, Variable):
         declaration.check_parameter(keyword, value, family.parameters[name])
         return value
 
-    def _truncate(self, keywords: dict[str, Any]) -> None:
-        sides = tuple(side for side in BOUNDS if side in keywords)
-        if not sides:
-            return
-        if self.family.event_ndim:
-            raise ModelError(f"only a univariate distribution can be truncated. Drop {sides[0]}=.")
-        if not self.family.proper and len(sides) == 2:
-            raise ModelError(
-                "with both bounds it is a proper distribution. Use Uniform, on the log scale if need be."
-            )
-        self.family = Truncated(self.family, sides)
-        self.params |= {side: self._read(keywords, side, self.family, side) for side in sides}
+    def _wrap(self, given: dict[str, Any], labels: Any) -> None:
+        """Apply the rows of `WRAPPINGS` whose keywords are `given`."""
+        for row in WRAPPINGS:
+            keys = [key for key in row.keywords if key in given]
+            if not keys:
+                continue
+            draft = Draft(self.family, self.params, self.observed, lambda: self._laid_out(labels)[0], given)
+            family = row.wrap(draft)
+            if family is self.family:
+                continue
+            self.family = family
+            self.wrapped_by += tuple(keys)
+            for key in keys:
+                if key in family.parameters:
+                    self.params[key] = self._read({key: given[key]}, key, family, key)
 
     def _usage(self) -> str:
         family = getattr(type(self), "family", None)

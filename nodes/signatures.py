@@ -74,7 +74,25 @@ class Shared(TypedDict, total=False):
 
 SHARED = tuple(Shared.__annotations__)
 BOUNDS = ("lower", "upper")
-"""The shared keywords that become parameters of the family."""
+"""The shared keywords that truncate a family, unless it takes them as parameters of its own."""
+
+
+def claimed_by(functions: Iterable[Any], wrapping: Iterable[str]) -> set[str]:
+    """The shared keywords that are parameters of a user's functions, and so lose their usual meaning.
+
+    They are `interval`, `rounded_to` and the `wrapping` keywords, where a function names them. One that takes
+    any keyword claims all the `wrapping` ones, since there is no telling which it reads.
+    """
+    claimed: set[str] = set()
+    for function in functions:
+        try:
+            arguments = inspect.signature(function).parameters
+        except (TypeError, ValueError):
+            continue
+        claimed |= arguments.keys() & {"interval", "rounded_to", *wrapping}
+        if any(each.kind is each.VAR_KEYWORD for each in arguments.values()):
+            claimed |= set(wrapping)
+    return claimed
 
 
 def constructor(declared: _Init) -> _Init:

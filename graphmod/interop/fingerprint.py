@@ -20,6 +20,7 @@ from graphmod.structure.graph import Graph
 from nodes import Node
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, subexpressions
+from nodes.signatures import BOUNDS
 
 _PROBES = 5
 """The draws at which parameters and densities are recorded. A changed model shows at almost any."""
@@ -54,11 +55,18 @@ def describe(post: Draws) -> dict[str, Any]:
 
 def _outline(model: Graph, node: Node) -> dict[str, Any]:
     return {
-        "distribution": type(node).__name__,
+        "distribution": _distribution(node),
         "role": "latent" if node.observed is None else "observed",
         "parents": sorted(parent.name for parent in model.parents(node)),
         "shape": list(node.shape),
     }
+
+
+def _distribution(node: Node) -> str:
+    """The class, and the keywords that changed its family. Bounds show among the parameters instead."""
+    keywords = [f"{key}=" for key in node.wrapped_by if key not in BOUNDS]
+    kind = type(node).__name__
+    return f"{kind} with {', '.join(keywords)}" if keywords else kind
 
 
 def _labels(node: Node) -> list[list[str] | None]:

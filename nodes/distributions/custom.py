@@ -1,6 +1,5 @@
 """A distribution given by the user's own log density."""
 
-import inspect
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -135,6 +134,7 @@ class Custom(Node):
     """
 
     usage = "log_density, support, and the parameters of log_density"
+    functions = ("log_density",)
 
     @constructor
     def __init__(
@@ -156,14 +156,6 @@ class Custom(Node):
                 f"Custom {name!r}: log_density returns shape {held} but the node has shape {self.shape}. "
                 "Give size=, or pass the arrays that the function holds as parameters."
             )
-
-    def shared_keywords(self, keywords: dict[str, Any]) -> list[str]:
-        """`interval` and `rounded_to` are parameters if the function has arguments of those names."""
-        try:
-            own = set(inspect.signature(keywords["log_density"]).parameters) & {"interval", "rounded_to"}
-        except (KeyError, TypeError, ValueError):
-            own = set()
-        return [key for key in super().shared_keywords(keywords) if key not in own]
 
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         function = keywords.pop("log_density", None)

@@ -162,6 +162,7 @@ class MarkovField(Field):
     """
 
     usage = "graph, pair, site, states, log_normaliser and the parameters of those functions"
+    functions = ("pair", "site", "log_normaliser")
 
     @constructor
     def __init__(
@@ -182,9 +183,7 @@ class MarkovField(Field):
         if states is not None and not (isinstance(states, int | np.integer) and states >= 2):
             raise ModelError(f"states must be a whole number, 2 or more, but it is {states!r}.")
         self.one_of(keywords, "pair")
-        functions: dict[str, Any] = {
-            key: keywords.pop(key) for key in ("pair", "site", "log_normaliser") if key in keywords
-        }
+        functions: dict[str, Any] = {key: keywords.pop(key) for key in self.functions if key in keywords}
         names = [name for name in keywords if name not in BOUNDS]
         if reserved := sorted(_RESERVED.intersection(names)):
             raise ModelError(
