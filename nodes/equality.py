@@ -6,6 +6,7 @@ import numpy as np
 
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Deferred, Expr
+from nodes.expressions.matrices import OfMatrices
 from nodes.node import unnamed
 
 _SETTINGS: dict[type, tuple[str, ...]] = {
@@ -15,6 +16,7 @@ _SETTINGS: dict[type, tuple[str, ...]] = {
     ops.Reduce: ("function", "axes"),
     ops.Stack: ("axis",),
     ops.MatMul: (),
+    OfMatrices: ("function",),
     Constant: ("value",),
     Deferred: ("value",),
 }

@@ -63,7 +63,7 @@ def law_of(statistic: Expr) -> StatisticLaw | None:
         return None
     inner = unnamed(statistic)
     sign = 1.0
-    if isinstance(inner, ops.Reduce) and inner.function != "sum":
+    if isinstance(inner, ops.Reduce) and inner.function in ("max", "min"):
         sign = 1.0 if inner.function == "max" else -1.0
         inner = inner.args[0]
     if node.censoring is not None or node.size > _LARGEST or not is_affine(inner, [node]):

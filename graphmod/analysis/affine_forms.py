@@ -12,6 +12,7 @@ from graphmod.analysis.basis import IDENTITY, LOG, Basis
 from graphmod.analysis.owners import Dependence
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr, Op, as_expr
+from nodes.expressions.matrices import OfMatrices
 from nodes.node import Deterministic
 
 ZERO = Constant(0.0)
@@ -134,6 +135,8 @@ def _form(op: Expr, forms: list[Form | None], non_negative: bool) -> Form | None
         return _linear(op, forms)
     if isinstance(op, ops.Select):
         return _linear(op, forms, fixed=(1,))
+    if isinstance(op, OfMatrices) and op.function == "solve":
+        return _linear(op, forms, fixed=(0,))
     if isinstance(op, ops.MatMul):
         return _linear(op, forms, fixed=(1,) if forms[0] else (0,))
     return None

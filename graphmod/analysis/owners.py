@@ -16,6 +16,7 @@ from scipy import sparse
 from graphmod.analysis.terms import Term
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr, Variable, postorder
+from nodes.expressions.matrices import OfMatrices
 from nodes.node import Deterministic
 from nodes.numerics.backend import Shape
 
@@ -148,6 +149,16 @@ def _(op: ops.MatMul, owners: list[np.ndarray]) -> np.ndarray:
     columns = owners[1] if owners[1] is _NONE else spelt_out(owners[1], right.shape)[None]
     pairs = _unless_zero(rows, right, np.s_[None]), _unless_zero(columns, left, np.s_[:, :, None])
     return _merge([_fold(each, 3, [1]) for each in pairs])
+
+
+@_reach.register
+def _(op: OfMatrices, owners: list[np.ndarray]) -> np.ndarray:
+    """Each matrix of a stack reads only its own. Each column of a solution reads one column of the right side."""
+    parts = []
+    for place, (arg, each) in enumerate(zip(op.args, owners, strict=True)):
+        axes = [arg.ndim - 2] if place else [arg.ndim - 2, arg.ndim - 1]
+        parts.append(each if each is _NONE else np.expand_dims(_fold(each, arg.ndim, axes), axes))
+    return _merge(parts)
 
 
 @_reach.register

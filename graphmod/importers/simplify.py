@@ -10,9 +10,9 @@ import numpy as np
 import nodes as nd
 from nodes.equality import same
 from nodes.expressions import ops
-from nodes.expressions.expr import Constant, Expr, as_expr, subexpressions
+from nodes.expressions.expr import Constant, Expr, subexpressions
+from nodes.expressions.matrices import OfMatrices
 from nodes.node import Deterministic, Node
-from nodes.numerics.backend import Array, Backend
 
 _ROUNDING = 1e-12
 """A guard that moves a probability by less than this only keeps it off 0 and 1."""
@@ -36,7 +36,9 @@ def is_positive(expr: Expr) -> bool:
     positive: dict[Expr, bool] = {}
     for each in subexpressions(expr):
         function = getattr(each, "function", None)
-        if function in ("add", "multiply", "sum") or isinstance(each, ops.Take | ops.Power | Deterministic):
+        if function in ("add", "multiply", "sum", "prod") or isinstance(
+            each, ops.Take | ops.Power | Deterministic
+        ):
             positive[each] = all(positive[arg] for arg in each.args)
         elif isinstance(each, Node) and not each.integer:
             positive[each] = bool(each.range[0].min() >= 0)
@@ -106,36 +108,9 @@ def product(a: Expr, b: Expr) -> Expr:
     return ops.reduce("sum", a[..., None] * b[..., None, :, :], -2)
 
 
-class _OnMatrices:
-    """One of NumPy's matrix functions, applied with the batch axis last. NaN where it fails."""
-
-    def __init__(self, name: str) -> None:
-        self.name = name
-
-    def __call__(self, xp: Backend, x: Array) -> Array:
-        matrices = xp.moveaxis(x, -1, 0)
-        function = getattr(xp.linalg, self.name)
-        try:
-            return xp.moveaxis(function(matrices), 0, -1)
-        except np.linalg.LinAlgError:
-            result = np.full(matrices.shape, np.nan)
-            for place in np.ndindex(matrices.shape[:-2]):
-                try:
-                    result[place] = function(matrices[place])
-                except np.linalg.LinAlgError:
-                    continue
-            return np.moveaxis(result, 0, -1)
-
-
-def on_matrices(name: str, x: Expr) -> Expr:
-    """The "inv" or "cholesky" of each matrix in the last two axes."""
-    return ops.Call(_OnMatrices(name), [as_expr(x)], x.shape).folded()
-
-
 def undone(name: str, x: Expr) -> Expr | None:
-    """The argument, if `x` is `on_matrices(name, argument)`."""
+    """The argument, if `x` is the "inv" or the "cholesky" of one."""
     if isinstance(x, ops.Take) and x.reshapes and x.shape[-2:] == x.args[0].shape[-2:]:
         inner = undone(name, x.args[0])
         return None if inner is None else inner.reshape(x.shape)
-    function = getattr(x, "function", None)
-    return x.args[0] if isinstance(function, _OnMatrices) and function.name == name else None
+    return x.args[0] if isinstance(x, OfMatrices) and x.function == name else None

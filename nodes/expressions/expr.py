@@ -117,7 +117,7 @@ class Expr:
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method == "reduce":
-            raise ModelError(f"NumPy cannot reduce {self.title}. Use nodes.sum, mean, max or min.")
+            raise ModelError(f"NumPy cannot reduce {self.title}. Use nodes.sum, prod, mean, max or min.")
         if method != "__call__" or options:
             raise ModelError(
                 f"NumPy cannot write {self.title} into an array. In place of `array += node`, write `array + node`."

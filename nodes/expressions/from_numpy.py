@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from nodes.errors import ModelError
-from nodes.expressions import functions, ops
+from nodes.expressions import functions, matrices, ops
 from nodes.expressions.expr import Expr, as_expr
 
 
@@ -35,7 +35,8 @@ def _clip(a: Any, a_min: Any, a_max: Any) -> Expr:
 
 
 _FUNCTIONS: dict[str, Callable[..., Expr]] = {
-    **{name: getattr(functions, name) for name in ("sum", "mean", "max", "min", "cumsum")},
+    **{name: getattr(functions, name) for name in ("sum", "prod", "mean", "max", "min", "cumsum")},
+    **{name: getattr(matrices, name) for name in ("inv", "solve", "cholesky")},
     **{name: getattr(functions, name) for name in ("where", "stack", "concatenate")},
     "dot": _dot,
     "diff": _diff,

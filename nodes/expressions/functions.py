@@ -166,6 +166,50 @@ def logit(p: Any) -> Expr:
     return ops.elementwise("logit", p)
 
 
+def gammaln(x: Any) -> Expr:
+    """The logarithm of the gamma function at each element.
+
+    Parameters
+    ----------
+    x : array_like or Expr
+        A node, an expression or numbers.
+
+    Returns
+    -------
+    Expr
+        Of the same shape as `x`.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> print(nd.gammaln([1, 4]).value.round(3))
+    [0.    1.792]
+    """
+    return ops.elementwise("gammaln", x)
+
+
+def ndtr(x: Any) -> Expr:
+    """The standard normal CDF at each element: the inverse of a probit link.
+
+    Parameters
+    ----------
+    x : array_like or Expr
+        A node, an expression or numbers.
+
+    Returns
+    -------
+    Expr
+        Of the same shape as `x`.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> print(nd.ndtr([0, 1.96]).value.round(3))
+    [0.5   0.975]
+    """
+    return ops.elementwise("ndtr", x)
+
+
 def where(condition: Any, if_true: Any, if_false: Any) -> Expr:
     """Choose between two values, element by element.
 
@@ -316,6 +360,54 @@ def mean(x: Any, axis: Axis = None) -> Expr:
     x = as_expr(x)
     total = sum(x, axis)
     return total * (total.size / x.size)
+
+
+def prod(x: Any, axis: Axis = None) -> Expr:
+    """The product along some axes, or of the whole array.
+
+    Parameters
+    ----------
+    x : array_like or Expr
+        A node, an expression or numbers.
+    axis : int or sequence of int, optional
+        The axes to reduce. The default is all of them.
+
+    Returns
+    -------
+    Expr
+        Of the shape of `x` without those axes.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> print(nd.prod([[1, 2], [3, 4]], axis=1).value.round(3))
+    [ 2. 12.]
+    """
+    return ops.reduce("prod", x, axis)
+
+
+def logsumexp(x: Any, axis: Axis = None) -> Expr:
+    """log(sum(exp(x))) along some axes, or of the whole array, with no overflow.
+
+    Parameters
+    ----------
+    x : array_like or Expr
+        A node, an expression or numbers.
+    axis : int or sequence of int, optional
+        The axes to reduce. The default is all of them.
+
+    Returns
+    -------
+    Expr
+        Of the shape of `x` without those axes.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> print(nd.logsumexp([1000, 1000]).value.round(3))
+    1000.693
+    """
+    return ops.reduce("logsumexp", x, axis)
 
 
 def max(x: Any, axis: Axis = None) -> Expr:

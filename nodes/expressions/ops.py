@@ -44,6 +44,8 @@ class _Rule(NamedTuple):
     keeps_whole: bool = False
 
 
+_LEAST_LOG_GAMMA = -0.1215
+"""Just below the minimum of log gamma on the positive numbers."""
 _TRUTH = _Rule(lambda a, b: (0.0, 1.0))
 _ELEMENTWISE = {
     "add": _Rule(_sum_range, True),
@@ -58,7 +60,12 @@ _ELEMENTWISE = {
     "less_equal": _TRUTH,
     "equal": _TRUTH,
     **dict.fromkeys(("exp", "log", "log1p", "expm1", "expit", "logit", "softplus", "tanh", "ndtr"), _Rule()),
+    **dict.fromkeys(("logaddexp", "log_ndtr", "ndtri", "arctan", "sinh", "arcsinh", "arctanh"), _Rule()),
     **dict.fromkeys(("sin", "cos"), _Rule(lambda a: (-1.0, 1.0))),
+    "gammaln": _Rule(lambda a: (np.where(a[0] >= 0, _LEAST_LOG_GAMMA, -np.inf), np.inf)),
+    "arctan2": _Rule(lambda a, b: (-np.pi, np.pi)),
+    "cosh": _Rule(lambda a: (1.0, np.inf)),
+    "tan": _Rule(lambda a: (-np.inf, np.inf)),
 }
 _INVERSE = {"log": "exp", "logit": "expit"}
 
@@ -166,18 +173,22 @@ class Stack(Op):
 
 
 class Reduce(Op):
-    """The "sum", "max" or "min" over `axes`."""
+    """The "sum", "prod", "logsumexp", "max" or "min" over `axes`."""
 
     def __init__(self, function: str, source: Expr, axes: tuple[int, ...]) -> None:
         super().__init__([source], tuple(n for i, n in enumerate(source.shape) if i not in axes))
         self.function = function
         self.axes = axes
-        self.integer = source.integer
+        self.integer = source.integer and function != "logsumexp"
 
     def compute(self, xp: Backend, *values: Array) -> Array:
+        if self.function == "logsumexp":
+            return xp.logsumexp(values[0], axis=self.axes)
         return getattr(values[0], self.function)(axis=self.axes)
 
     def limits(self, *ranges: Range) -> tuple[Array, Array]:
+        if self.function == "prod" and (ranges[0][0] < 0).any():
+            return -np.inf, np.inf
         return _increasing(self, ranges)
 
 
@@ -332,7 +343,7 @@ def checked_axes(axis: int | Sequence[int] | None, ndim: int, title: str) -> tup
 
 
 def reduce(function: str, source: Any, axis: int | Sequence[int] | None = None) -> Expr:
-    """The "sum", "max" or "min" of `source` over `axis`."""
+    """One of the functions of `Reduce`, over `axis`."""
     source = as_expr(source)
     axes = checked_axes(axis, source.ndim, source.title)
     result = Reduce(function, source, axes)

@@ -6,7 +6,7 @@ to `(3, 5, rows)`, or to `(3, 5, 1)` when it is the same in every row. NumPy's b
 no padding, and sums and look-ups over elements run along contiguous rows.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -40,6 +40,17 @@ class _NumPyExtras:
         small = np.exp(-np.abs(x))
         rounded = 1.0 + small
         return np.maximum(x, 0.0) + (np.log(rounded) + (small - (rounded - 1.0)))
+
+    @staticmethod
+    def scan(
+        step: Callable[..., Any], carried: Any, sequences: Sequence[Array], length: int
+    ) -> tuple[Any, Any]:
+        """Call `step(carried, items)` along the first axis of `sequences`, and stack what it puts out."""
+        outputs = []
+        for t in range(length):
+            carried, output = step(carried, [sequence[t] for sequence in sequences])
+            outputs.append(output)
+        return carried, [np.stack(column) for column in zip(*outputs, strict=True)]
 
     @staticmethod
     def stack_rows(values: Sequence[Array], axis: int) -> Array:

@@ -18,6 +18,7 @@ from graphmod.importers.rearrange import compact, pointwise, rearranged
 from nodes import ModelError
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr, to_floats
+from nodes.expressions.matrices import transposed
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,13 +166,6 @@ def _running(function: Callable[[Expr, Expr], Expr], x: Expr, axis: int) -> list
     return results
 
 
-def _product(apply: Any, value: Value) -> Expr:
-    x = expr(value)
-    for axis in reversed(ops.checked_axes(apply.op.axis, x.ndim, x.title)):
-        x = _running(Expr.__mul__, x, axis)[-1]
-    return x
-
-
 def _cumulative(apply: Any, value: Value) -> Expr:
     x, axis = (expr(value).reshape(-1), 0) if apply.op.axis is None else (expr(value), apply.op.axis)
     if apply.op.mode != "add":
@@ -199,24 +193,38 @@ def _dot(apply: Any, left: Value, right: Value) -> Expr:
 
 
 def _cholesky(apply: Any, x: Value) -> Expr:
-    lower = simplify.on_matrices("cholesky", expr(x))
-    return lower if _core(apply).lower else ops.take(lower, ops.positions(lower.shape).swapaxes(-1, -2))
+    if _core(apply).lower:
+        return nd.cholesky(expr(x))
+    return transposed(nd.cholesky(expr(x)))
 
 
 def _solve(apply: Any, matrix: Value, right: Value) -> Expr:
-    inverse = simplify.on_matrices("inv", expr(matrix))
-    b = expr(right)
-    return (
-        simplify.product(inverse, b[..., None])[..., 0]
-        if _core(apply).b_ndim == 1
-        else simplify.product(inverse, b)
-    )
+    return _solution(apply, expr(matrix), expr(right))
 
 
-def _log_sum_exp(apply: Any, value: Value) -> Expr:
-    x = expr(value)
-    axis = apply.op.axis
-    return nd.max(x, axis) + nd.log(nd.sum(nd.exp(x - ops.reduce_in_place("max", x, axis)), axis))
+def _solve_triangular(apply: Any, matrix: Value, right: Value) -> Expr:
+    triangle = _triangle(expr(matrix), _core(apply).lower)
+    if _core(apply).unit_diagonal:
+        triangle = nd.where(np.eye(triangle.shape[-1]), 1.0, triangle)
+    return _solution(apply, triangle, expr(right))
+
+
+def _solve_by_factor(apply: Any, matrix: Value, right: Value) -> Expr:
+    factor = _triangle(expr(matrix), _core(apply).lower)
+    lower = factor if _core(apply).lower else transposed(factor)
+    return _solution(apply, transposed(lower), _solution(apply, lower, expr(right)))
+
+
+def _triangle(matrix: Expr, lower: bool) -> Expr:
+    """The other triangle is never read."""
+    kept = np.tri(matrix.shape[-1])
+    return nd.where(kept if lower else kept.T, matrix, 0.0)
+
+
+def _solution(apply: Any, matrix: Expr, right: Expr) -> Expr:
+    if _core(apply).b_ndim == 1:
+        return nd.solve(matrix, right[..., None])[..., 0]
+    return nd.solve(matrix, right)
 
 
 UNCHANGED = ("ViewOp", "DeepCopyOp", "CheckAndRaise", "SpecifyShape", "ScalarFromTensor", "TensorFromScalar")
@@ -233,17 +241,19 @@ RULES: dict[str, Rule] = {
     "Sum": _reduction("sum"),
     **dict.fromkeys(("Max", "Any"), _reduction("max")),
     **dict.fromkeys(("Min", "All"), _reduction("min")),
-    "Prod": _product,
+    "Prod": _reduction("prod"),
     "CumOp": _cumulative,
     "Softmax": lambda apply, x: nd.softmax(expr(x), apply.op.axis),
     "LogSoftmax": lambda apply, x: nd.log(nd.softmax(expr(x), apply.op.axis)),
-    "LogSumExp": _log_sum_exp,
+    "LogSumExp": _reduction("logsumexp"),
 }
 MATRIX_RULES: dict[str, Rule] = {
     **dict.fromkeys(("Dot", "StructuredDot"), _dot),
-    "MatrixInverse": lambda apply, x: simplify.on_matrices("inv", expr(x)),
+    "MatrixInverse": lambda apply, x: nd.inv(expr(x)),
     "Cholesky": _cholesky,
     "Solve": _solve,
+    "SolveTriangular": _solve_triangular,
+    "CholeskySolve": _solve_by_factor,
 }
 """These also serve stacks of matrices."""
 

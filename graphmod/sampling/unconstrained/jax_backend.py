@@ -33,6 +33,7 @@ def double_precision() -> Any:
 
 class _JaxExtras:
     softplus = staticmethod(jax.nn.softplus)
+    scan = staticmethod(jax.lax.scan)
     log_gamma_tails = staticmethod(jax_tails.log_gamma_tails)
     log_beta_tails = staticmethod(jax_tails.log_beta_tails)
 

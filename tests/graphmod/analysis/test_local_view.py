@@ -39,6 +39,13 @@ class RandomGraph:
             lambda: nd.stack([node[int(i)] if j % 2 else 0.7 for j, i in enumerate(index)]),
             lambda: nd.where(rng.random(n) < 0.5, node[index], 0.5),
             lambda: nd.max(node) * np.ones(n),
+            lambda: nd.logsumexp(node[np.stack([index, index[::-1]])], axis=0),
+            lambda: nd.prod(nd.expit(node)[np.stack([index, index[::-1]])], axis=0),
+            lambda: nd.solve(np.eye(2) + 0.1, nd.stack([node[index], np.zeros(n)]))[0],
+            lambda: nd.inv((1 + node[index] ** 2)[:, None, None] * np.eye(2))[:, 1, 1],
+            lambda: nd.solve(np.eye(2) * np.ones((n, 1, 1)), node[index][:, None, None] * np.ones((2, 1)))[
+                :, 0, 0
+            ],
             lambda: nd.apply(np.cumsum, node)[index] / k,
         ]
         if k > 1 and self.classes:

@@ -33,6 +33,8 @@ AS_NUMPY = SimpleNamespace(
     **{name: getattr(np, name) for name in nd.__all__ if hasattr(np, name)},
     expit=special.expit,
     logit=special.logit,
+    **{name: getattr(special, name) for name in ("gammaln", "ndtr", "logsumexp")},
+    **{name: getattr(np.linalg, name) for name in ("inv", "solve", "cholesky")},
     apply=lambda function, *args, elementwise=False: function(*args),
 )
 FORMULAS = [
@@ -72,6 +74,11 @@ FORMULAS = [
     *("X @ a", "a @ X.T", "a @ g", "g @ p", "m @ a", "m @ m.T", "X @ m.T", "v @ a", "m @ v"),
     *("f.sum(m)", "f.sum(m, axis=0)", "f.mean(m, axis=-1)", "f.mean(u)", "f.max(u)", "f.min(m, axis=1)"),
     *("f.sum(m, axis=(0, 1))", "f.stack([a, g], axis=1)", "f.stack([s, 1.0])", "f.stack([u, v], axis=-1)"),
+    *("f.prod(m, axis=0)", "f.prod(g)", "np.prod(u)", "f.logsumexp(m, axis=1)", "f.logsumexp(400 * z)"),
+    *("f.gammaln(g)", "f.ndtr(u)", "np.logaddexp(u, p)", "np.arctan2(a, u)", "np.cosh(u)", "np.tan(p)"),
+    *("f.inv(m @ m.T + np.eye(2))", "f.cholesky(m @ m.T + np.eye(2))", "np.linalg.inv(g * np.eye(3) + 1)"),
+    *("f.solve(g * np.eye(3) + 1, a)", "f.solve(g * np.eye(3) + 1, m.T)", "f.solve(np.eye(3) + 1, a)"),
+    *("f.solve(g[:, None, None] * np.eye(2) + 1, m)", "f.cholesky(g[:, None, None] * np.eye(2) + 1)"),
     *("f.apply(np.sort, a)", "f.apply(lambda x, y: x @ y, m, a)", "f.apply(np.hypot, a, s)"),
     "f.apply(lambda x, y: x * v + y, m, s, elementwise=True)",
 ]
