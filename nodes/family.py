@@ -94,6 +94,18 @@ class Family:
     """Which of "lower" and "upper" are parameters that the modeller chose as hard bounds."""
     total: np.ndarray | None = None
     """For latent counts whose sums along the last axis are the data, those sums."""
+    extra_zeros = ""
+    """The parameter that gives 0 a probability of its own, if one does."""
+    point_mass = False
+    """Whether the values are continuous, but for a mass at 0."""
+    increasing = False
+    """Whether a joint draw is of elements that are independent, but for having to increase."""
+    cutpoints = ""
+    """For ordered categories, the parameter that divides a latent scale among them."""
+    mixed: tuple[Family, ...] = ()
+    """For a mixture, the family of each component."""
+    branches = False
+    """Whether the log density chooses among formulas that may be infinite where they are not chosen."""
     runs_user_code = False
     """Whether the density calls a function that a user gave, which may fail in threads or at absurd values."""
 
@@ -113,6 +125,12 @@ class Family:
     def log_tails(self, xp: Backend, x: Array, *args: Any, **params: Any) -> Tails:
         """log Pr(X <= x) and log Pr(X > x), for any real or infinite `x`."""
         raise NotImplementedError
+
+    def before(self, xp: Backend, x: Array) -> Array:
+        """The value at which the CDF is Pr(X < x)."""
+        if self.support.discrete:
+            return x - 1
+        return xp.where(x == 0, -np.finfo(float).tiny, x) if self.point_mass else x
 
     def quantile(self, log_cdf: Array, log_sf: Array, *args: Any, **params: Any) -> Array:
         """The smallest value whose CDF reaches the level given by its two log tails."""
@@ -199,9 +217,9 @@ class Family:
         gives NaN for those that its constraints use up.
         """
         at = self.log_tails(NUMPY, x, **params)
-        if not self.support.discrete:
+        if not (self.support.discrete or self.point_mass):
             return at
-        return tails_between(rng, self.log_tails(NUMPY, x - 1, **params), at)
+        return tails_between(rng, self.log_tails(NUMPY, self.before(NUMPY, x), **params), at)
 
     def local_prior(self, x: Expr, **params: Expr) -> tuple[Family, dict[str, Expr]]:
         """The univariate distribution of each element given the others, with expressions as parameters."""

@@ -92,9 +92,10 @@ class LocalPrior:
     def mid_tails(self, x: Array) -> np.ndarray:
         """The log tails, stacked, with the mass of a discrete value shared equally between them."""
         tails = np.array(np.broadcast_arrays(*self.log_tails(x)))
-        if not self.family.support.discrete:
+        if not (self.family.support.discrete or self.family.point_mass):
             return tails
-        return np.logaddexp(tails, np.broadcast_arrays(*self.log_tails(x - 1))) - np.log(2)
+        below = self.log_tails(self.family.before(NUMPY, x))
+        return np.logaddexp(tails, np.broadcast_arrays(*below)) - np.log(2)
 
     def draw(self, rng: np.random.Generator, rows: int) -> np.ndarray:
         """A value of a single element for each row; NaN if the family has no draws."""
