@@ -47,7 +47,7 @@ from nodes.expressions.functions import (
 )
 from nodes.expressions.matrices import cholesky, inv, solve
 from nodes.fields import CAR, ICAR, MarkovField, ZeroSumNormal
-from nodes.multivariate import Dirichlet, InverseWishart, MvNormal, Wishart
+from nodes.multivariate import LKJ, Dirichlet, InverseWishart, LKJCholesky, MvNormal, Wishart
 from nodes.node import Deterministic, Node
 
 __version__ = "0.1.0"
@@ -72,6 +72,8 @@ __all__ = [
     "ICAR",
     "InverseGamma",
     "InverseWishart",
+    "LKJ",
+    "LKJCholesky",
     "Laplace",
     "LogFlat",
     "LogNormal",

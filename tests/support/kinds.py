@@ -30,6 +30,8 @@ ARGUMENTS = {
     "Dirichlet": lambda: {"concentration": parent(2, 4) * np.ones(3), "size": (SIZE, 3)},
     "ICAR": lambda: {"graph": RING, "sd": parent()},
     "InverseWishart": lambda: {"df": 6, "scale": parent() * np.eye(2), "size": (2, 2, 2)},
+    "LKJ": lambda: {"order": 2, "eta": parent(1, 3), "size": (2, 2, 2)},
+    "LKJCholesky": lambda: {"order": 2, "eta": parent(1, 3), "size": (2, 2, 2)},
     "MarkovField": lambda: {"graph": RING, "pair": lambda a, b: (a - b) ** 2, "site": lambda a: a * a},
     "MvNormal": lambda: {"mean": parent(), "cov": [[1, 0.5], [0.5, 2]], "size": (SIZE, 2)},
     "Poisson": lambda: {"rate": parent(3, 6)},
