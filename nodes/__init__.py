@@ -46,6 +46,7 @@ from nodes.expressions.functions import (
     where,
 )
 from nodes.expressions.matrices import cholesky, inv, solve
+from nodes.factor import Factor
 from nodes.fields import CAR, ICAR, MarkovField, ZeroSumNormal
 from nodes.multivariate import LKJ, Dirichlet, InverseWishart, LKJCholesky, MvNormal, Wishart
 from nodes.node import Deterministic, Node
@@ -64,6 +65,7 @@ __all__ = [
     "Dirichlet",
     "Exponential",
     "Expr",
+    "Factor",
     "Flat",
     "Gamma",
     "Gumbel",

@@ -106,6 +106,8 @@ class Family:
     """For a mixture, the family of each component."""
     branches = False
     """Whether the log density chooses among formulas that may be infinite where they are not chosen."""
+    is_factor = False
+    """Whether the node is a bare term of the log density, whose values are only placeholders."""
     runs_user_code = False
     """Whether the density calls a function that a user gave, which may fail in threads or at absurd values."""
 

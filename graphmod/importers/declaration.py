@@ -16,7 +16,10 @@ from nodes.expressions.expr import Constant, Expr
 
 @dataclass(frozen=True)
 class Declaration:
-    """What to declare. The `node_class` is a name in `nodes`."""
+    """What to declare. The `node_class` is a name in `nodes`.
+
+    A keyword that takes a node as a template, such as a mixture's components, holds a declaration or a list of them.
+    """
 
     node_class: str
     keywords: dict[str, Any] = field(default_factory=dict)
@@ -46,10 +49,16 @@ def known_value(expr: Expr, role: str) -> np.ndarray:
 
 def declared(name: str, declaration: Declaration, **shared: Any) -> nd.Node:
     """The node itself."""
-    keywords = dict(declaration.keywords)
+    keywords = {key: _with_templates(name, value) for key, value in declaration.keywords.items()}
     if declaration.censored_at is not None:
         keywords |= _censoring(shared.get("observed"), *declaration.censored_at)
     return getattr(nd, declaration.node_class)(name, **keywords, **shared)
+
+
+def _with_templates(name: str, value: Any) -> Any:
+    if isinstance(value, list):
+        return [_with_templates(name, each) for each in value]
+    return declared(name, value) if isinstance(value, Declaration) else value
 
 
 def _censoring(observed: np.ndarray | None, lower: Expr, upper: Expr) -> dict[str, np.ndarray]:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from graphmod.analysis.state import State
 from graphmod.analysis.terms import Term
+from graphmod.importers.statements import Statement
 from graphmod.sampling.start import start
 from graphmod.structure.draws import Draws
 from graphmod.structure.graph import Graph
@@ -26,6 +27,8 @@ class ForeignValues:
 
     log_densities: Mapping[Node, np.ndarray] = field(default_factory=dict)
     """Of each element. For a node whose elements are drawn jointly, only the total counts."""
+    totals: Mapping[Statement, np.ndarray] = field(default_factory=dict)
+    """Of the statements that became a factor, or several nodes. Only the total counts."""
     deterministics: Mapping[Deterministic, np.ndarray] = field(default_factory=dict)
     log_joint: np.ndarray | None = None
     """Up to a constant, from a language that does not give the density of each node."""
@@ -67,7 +70,8 @@ def verify_fitted(foreign: ForeignDensity, post: Draws) -> float:
 def verify(foreign: ForeignDensity, state: State) -> float:
     """The largest relative gap between the two log densities at the rows of `state`. Too large a one is refused."""
     theirs = foreign.at(state)
-    unchecked = [node for node in foreign.model.stochastic if node not in theirs.log_densities]
+    covered = {*theirs.log_densities, *(node for statement in theirs.totals for node in statement.nodes)}
+    unchecked = [node for node in foreign.model.stochastic if node not in covered]
     if unchecked and theirs.log_joint is None:
         raise ModelError(
             f"{foreign.language} gives no log density for {unchecked[0].title}, so its translation cannot be "
@@ -80,21 +84,33 @@ def verify(foreign: ForeignDensity, state: State) -> float:
             _require(foreign, named, "value", ours, values, _gap(ours, values), foreign.tolerance)
         for node, values in theirs.log_densities.items():
             ours = state.full(Term.of(node).log_density)
+            normalised = node not in foreign.unnormalised
             if node.family.event_ndim:
-                gaps.append(_compare(foreign, node, _total(ours), _total(values)))
+                gaps.append(_compare(foreign, node, _total(ours), _total(values), normalised))
             else:
-                gaps.append(_compare(foreign, node, ours, values))
+                gaps.append(_compare(foreign, node, ours, values, normalised))
+        for statement, values in theirs.totals.items():
+            named = Deterministic(statement.name, 0.0)
+            ours = _joint(state, statement.nodes)
+            gaps.append(_compare(foreign, named, ours, _total(values), statement.normalised))
         if theirs.log_joint is not None:
-            totals = [_total(state.full(Term.of(node).log_density)) for node in foreign.model.stochastic]
-            gaps.append(_compare(foreign, None, np.sum(totals, axis=0), theirs.log_joint))
+            gaps.append(
+                _compare(foreign, None, _joint(state, foreign.model.stochastic), theirs.log_joint, False)
+            )
     return max(gaps)
+
+
+def _joint(state: State, nodes: Iterable[Node]) -> np.ndarray:
+    return state.total(Term.of(node).log_density for node in nodes)
 
 
 def _total(log_densities: np.ndarray) -> np.ndarray:
     return log_densities.reshape(-1, log_densities.shape[-1]).sum(axis=0)
 
 
-def _compare(foreign: ForeignDensity, node: Node | None, ours: np.ndarray, theirs: np.ndarray) -> float:
+def _compare(
+    foreign: ForeignDensity, node: Plate | None, ours: np.ndarray, theirs: np.ndarray, normalised: bool
+) -> float:
     """The largest gap for one node, or with None for the whole model, constants aside."""
     if ours.shape != theirs.shape:
         _require(foreign, node, "log density", ours, theirs, _gap(ours, theirs), foreign.tolerance)
@@ -104,7 +120,7 @@ def _compare(foreign: ForeignDensity, node: Node | None, ours: np.ndarray, their
     best = np.nan_to_num(theirs, nan=-np.inf).argmax(axis=-1)[..., None]
     theirs = np.where(rounded, ours, theirs)
     constant = np.nan_to_num(np.take_along_axis(theirs - ours, best, -1), posinf=0.0, neginf=0.0)
-    if node is not None and node not in foreign.unnormalised:
+    if normalised:
         most = max(foreign.tolerance, foreign.constant_tolerance)
         _require(foreign, node, "log density", ours, theirs, _gap(ours, theirs), most)
     gap = np.where(rounded, 0.0, _gap(ours + constant, theirs))

@@ -62,6 +62,8 @@ class Graph(Remembering):
     """The columns of such a model's design matrices, under the names that its formula gives them."""
     formula_columns: tuple[str, ...] = ()
     """The columns of the frame from which those are computed."""
+    translation: Sequence[Mapping[str, Any]] = ()
+    """For an imported model, a record of what each of its statements became."""
 
     def __init__(self, *nodes: Any) -> None:
         roots = flattened(nodes)
@@ -101,7 +103,9 @@ class Graph(Remembering):
                     )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        source = {name: getattr(self, name) for name in ("frame", "term_columns", "formula_columns")}
+        source = {
+            name: getattr(self, name) for name in ("frame", "term_columns", "formula_columns", "translation")
+        }
         return _unpickled, (type(self), self._exprs, list(self.nodes.values())), source
 
     def __repr__(self) -> str:

@@ -1,0 +1,174 @@
+"""Log densities that have no family here: a node with a numerical CDF where they can be one, and else a factor."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+import nodes as nd
+from graphmod.analysis.terms import Term
+from graphmod.importers.declaration import Declaration, declared
+from graphmod.importers.elementwise import by_element
+from graphmod.importers.statements import Statement
+from nodes.distributions.custom import CustomFamily, _probes
+from nodes.errors import ModelError
+from nodes.expressions import ops
+from nodes.expressions.expr import Constant, Expr, Variable, postorder, subexpressions, substitute
+from nodes.factor import ROLES, likely_subjects, separate_terms
+from nodes.node import Node
+from nodes.numerics.backend import Shape
+
+CONTINUOUS = ("real", "positive", "unit")
+DISCRETE = ("integer", "count", "binary")
+"""The supports to try for a density that does not state one, the widest first."""
+_NEARLY_ONE = 5e-3
+"""A log total within this of 0 is that of a normalised density: a few times the error of the quadrature."""
+
+Role = Literal["prior", "likelihood"]
+
+
+def by_density(
+    name: str,
+    log_density: Callable[[Expr], Expr],
+    shape: Shape,
+    *,
+    supports: Sequence[Any] = CONTINUOUS,
+    discrete: bool = False,
+    carrier: Declaration | None = None,
+    observed: np.ndarray | None = None,
+    labels: Any = None,
+) -> Statement:
+    """A variable of which only the log density is known, as a function of an expression for its value.
+
+    If that works element by element, and has a fixed total over one of the `supports` (as `nodes.Custom` takes
+    them), it is a node. Otherwise data become a likelihood factor, and a latent variable becomes a node declared by
+    `carrier`, which has only to have the right support, with a prior factor.
+    """
+    value = Variable(name, shape)
+    value.integer = discrete
+    density = log_density(value)
+    shared = {"size": shape or None, "labels": labels}
+    node = _custom(name, density, value, supports, observed=observed, discrete=discrete, **shared)
+    if node is not None:
+        return Statement(name, node, [node])
+    if observed is not None:
+        if np.isnan(observed).any():
+            raise ModelError(
+                "its density has no family here, so it cannot have missing values. Drop those rows."
+            )
+        data = Constant(observed, name)
+        return Statement(name, data, [nd.Factor(name, substitute(density, {value: data}), role="likelihood")])
+    if carrier is None:
+        raise ModelError(
+            "it is latent, and neither its distribution nor its support has a translation. Write it as a function "
+            "of unbounded or positive variables, or sum it out if it is discrete."
+        )
+    node = declared(name, carrier, **shared)
+    density = substitute(density, {value: node})
+    if node.family.proper:
+        density = density.sum() - Term.of(node).log_density.sum()
+    prior = nd.Factor(f"prior of {name}", density, role="prior", of=node)
+    return Statement(name, node, [node, prior])
+
+
+def _custom(name: str, density: Expr, value: Variable, supports: Sequence[Any], **shared: Any) -> Node | None:
+    """The support on which the density totals 1 is preferred. Failing that, the only one with a fixed total."""
+    found = by_element(density, value)
+    if found is None:
+        return None
+    function, parameters = found
+    fixed = []
+    for support in supports:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("error", UserWarning)
+                node = nd.Custom(name, log_density=function, support=support, **parameters, **shared)
+        except (ModelError, UserWarning):
+            continue
+        if node.family.proper and _totals_one(node):
+            return node
+        if node.family.proper:
+            fixed.append(node)
+    return fixed[0] if len(fixed) == 1 else None
+
+
+def _totals_one(node: Node) -> bool:
+    assert isinstance(node.family, CustomFamily)
+    with np.errstate(all="ignore"):
+        totals = node.family.numerical(_probes(node.params)).log_total
+    known = totals[np.isfinite(totals)]
+    return bool(known.size and (np.abs(known) < _NEARLY_ONE).all())
+
+
+def as_factors(
+    log_densities: Mapping[str, Expr], nodes: Sequence[Node], roles: Mapping[str, str] | None
+) -> list[Statement]:
+    """The terms that a source adds to its log density, given all its other `nodes`. `roles` overrides the guesses."""
+    roles = dict(roles or {})
+    for name, role in roles.items():
+        if name not in log_densities or role not in ROLES:
+            raise ModelError(
+                f'roles has {name!r}: {role!r}. Give "prior" or "likelihood" for any of the model\'s factors: '
+                f"{', '.join(map(repr, log_densities)) or 'it has none'}."
+            )
+    return [_as_factor(name, expr, nodes, roles.get(name)) for name, expr in log_densities.items()]
+
+
+def _as_factor(name: str, log_density: Expr, nodes: Sequence[Node], given: Any) -> Statement:
+    if not likely_subjects(log_density):
+        given = "likelihood"
+    role = given or _likely_role(separate_terms(log_density), nodes)
+    factor = nd.Factor(name, log_density, role=role)
+    other = next(each for each in ROLES if each != role)
+    doubt = "" if given else f"its role was guessed (if it is a {other}, pass roles={{{name!r}: {other!r}}})"
+    return Statement(name, factor, [factor], lost=doubt)
+
+
+def _likely_role(log_density: Expr, nodes: Sequence[Node]) -> Role:
+    """No language says whether a bare term is a belief or data, so the first sign that is found decides."""
+    subjects = likely_subjects(log_density)
+    if _reads_data(log_density):
+        return "likelihood"
+    if _is_constraint(log_density) or not all(node.family.proper for node in subjects):
+        return "prior"
+    data = [node for node in nodes if node.observed is not None]
+    if set(postorder(data, _parents)).isdisjoint(subjects):
+        return "likelihood"  # nothing else informs them
+    several = len(log_density.variables) > 1
+    if several and any(log_density.variables == set(_parents(node)) for node in data):
+        return "likelihood"  # more data of the same kind, such as the censored ones
+    return "prior"
+
+
+def _parents(node: Any) -> list[Variable]:
+    return [parent for value in node.params.values() for parent in value.variables]
+
+
+def _reads_data(log_density: Expr) -> bool:
+    """Whether it holds an observed node, a named array, or more known values than any of its nodes has elements."""
+    if any(isinstance(each, Node) and each.observed is not None for each in log_density.variables):
+        return True
+    largest = max(each.size for each in log_density.variables)
+    arrays = [part for part in subexpressions(log_density) if isinstance(part, Constant) and part.size > 1]
+    # The masks that join its terms, and the pattern of a difference or a contrast, hold no data.
+    arrays = [part for part in arrays if part.name or part.shape != (largest, largest)]
+    return any(part.name or (part.size > largest and not _is_mask(part, log_density)) for part in arrays)
+
+
+def _is_mask(constant: Constant, log_density: Expr) -> bool:
+    joins = postorder([log_density], lambda expr: expr.args if _is_choice(expr) else ())
+    return any(_is_choice(part) and part.args[0] is constant for part in joins)
+
+
+def _is_choice(expr: Expr) -> bool:
+    return isinstance(expr, ops.Elementwise) and expr.function == "where"
+
+
+def _is_constraint(log_density: Expr) -> bool:
+    """Whether it only allows or forbids."""
+    if _is_choice(log_density):
+        return all(isinstance(arg, Constant) for arg in log_density.args[1:])
+    return getattr(log_density, "function", None) == "log" and log_density.args[0].integer

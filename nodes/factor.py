@@ -1,0 +1,180 @@
+"""A log density that belongs to no variable."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from nodes import declaration
+from nodes.errors import ModelError
+from nodes.expressions import functions, ops
+from nodes.expressions.expr import Expr, as_expr, postorder
+from nodes.family import Family
+from nodes.node import Node, unnamed
+from nodes.numerics.backend import Array, Backend
+from nodes.numerics.log_tails import Tails
+from nodes.numerics.support import EXTENDED
+from nodes.plate import checked_name
+
+ROLES = ("prior", "likelihood")
+_DEEPEST_SUM = 30
+"""Sums are opened this far down. What lies deeper stays one term, which costs only speed."""
+
+
+class FactorFamily(Family):
+    """Multiplies the density by exp(log_factor(**inputs)). Its node holds zeros, and is sampled around like any data.
+
+    `input_ndim` says how many last axes of each input belong to one element.
+    """
+
+    name = "Factor"
+    is_factor = True
+    normalised = has_quantile = has_draws = False
+    heavy_tailed = False  # it has no location, so there is nowhere to jump to
+
+    def __init__(self, log_factor: Callable[..., Array], input_ndim: Mapping[str, int]) -> None:
+        self.log_factor = log_factor
+        self.parameters = dict.fromkeys(input_ndim, EXTENDED)
+        self.parameter_ndim = {name: ndim for name, ndim in input_ndim.items() if ndim}
+
+    def log_kernel(self, xp: Backend, x: Array, **params: Array) -> Array:
+        return x + self.log_factor(**params)
+
+    def pivot(self, rng: np.random.Generator, x: Array, **params: Array) -> Tails:
+        return np.full(x.shape, np.nan), np.full(x.shape, np.nan)
+
+
+def _itself(log_density: Array) -> Array:
+    return log_density
+
+
+class Factor(Node):
+    """A term of the log density that is the distribution of no variable.
+
+    Use it for a penalty, a Jacobian, a constraint, or data whose states are summed out. No node depends on it, so
+    pass it to `graphmod.Model` beside the data. A model with a factor cannot be simulated.
+
+    Parameters
+    ----------
+    name : str
+        The name of the node, unique in its model.
+    log_density : Expr
+        What is added to the log density. The elements of an array are all added. Minus infinity rules a value out.
+    role : {"prior", "likelihood"}
+        A prior is part of the local prior of the nodes `of`, and so of their π. A likelihood stands for data: it
+        enters the ψ of its nodes, and has no π of its own.
+    of : Node or sequence of Node, optional
+        The latent nodes whose prior it is. For any others in `log_density` it is a child, as a plate is for its
+        mean. The default is the largest of the nodes that are no ancestors of the others; among equals, those with
+        an improper prior, or else all.
+
+    Examples
+    --------
+    >>> import nodes as nd
+    >>> mu = nd.Normal("mu", mean=0, sd=5)
+    >>> theta = nd.Flat("theta", size=8)
+    >>> shrink = nd.Factor("shrink", log_density=-0.5 * (theta - mu) ** 2, role="prior")
+    >>> print([node.name for node in shrink.prior_of])
+    ['theta']
+    """
+
+    def __init__(
+        self,
+        name: str = "",
+        log_density: Any = None,
+        *,
+        role: Literal["prior", "likelihood"] | None = None,
+        of: Node | Sequence[Node] | None = None,
+    ) -> None:
+        with declaration.blaming(f"Factor {checked_name(name, 'Factor')!r}"):
+            if role not in ROLES:
+                raise ModelError(
+                    f'role is {role!r}. Give role="prior" if it states a belief about parameters, or '
+                    'role="likelihood" if it stands for data: a check weighs the one against the other.'
+                )
+            with declaration.blaming("log_density"):
+                terms = separate_terms(as_expr(log_density))
+            self.role = role
+            self._of = _read_of(of, role, terms)
+        super().__init__(name, log_density=terms, observed=np.zeros(terms.shape))
+        if role == "prior" and not self.prior_of:
+            raise ModelError(f"Factor {name!r}: it is a prior, but depends on no latent node. Drop it.")
+
+    def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
+        family = FactorFamily(_itself, {"log_density": 0})
+        return family, self.read_parameters(family, keywords)
+
+    def __repr__(self) -> str:
+        return f"<Factor {self.name!r}, a {self.role}>"
+
+    @property
+    def prior_of(self) -> list[Node]:
+        """The nodes whose local prior it is part of. One that a rewrite has replaced is found by the default rule."""
+        if self.role != "prior":
+            return []
+        named = [node for node in _latent_in(self.params["log_density"]) if node.name in self._of]
+        return named or likely_subjects(self.params["log_density"])
+
+
+def _read_of(of: Any, role: str, log_density: Expr) -> frozenset[str]:
+    if of is None:
+        return frozenset()
+    if role != "prior":
+        raise ModelError('of= names the nodes whose prior it is. Drop it, or give role="prior".')
+    latent = _latent_in(log_density)
+    given = list(of) if isinstance(of, list | tuple) else [of]
+    for each in given:
+        if not any(each is node for node in latent):
+            raise ModelError(
+                f"of has {getattr(each, 'title', repr(each))}, which is no latent node in log_density. "
+                f"Choose among {', '.join(node.title for node in latent) or 'its nodes'}."
+            )
+    return frozenset(node.name for node in given)
+
+
+def _latent_in(expr: Expr) -> list[Node]:
+    latent = (each for each in expr.variables if isinstance(each, Node) and each.observed is None)
+    return sorted(latent, key=lambda node: node.name)
+
+
+def _parents(node: Node) -> list[Node]:
+    return [each for value in node.params.values() for each in value.variables if isinstance(each, Node)]
+
+
+def likely_subjects(log_density: Expr) -> list[Node]:
+    """The latent nodes of which an expression is most plausibly the prior."""
+    latent = _latent_in(log_density)
+    ancestors = set(postorder([parent for node in latent for parent in _parents(node)], _parents))
+    lowest = [node for node in latent if node not in ancestors]
+    largest = [node for node in lowest if node.size == max(each.size for each in lowest)]
+    return [node for node in largest if not node.family.proper] or largest
+
+
+def separate_terms(log_density: Expr) -> Expr:
+    """An array with the same total, and no outer sums. Elements that share no term can then be drawn together."""
+    terms = _terms(log_density, _DEEPEST_SUM)
+    return terms[0] if len(terms) == 1 else functions.concatenate([term.ravel() for term in terms])
+
+
+def _terms(expr: Expr, depth: int) -> list[Expr]:
+    inner = unnamed(expr)
+    function = getattr(inner, "function", None)
+    if not depth or not inner.variables:
+        return [expr]
+    if isinstance(inner, ops.Take) and inner.reshapes:
+        opened = _terms(inner.args[0], depth - 1)
+        return [expr] if opened[0] is inner.args[0] else opened
+    if isinstance(inner, ops.Reduce) and function == "sum" and inner.size == 1:
+        return _terms(inner.args[0], depth - 1)
+    if function not in ("add", "subtract", "multiply") or inner.size > 1:
+        return [expr]
+    left, right = (_terms(arg, depth - 1) for arg in inner.args)
+    if all(term.size == 1 for term in [*left, *right]):
+        return [expr]
+    if function != "multiply":
+        return [*left, *(term if function == "add" else -term for term in right)]
+    if all(term.size == 1 for term in left):
+        return [inner.args[0].reshape(()) * term for term in right]
+    return [term * inner.args[1].reshape(()) for term in left]
