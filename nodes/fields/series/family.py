@@ -235,9 +235,7 @@ class SeriesFamily(Family):
         """The series that has these innovations, and the log of their scales. Batch axes are last."""
         noise = swapped(noise)
         whole = self._driven(xp, noise.shape, params)
-        forcing = xp.moveaxis(whole.offset + whole.scale * noise, -1, 0)
-        lags = xp.moveaxis(xp.stack(whole.lags), -1, 0)
-        return xp.moveaxis(xp.recurrence(forcing, lags), 0, -2), swapped(xp.log(whole.scale))
+        return swapped(whole.run(xp, noise)), swapped(xp.log(whole.scale))
 
     def _opening_coordinates(self, xp: Backend, params: dict[str, Array]) -> Unconstrained:
         lower, upper = REAL.ends if self.first is None else self.first.bounds(**of_first(params))

@@ -33,6 +33,20 @@ class Recursion(NamedTuple):
             expected = expected + coefficient * shifted(x, times, -1 - j)
         return expected
 
+    def run(self, xp: Backend, innovations: Array) -> Array:
+        """The series with these innovations, if each member is an array of their shape. Zeros come before it."""
+        inputs = [xp.moveaxis(each, -1, 0) for each in (self.offset + self.scale * innovations, *self.lags)]
+        past = [xp.zeros(innovations.shape[:-1])] * len(self.lags)
+        _, (x,) = xp.scan(_advance, past, inputs, innovations.shape[-1])
+        return xp.moveaxis(x, 0, -1)
+
+
+def _advance(past: list[Array], now: list[Array]) -> tuple[list[Array], list[Array]]:
+    x, *lags = now
+    for coefficient, value in zip(lags, past, strict=True):
+        x = x + coefficient * value
+    return [x, *past[:-1]], [x]
+
 
 def swapped(x: Array) -> Array:
     """An array with time and the batch axis exchanged."""
