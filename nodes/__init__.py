@@ -47,13 +47,14 @@ from nodes.expressions.functions import (
 )
 from nodes.expressions.matrices import cholesky, inv, solve
 from nodes.factor import Factor
-from nodes.fields import CAR, ICAR, MarkovField, ZeroSumNormal
+from nodes.fields import AR, CAR, ICAR, MarkovField, RandomWalk, ZeroSumNormal
 from nodes.multivariate import LKJ, Dirichlet, InverseWishart, LKJCholesky, MvNormal, Wishart
 from nodes.node import Deterministic, Node
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "AR",
     "Bernoulli",
     "Beta",
     "Binomial",
@@ -87,6 +88,7 @@ __all__ = [
     "Node",
     "Normal",
     "Poisson",
+    "RandomWalk",
     "StudentT",
     "Uniform",
     "Weibull",

@@ -74,6 +74,8 @@ class Family:
     """Whether a constraint ties the elements of a joint draw, so that none can move alone."""
     sums_to_zero = False
     """Whether that constraint is a sum to zero, which other samplers often impose only softly."""
+    has_coordinates = False
+    """Whether, with no constraint, `from_free` still gives a latent node better coordinates than its values."""
     separable: tuple[str, ...] = ()
     """The inputs ("value" or parameters) in which `separated` has the same density, up to a constant."""
     has_quantile = True
@@ -230,6 +232,10 @@ class Family:
     def separated(self, x: Expr, **params: Expr) -> tuple[Family, Expr, dict[str, Expr]]:
         """A joint draw as independent elements: their univariate family, values and parameters."""
         raise NotImplementedError
+
+    def separated_parts(self, x: Expr, **params: Expr) -> list[tuple[Family, Expr, dict[str, Expr], Any]]:
+        """`separated`, where the elements are not all of one family. Each part ends with a mask of its own, or None."""
+        return [(*self.separated(x, **params), None)]
 
     def margin(
         self, known: np.ndarray, x: Expr, **params: Expr

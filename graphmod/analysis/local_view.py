@@ -38,7 +38,7 @@ class LocalView:
         self.node: Node = own.node
         self.own = own
         self.free = free
-        self.children = [term.seen_from(self.node) for term in children]
+        self.children = [part for term in children for part in term.seen_from(self.node)]
         self.dependence = Dependence(self.node)
         self._parts: dict[bytes, ElementClass] = {}
 

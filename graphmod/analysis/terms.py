@@ -75,16 +75,23 @@ class Term:
         params = {name: change(name, expr) for name, expr in self.params.items()}
         return replace(self, value=change(VALUE, self.value), params=params)
 
-    def seen_from(self, variable: Variable) -> Term:
-        """The simplest term with the same dependence on `variable`. A joint density may fall into elements."""
+    def seen_from(self, variable: Variable) -> list[Term]:
+        """The simplest terms with the same dependence on `variable`. A joint density may fall into elements."""
         separable = self.family.separable
-        return self._separated if separable and set(self.using(variable)) <= set(separable) else self
+        if not (separable and set(self.using(variable)) <= set(separable)):
+            return [self]
+        return [term for term in self._separated if variable in term.variables]
 
     @cached_property
-    def _separated(self) -> Term:
+    def _separated(self) -> list[Term]:
         mask = None if self.mask is None else self.mask[..., None]
-        kept = None if self.kept is None else np.broadcast_to(self.kept[..., None], self.node.shape)
-        return Term(self.node, *self.family.separated(self.value, **self.params), self.node.shape, kept, mask)
+        terms = []
+        for family, value, params, kept in self.family.separated_parts(self.value, **self.params):
+            if self.kept is not None:
+                kept = self.kept[..., None] if kept is None else self.kept[..., None] & kept
+            kept = None if kept is None else np.broadcast_to(kept, self.node.shape)
+            terms.append(Term(self.node, family, value, params, self.node.shape, kept, mask))
+        return terms
 
     def substituted(self, done: dict[Expr, Expr]) -> Term:
         return self.with_inputs(lambda _, expr: substitute(expr, done))

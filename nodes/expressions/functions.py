@@ -481,8 +481,8 @@ def cumsum(x: Any, axis: int | None = None) -> Expr:
 
     Notes
     -----
-    Each sum depends on every element before it, so the length is limited to 3,000. Declare a longer
-    random walk as an `ICAR` on a path graph.
+    Each sum depends on every element before it, so the length is limited to 3,000. Declare a random
+    walk with `RandomWalk`, whose cost grows only in proportion to its length.
 
     Examples
     --------
@@ -499,7 +499,7 @@ def cumsum(x: Any, axis: int | None = None) -> Expr:
     if length > _LONGEST_CUMSUM:
         raise ModelError(
             f"Running sums of {length:,} elements of {x.title} would link {length * length // 2:,} pairs; the "
-            f"limit is {_LONGEST_CUMSUM:,} elements. Declare a long random walk as an ICAR on a path graph."
+            f"limit is {_LONGEST_CUMSUM:,} elements. Declare a random walk with RandomWalk, which has no limit."
         )
     places = np.moveaxis(ops.positions(x.shape), axis, 0)
     sums = ops.matmul(np.tri(length), ops.take(x, places.reshape(length, -1)))

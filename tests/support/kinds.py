@@ -22,6 +22,7 @@ def parent(low=0.5, high=1.5):
 
 
 ARGUMENTS = {
+    "AR": lambda: {"rho": [0.5, 0.2], "sd": 1, "mean": parent()},
     "Bernoulli": lambda: {"p": parent(0.3, 0.7)},
     "Binomial": lambda: {"n": 9, "logit": parent()},
     "CAR": lambda: {"graph": RING, "rho": 0.5, "sd": parent()},
@@ -35,6 +36,7 @@ ARGUMENTS = {
     "MarkovField": lambda: {"graph": RING, "pair": lambda a, b: (a - b) ** 2, "site": lambda a: a * a},
     "MvNormal": lambda: {"mean": parent(), "cov": [[1, 0.5], [0.5, 2]], "size": (SIZE, 2)},
     "Poisson": lambda: {"rate": parent(3, 6)},
+    "RandomWalk": lambda: {"sd": parent(), "first": nd.Normal("first", mean=0, sd=2)},
     "Uniform": lambda: {"lower": -1, "upper": parent(2, 3)},
     "Wishart": lambda: {"df": 6, "scale": parent() * np.eye(2), "size": (2, 2, 2)},
     "ZeroSumNormal": lambda: {"sd": parent()},

@@ -34,7 +34,7 @@ class FreeDensity:
         with np.errstate(all="ignore"):
             example = start(self.joint, rng, 1, {node: value[..., :1] for node, value in init.items()})
             self.coordinates = {
-                node: WholeDraws(node) if node.family.constrained else ByElement(node, example)
+                node: WholeDraws(node) if _has_own_coordinates(node) else ByElement(node, example)
                 for node in moved
             }
             inputs = subexpressions(*(expr for term in self.terms.values() for expr in term.inputs.values()))
@@ -92,6 +92,10 @@ class FreeDensity:
             state[node] = state.draw(rng, node)
         self.joint.impute(rng, state)
         return {node: state.full(node) for node in self.joint.unknown}
+
+
+def _has_own_coordinates(node: Node) -> bool:
+    return node.family.constrained or (node.family.has_coordinates and node.observed is None)
 
 
 def _predicted(model: Graph) -> list[Node]:

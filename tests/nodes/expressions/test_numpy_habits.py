@@ -55,7 +55,7 @@ def test_a_column_joins_a_condition(plates):
         (lambda v: v > 0 & v, "'v' is not always 0 or 1"),
         (lambda v: np.sum(v, keepdims=True), r"numpy.sum takes only \(x, axis\)"),
         (lambda v: np.median(v), "'v' has no value before sampling"),
-        (lambda v: nd.cumsum(v[np.zeros(5000, int)]), "ICAR on a path graph"),
+        (lambda v: nd.cumsum(v[np.zeros(5000, int)]), "with RandomWalk"),
     ],
 )
 def test_refusals(mistake, message, plates):
