@@ -45,7 +45,9 @@ def _draw(rng: np.random.Generator, size: Shape, n: Array, rarer: Array, flipped
     return np.where(flipped, n - count, count)
 
 
-class _Trials(Family):
+class Trials(Family):
+    """A count of successes in `n` trials."""
+
     name = "Binomial"
     support = COUNT
     base_parameters = bound_parameters = ("n",)
@@ -58,7 +60,7 @@ class _Trials(Family):
         return 0.0, n
 
 
-class BinomialFamily(_Trials):
+class BinomialFamily(Trials):
     parameters = {"n": COUNT, "p": UNIT}
     level = ("p",)
     predictors = {"p": Predictor("logit", log_concave=True)}
@@ -80,7 +82,7 @@ class BinomialFamily(_Trials):
         return n * p
 
 
-class LogitBinomialFamily(_Trials):
+class LogitBinomialFamily(Trials):
     parameters = {"n": COUNT, "logit": EXTENDED}
     level = ("logit",)
     predictors = {"logit": Predictor("logit", log_concave=True, in_parameter=True)}
@@ -116,6 +118,14 @@ class LogitBinomialFamily(_Trials):
 
 _BY_P = BinomialFamily()
 _BY_LOGIT = LogitBinomialFamily()
+
+
+def check_trials(n: Expr) -> None:
+    """Refuse a number of trials that takes real values."""
+    if not n.integer and not any(isinstance(part, ops.Call) for part in subexpressions(n)):
+        raise ModelError(
+            f"n must be a whole number, but {n.title} takes real values. Give counts or a discrete node."
+        )
 
 
 def _resolve(node: Node, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
@@ -174,11 +184,7 @@ class Binomial(Node):
 
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         family, params = _resolve(self, keywords)
-        n = params["n"]
-        if not n.integer and not any(isinstance(part, ops.Call) for part in subexpressions(n)):
-            raise ModelError(
-                f"n must be a whole number, but {n.title} takes real values. Give counts or a discrete node."
-            )
+        check_trials(params["n"])
         return family, params
 
 

@@ -28,6 +28,31 @@ def _pick(xp: Backend, table: Array, k: Array) -> Array:
     return xp.take_along_axis(table, index, axis=-2)[..., 0, :]
 
 
+def sums_to_one(xp: Backend, p: Array) -> Array:
+    """Whether each vector of probabilities does."""
+    return xp.abs(p.sum(axis=-2) - 1) <= _SLACK
+
+
+def check_probabilities(p: Expr, for_two: str) -> None:
+    """Refuse what cannot be the probabilities of categories. `for_two` names the node that takes just one."""
+    if not p.shape or p.shape[-1] < 2:
+        raise ModelError(
+            f"p needs a probability for each category along its last axis, but has shape {p.shape}. "
+            f"Give at least two, or use {for_two}."
+        )
+    if isinstance(p, Node) and p.observed is None and not p.family.event_ndim:
+        raise ModelError(
+            f"p must sum to 1, but the elements of {p.title} are independent. Divide it by its sum."
+        )
+    low, high = (end[..., 0].sum(axis=-1) for end in p.range)
+    for total, bad in ((low, low > 1 + _SLACK), (high, high < 1 - _SLACK)):
+        if bad.any():
+            raise ModelError(
+                f"p must sum to 1 along its last axis, but for the sum {first_offender(total, bad)}. "
+                "Divide p by its sum."
+            )
+
+
 class CategoricalFamily(Family):
     name = "Categorical"
     parameters = {"p": UNIT}
@@ -41,7 +66,7 @@ class CategoricalFamily(Family):
         self.support = Support(f"a whole number from 0 to {top}", 0.0, float(top), closed=True, discrete=True)
 
     def valid_parameter(self, xp: Backend, name: str, value: Array) -> Array:
-        return super().valid_parameter(xp, name, value) & (xp.abs(value.sum(axis=-2) - 1) <= _SLACK)
+        return super().valid_parameter(xp, name, value) & sums_to_one(xp, value)
 
     def log_kernel(self, xp: Backend, x: Array, p: Array) -> Array:
         return xp.log(_pick(xp, p, x))
@@ -106,22 +131,7 @@ class Categorical(Node):
     def resolve(self, keywords: dict[str, Any]) -> tuple[Family, dict[str, Expr]]:
         params = self.read_parameters(CategoricalFamily(1), keywords)
         p = params["p"]
-        if not p.shape or p.shape[-1] < 2:
-            raise ModelError(
-                f"p needs a probability for each category along its last axis, but has shape {p.shape}. "
-                "Give at least two, or use Bernoulli."
-            )
-        if isinstance(p, Node) and p.observed is None and not p.family.event_ndim:
-            raise ModelError(
-                f"p must sum to 1, but the elements of {p.title} are independent. Divide it by its sum."
-            )
-        low, high = (end[..., 0].sum(axis=-1) for end in p.range)
-        for total, bad in ((low, low > 1 + _SLACK), (high, high < 1 - _SLACK)):
-            if bad.any():
-                raise ModelError(
-                    f"p must sum to 1 along its last axis, but for the sum {first_offender(total, bad)}. "
-                    "Divide p by its sum."
-                )
+        check_probabilities(p, "Bernoulli")
         return CategoricalFamily(p.shape[-1]), params
 
     def check_values(self, values: np.ndarray, what: str = "observed") -> None:

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import special
 
-from nodes.numerics import special_functions
+from nodes.numerics import beta_binomial_sums, special_functions
 
 Array: TypeAlias = Any
 Shape: TypeAlias = tuple[int, ...]
@@ -34,6 +34,8 @@ class Backend:
 
 
 class _NumPyExtras:
+    log_beta_binomial_tails = staticmethod(beta_binomial_sums.log_beta_binomial_tails)
+
     @staticmethod
     def softplus(x: Array) -> Array:
         """log(1 + exp(x)). Adding back what 1 + e rounds away is as exact as `log1p`, and twice as fast."""
