@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
@@ -25,6 +25,7 @@ from nodes.expressions.expr import (
     to_floats,
 )
 from nodes.family import Family
+from nodes.increasing import check_increase
 from nodes.labels import Labels, fit_labels, read_labels
 from nodes.numerics.backend import NUMPY, Array, Backend, Shape
 from nodes.numerics.support import UNIT
@@ -108,6 +109,8 @@ class Node(Plate, Variable):
             if shared["interval"] is not None:
                 shared["interval"] = read_ends(shared["interval"], self.observed)
                 self.observed = shared["interval"][0]
+            if isinstance(shared["labels"], Iterator):
+                shared["labels"] = list(shared["labels"])
             self._size = shared["size"]
             self.declared = {}
             self.family, self.params = self.resolve(keywords)
@@ -129,7 +132,8 @@ class Node(Plate, Variable):
                 self._check_data(self.exact(self.observed))
 
     def _check_data(self, data: np.ndarray) -> None:
-        on_edges = data_on_edges(data, self.family, self.range, self._edge_power)
+        off_mass = np.where(data == 0, np.nan, data) if self.family.point_mass else data
+        on_edges = data_on_edges(off_mass, self.family, self.range, self._edge_power)
         self.check_values(np.where(on_edges, np.nan, data))
         declaration.check_possible(data, self.family, self.params)
         if on_edges.any():
@@ -224,6 +228,7 @@ class Node(Plate, Variable):
             raise ModelError(
                 f"{keyword} uses a replicate, which belongs in checks only. Declare a node instead."
             )
+        _refuse_unknown_masses(keyword, value)
         declaration.check_parameter(keyword, value, family.parameters[name])
         return value
 
@@ -259,10 +264,19 @@ class Node(Plate, Variable):
         """Refuse values outside the support. Their last axes are the node's; NaN passes."""
         low, high = (end[..., 0] for end in self.range)
         declaration.check_data(values, self.family, low, high, what)
+        if self.family.increasing:
+            check_increase(np.broadcast_to(values, np.broadcast_shapes(values.shape, self.shape)), what)
 
     def __repr__(self) -> str:
         observed = "" if self.observed is None else ", observed"
         return f"<{type(self).__name__} {self.name!r}, shape {self.shape}{observed}>"
+
+    @property
+    def distribution(self) -> str:
+        """Its class, and the keywords other than bounds that changed its family."""
+        keywords = [f"{key}=" for key in self.wrapped_by if key not in BOUNDS]
+        kind = type(self).__name__
+        return f"{kind} with {', '.join(keywords)}" if keywords else kind
 
     @property
     def missing(self) -> np.ndarray:
@@ -465,6 +479,16 @@ class Node(Plate, Variable):
 
 
 Node.__doc__ = with_shared_keywords(Node.__doc__)
+
+
+def _refuse_unknown_masses(keyword: str, value: Expr) -> None:
+    """No sampler moves a continuous value onto a point mass and off it again."""
+    for parent in value.variables:
+        if isinstance(parent, Node) and parent.family.point_mass and parent.missing.any():
+            raise ModelError(
+                f"{keyword} depends on unknown values of {parent.title}, which is continuous but for a mass at 0, "
+                "so they cannot be sampled. Write them as a Bernoulli node times a continuous node."
+            )
 
 
 def _read_observed(observed: Any) -> np.ndarray | None:

@@ -21,6 +21,7 @@ class Truncated(Wrapper):
 
     def __init__(self, base: Family, sides: tuple[str, ...]) -> None:
         super().__init__(base)
+        self.branches = True
         self.name = f"truncated {base.name}"
         self.parameters = {**base.parameters, **dict.fromkeys(sides, EXTENDED)}
         self.base_parameters = base.base_parameters
@@ -30,9 +31,9 @@ class Truncated(Wrapper):
     def bounds(self, **params: Any) -> tuple[Any, Any]:
         lower, upper = self.base.bounds(**self.for_base(params))
         if "lower" in params:
-            lower = _tighter("maximum", lower, params["lower"])
+            lower = either_end("maximum", lower, params["lower"])
         if "upper" in params:
-            upper = _tighter("minimum", upper, params["upper"])
+            upper = either_end("minimum", upper, params["upper"])
         return lower, upper
 
     def closed(self) -> Family:
@@ -43,8 +44,8 @@ class Truncated(Wrapper):
         low: Tails = (-np.inf, 0.0)
         high: Tails = (0.0, -np.inf)
         if "lower" in params:
-            below = xp.ceil(params["lower"]) - 1 if self.step else params["lower"]
-            low = self.base.log_tails(xp, below, **inner)
+            least = xp.ceil(params["lower"]) if self.step else params["lower"]
+            low = self.base.log_tails(xp, self.before(xp, least), **inner)
         if "upper" in params:
             high = self.base.log_tails(xp, params["upper"], **inner)
         return low, high
@@ -76,11 +77,14 @@ class Truncated(Wrapper):
         return np.clip(self.base.quantile(*level, **self.for_base(params)), lower, upper)
 
 
-def _tighter(function: str, natural: Any, given: Any) -> Any:
-    if isinstance(natural, float) and abs(natural) >= np.finfo(float).max:
-        return given
-    namespace = given.__array_namespace__() if hasattr(given, "__array_namespace__") else np
-    return getattr(namespace, function)(natural, given)
+def either_end(function: str, first: Any, second: Any) -> Any:
+    """The "minimum" or "maximum" of two bounds, each a number, an array of any backend or an expression."""
+    for end, other in ((first, second), (second, first)):
+        if isinstance(end, float) and abs(end) >= np.finfo(float).max:
+            return end if (end > 0) == (function == "maximum") else other
+    arrays = [end for end in (first, second) if not isinstance(end, np.ndarray | float)]
+    traced = [end for end in arrays if hasattr(end, "__array_namespace__")]
+    return getattr(traced[0].__array_namespace__() if traced else np, function)(first, second)
 
 
 class Censored(Wrapper):
@@ -95,6 +99,7 @@ class Censored(Wrapper):
         self.name = f"censored {base.name}"
         self.parameters = {**base.parameters, **dict.fromkeys(ENDS, EXTENDED)}
         self.two_sided = two_sided
+        self.branches = True
 
     def valid_value(self, xp: Backend, x: Array, **params: Array) -> Array:
         low, high = (params[end] for end in ENDS)
@@ -106,9 +111,9 @@ class Censored(Wrapper):
         exact = self.base.log_density(xp, x, **inner)
         if not self.two_sided:
             left = low == -np.inf
-            at_most, at_least = self.base.log_tails(xp, xp.where(left, high, low - self.step), **inner)
+            at_most, at_least = self.base.log_tails(xp, xp.where(left, high, self.before(xp, low)), **inner)
             return xp.where(low == high, exact, xp.where(left, at_most, at_least))
-        below = self.base.log_tails(xp, low - self.step, **inner)
+        below = self.base.log_tails(xp, self.before(xp, low), **inner)
         above = self.base.log_tails(xp, high, **inner)
         mass = log_mass_between(xp, below, above)
         narrow = mass < xp.minimum(above[0], below[1]) + _NARROW
@@ -119,7 +124,7 @@ class Censored(Wrapper):
         """The log tails on either side of each datum's interval, or of its jump if it is exact."""
         low, high = (params[end] for end in ENDS)
         inner = self.for_base(params)
-        below = self.base.log_tails(NUMPY, np.where(low == high, x, low) - self.step, **inner)
+        below = self.base.log_tails(NUMPY, self.before(NUMPY, np.where(low == high, x, low)), **inner)
         return below, self.base.log_tails(NUMPY, np.where(low == high, x, high), **inner)
 
     def pivot(self, rng: np.random.Generator, x: Array, **params: Array) -> Tails:
@@ -127,5 +132,8 @@ class Censored(Wrapper):
 
 
 def unrestricted(family: Family) -> Family:
-    """`family` without its truncation and censoring."""
-    return unrestricted(family.base) if isinstance(family, Censored | Truncated) else family
+    """`family` without its truncation, extra zeros and censoring."""
+    if not isinstance(family, Wrapper):
+        return family
+    adds_zeros = family.extra_zeros != family.base.extra_zeros
+    return unrestricted(family.base) if adds_zeros or isinstance(family, Censored | Truncated) else family

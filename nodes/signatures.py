@@ -49,6 +49,21 @@ class Shared(TypedDict, total=False):
         "array_like or Expr",
         "Truncate a univariate distribution above this bound, which is itself allowed.",
     ]
+    zero_inflation: Annotated[
+        Parameter | None,
+        "array_like or Expr",
+        "The probability of an extra zero, in place of a value from a proper univariate distribution.",
+    ]
+    hurdle: Annotated[
+        Parameter | None,
+        "array_like or Expr",
+        "The probability of a zero. Otherwise the value is from a proper univariate distribution without its zero.",
+    ]
+    ordered: Annotated[
+        bool | None,
+        "bool",
+        "Whether the elements increase along the last axis. For latent continuous univariate distributions.",
+    ]
     left_censored: Annotated[
         ArrayLike | None,
         "array_like of bool",

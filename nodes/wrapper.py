@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 from nodes.family import Family
@@ -23,6 +24,11 @@ _INHERITED = (
     "predictors",
     "heavy_tailed",
     "ordered",
+    "extra_zeros",
+    "point_mass",
+    "cutpoints",
+    "mixed",
+    "branches",
     "runs_user_code",
 )
 """`location` and `scale` are not among these: truncated or censored values cannot be standardised."""
@@ -37,7 +43,7 @@ class Wrapper(Family):
             setattr(self, trait, getattr(base, trait))
         self.has_draws = base.has_quantile
         self.step = 1.0 if base.support.discrete else 0.0
-        """The distance to the next value: Pr(X < x) is the CDF at x - step."""
+        """The distance to the next value."""
 
     @property
     def has_cdf(self) -> bool:
@@ -54,3 +60,22 @@ class Wrapper(Family):
         if self.parameters[name] is self.base.parameters.get(name):
             return self.base.valid_parameter(xp, name, value)
         return super().valid_parameter(xp, name, value)
+
+
+class UpToConstant(Family):
+    """A family whose log density may leave out a constant."""
+
+    def completed(self) -> Family:
+        """The same family with that constant put in."""
+        raise NotImplementedError
+
+
+def with_unit_mass(family: Family) -> Family:
+    """`family` with a density that integrates to 1, as it must before it is weighed against another."""
+    if isinstance(family, UpToConstant):
+        return family.completed()
+    if not isinstance(family, Wrapper):
+        return family
+    clone = copy.copy(family)
+    clone.base = with_unit_mass(family.base)
+    return clone

@@ -10,9 +10,11 @@ import numpy as np
 from nodes.errors import ModelError
 from nodes.expressions.expr import Expr
 from nodes.family import Family
+from nodes.increasing import Increasing
 from nodes.numerics.backend import Shape
 from nodes.restricted import Truncated
 from nodes.signatures import BOUNDS
+from nodes.zeros import ZEROS, WithZeros
 
 
 class Draft(NamedTuple):
@@ -49,8 +51,42 @@ def _truncated(draft: Draft) -> Family:
     return Truncated(draft.family, sides)
 
 
+def _with_zeros(draft: Draft) -> Family:
+    keyword, *more = (key for key in ZEROS if key in draft.given)
+    if more:
+        raise ModelError("zero_inflation and hurdle both give 0 a probability. Give exactly one of them.")
+    if draft.family.event_ndim or not draft.family.proper:
+        raise ModelError(f"only a proper univariate distribution can have extra zeros. Drop {keyword}=.")
+    return WithZeros(draft.family, keyword)
+
+
+def _increasing(draft: Draft) -> Family:
+    family = draft.family
+    switch = draft.given["ordered"]
+    if not isinstance(switch, bool | np.bool_):
+        raise ModelError(f"ordered must be True or False, but got {switch!r}. It orders the last axis.")
+    if not switch:
+        return family
+    if draft.observed is not None:
+        raise ModelError(
+            "only a latent node can be ordered. Drop ordered=; for data in ordered categories, use "
+            "OrderedLogistic or OrderedProbit."
+        )
+    if family.event_ndim or family.parameter_ndim or family.support.discrete or family.point_mass:
+        raise ModelError(
+            "only a continuous univariate distribution can be ordered. Drop ordered=, and declare a first "
+            "value and positive steps instead."
+        )
+    shape = draft.shape()
+    if not shape:
+        raise ModelError("ordered=True orders the last axis, but the node is a single value. Give size=.")
+    return Increasing(family, draft.params, shape[-1]) if shape[-1] > 1 else family
+
+
 WRAPPINGS = [
     Wrapping(BOUNDS, _truncated),
+    Wrapping(ZEROS, _with_zeros),
+    Wrapping(("ordered",), _increasing),
 ]
 """Each keyword is also an entry of `Shared`, in `nodes/signatures.py`. Censoring comes after them all."""
 

@@ -20,7 +20,6 @@ from graphmod.structure.graph import Graph
 from nodes import Node
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, subexpressions
-from nodes.signatures import BOUNDS
 
 _PROBES = 5
 """The draws at which parameters and densities are recorded. A changed model shows at almost any."""
@@ -55,18 +54,11 @@ def describe(post: Draws) -> dict[str, Any]:
 
 def _outline(model: Graph, node: Node) -> dict[str, Any]:
     return {
-        "distribution": _distribution(node),
+        "distribution": node.distribution,
         "role": "latent" if node.observed is None else "observed",
         "parents": sorted(parent.name for parent in model.parents(node)),
         "shape": list(node.shape),
     }
-
-
-def _distribution(node: Node) -> str:
-    """The class, and the keywords that changed its family. Bounds show among the parameters instead."""
-    keywords = [f"{key}=" for key in node.wrapped_by if key not in BOUNDS]
-    kind = type(node).__name__
-    return f"{kind} with {', '.join(keywords)}" if keywords else kind
 
 
 def _labels(node: Node) -> list[list[str] | None]:

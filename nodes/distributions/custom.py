@@ -1,5 +1,6 @@
 """A distribution given by the user's own log density."""
 
+import copy
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -18,6 +19,7 @@ from nodes.numerics.log_tails import Tails
 from nodes.numerics.support import BINARY, COUNT, EXTENDED, OPEN_UNIT, POSITIVE, REAL, Support, Unconstrained
 from nodes.quadrature.normalised import Integrated, Summed
 from nodes.signatures import BOUNDS, constructor
+from nodes.wrapper import UpToConstant
 
 _SUPPORTS = {
     "real": REAL,
@@ -34,7 +36,7 @@ _DRIFT = 2e-3
 """How far its log may move between them: well above the error of the quadrature."""
 
 
-class CustomFamily(Family):
+class CustomFamily(UpToConstant):
     name = "Custom"
     runs_user_code = True
 
@@ -47,6 +49,19 @@ class CustomFamily(Family):
         self.parameters = dict.fromkeys(names, EXTENDED)
         self.held: Shape = ()
         """The shape of any arrays that the function holds itself."""
+        self.log_totals = np.zeros(1)
+        """The log of the function's total mass, for each element at a few settings of the parents."""
+        self._constant = 0.0
+
+    def completed(self) -> Family:
+        """A total that is the same throughout is divided out once. Any other is integrated at every evaluation."""
+        clone = copy.copy(self)
+        totals = self.log_totals[np.isfinite(self.log_totals)]
+        if totals.size and np.ptp(totals) <= _DRIFT:
+            clone._constant = float(np.median(totals))
+        else:
+            clone.normalise = True
+        return clone
 
     def _by_position(self, x: Array, *values: Array) -> Any:
         return self.function(x, **dict(zip(self.parameters, values, strict=True)))
@@ -70,7 +85,7 @@ class CustomFamily(Family):
     def log_kernel(self, xp: Backend, x: Array, **params: Array) -> Array:
         density = self.raw(xp, x, **params)
         if not self.normalise:
-            return density
+            return density - self._constant
         total = self.numerical(params).log_total
         return np.where(np.isfinite(total), density - total, -np.inf)
 
@@ -173,7 +188,8 @@ class Custom(Node):
         probes = _probes(params)
         family.held = self._held = _held_shape(family, probes)
         family.sliceable = not family.held
-        _check_total(family, probes, [variable.title for variable in _variables(params)])
+        family.log_totals = family.numerical(probes).log_total
+        _check_total(family, [variable.title for variable in _variables(params)])
         return family, params
 
     def check_values(self, values: np.ndarray, what: str = "observed") -> None:
@@ -258,9 +274,9 @@ def _held_shape(family: CustomFamily, probes: dict[str, np.ndarray]) -> Shape:
     return () if shape[1] == 1 else shape[1:]
 
 
-def _check_total(family: CustomFamily, probes: dict[str, np.ndarray], parents: list[str]) -> None:
+def _check_total(family: CustomFamily, parents: list[str]) -> None:
     """Note an improper density, and refuse one whose total mass moves with its parents."""
-    totals = family.numerical(probes).log_total
+    totals = family.log_totals
     if not parents or family.normalise:
         if (totals == np.inf).all() and not family.normalise:
             family.proper = family.has_quantile = family.has_draws = False

@@ -1,6 +1,9 @@
 """Sets of allowed values, and maps from an interval onto the real line."""
 
+import operator
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -25,6 +28,35 @@ class Support:
     def contains(self, xp: Backend, x: Array) -> Array:
         inside = (x >= self.lower) & (x <= self.upper) if self.closed else (x > self.lower) & (x < self.upper)
         return inside & xp.isfinite(x) & (x == xp.floor(x)) if self.discrete else inside
+
+    def holds(self, other: "Support") -> bool:
+        """Whether it has every value of `other`, which is also discrete or also continuous."""
+        ends = np.array([end for end in other.ends if other.closed and np.isfinite(end)])
+        within = self.ends[0] <= other.ends[0] and other.ends[1] <= self.ends[1]
+        return within and bool(self.contains(NUMPY, ends).all())
+
+
+@dataclass(frozen=True)
+class _Union(Support):
+    parts: tuple[Support, ...] = ()
+
+    def contains(self, xp: Backend, x: Array) -> Array:
+        return reduce(operator.or_, (part.contains(xp, x) for part in self.parts))
+
+    def holds(self, other: Support) -> bool:
+        return any(part.holds(other) for part in self.parts)
+
+
+def union_of(parts: Sequence[Support]) -> Support:
+    """The values that any of the `parts` has. They are all discrete or all continuous."""
+    for part in parts:
+        if all(map(part.holds, parts)):
+            return part
+    description = " or ".join(dict.fromkeys(part.description for part in parts))
+    lower = min(part.lower for part in parts)
+    upper = max(part.upper for part in parts)
+    closed = all(part.closed for part in parts)
+    return _Union(description, lower, upper, closed, parts[0].discrete, tuple(parts))
 
 
 REAL = Support("a finite number")
