@@ -17,6 +17,7 @@ from graphmod.kernels.from_prior import FromPrior
 from graphmod.kernels.interweave import interweaving
 from graphmod.kernels.lattice import Lattice
 from graphmod.kernels.mode_jump import Jump
+from graphmod.kernels.multivariate.count_exchange import CountExchange
 from graphmod.kernels.multivariate.multinomial import Multinomial
 from graphmod.kernels.reparameterised import Chooser
 from graphmod.kernels.shift import shifts
@@ -29,6 +30,7 @@ BLOCK_RULES: list[Callable[[Joint], list[Kernel]]] = [*fields.BLOCK_RULES]
 
 NODE_RULES: list[Callable[[LocalView], list[Kernel] | None]] = [
     Multinomial.match,  # split counts hold data, even with no children
+    CountExchange.match,  # it refuses an unknown total, even with no children
     FromPrior.match,
     *fields.NODE_RULES,
     *multivariate.NODE_RULES,

@@ -41,7 +41,7 @@ class Joint:
             if node.observed is not None
             and node.missing.any()
             and not self.children[node]
-            and not node.family.event_ndim
+            and _has_independent_gaps(node)
         ]
         self.masks = {
             node: Variable(f"mask of {node.name}", Term.of(node).shape, 0.0, 1.0) for node in masked
@@ -49,7 +49,7 @@ class Joint:
         imputed = set(self.imputed)
         fixed = set(held)
         self.terms = {
-            node: Term.of(node, ~node.missing if node in imputed else None, self.masks.get(node))
+            node: Term.of(node, _given_draws(node) if node in imputed else None, self.masks.get(node))
             for node in parents
         }
         self.free = {
@@ -90,3 +90,13 @@ class Joint:
         """Draw the missing values that were integrated out."""
         for node in self.imputed:
             state[node] = np.where(node.missing[..., None], state.draw(rng, node), state[node])
+
+
+def _has_independent_gaps(node: Node) -> bool:
+    """Whether what is missing is sure to be independent of what is given. Tied counts are missing only as a whole."""
+    return not node.family.event_ndim or (node.integer and node.family.constrained)
+
+
+def _given_draws(node: Node) -> np.ndarray:
+    """Which elements of the node's density have data: for a joint family, which vectors."""
+    return np.asarray(~node.missing.any(axis=tuple(range(-node.family.event_ndim, 0))))
