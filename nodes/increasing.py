@@ -46,6 +46,7 @@ class Increasing(Family):
 
     event_ndim = 1
     increasing = True
+    has_coordinates = True
     has_quantile = False
 
     def __init__(self, base: Family, params: dict[str, Expr], length: int) -> None:
@@ -82,6 +83,9 @@ class Increasing(Family):
 
     def log_kernel(self, xp: Backend, x: Array, **params: Array) -> Array:
         return self.base.log_density(xp, x, **params).sum(axis=-2) + self._constant
+
+    def log_density(self, xp: Backend, x: Array, **params: Array) -> Array:
+        return xp.where(_increases(x), self.log_kernel(xp, x, **params), -np.inf)
 
     def neighbours(self, shape: Shape) -> Any:
         path = sparse.diags_array([np.ones(self.length - 1)] * 2, offsets=[-1, 1], shape=(self.length,) * 2)
