@@ -19,8 +19,10 @@ from nodes.distributions.inverse_gamma import InverseGamma
 from nodes.distributions.laplace import Laplace
 from nodes.distributions.log_normal import LogNormal
 from nodes.distributions.logistic import Logistic
+from nodes.distributions.mixture import Mixture
 from nodes.distributions.negative_binomial import NegativeBinomial
 from nodes.distributions.normal import Normal
+from nodes.distributions.ordinal import OrderedLogistic, OrderedProbit
 from nodes.distributions.pareto import Pareto
 from nodes.distributions.poisson import Poisson
 from nodes.distributions.skew_normal import SkewNormal
@@ -98,6 +100,7 @@ __all__ = [
     "LogNormal",
     "Logistic",
     "MarkovField",
+    "Mixture",
     "ModelError",
     "Multinomial",
     "MvNormal",
@@ -105,6 +108,8 @@ __all__ = [
     "NegativeBinomial",
     "Node",
     "Normal",
+    "OrderedLogistic",
+    "OrderedProbit",
     "Pareto",
     "Poisson",
     "RandomWalk",

@@ -87,6 +87,9 @@ def choices_when_declared(kind):
     optional = {key for group in groups for key in group} - required
     if kind is nd.Poisson:
         optional.add("total")
+    if kind is nd.OrderedProbit:
+        required.remove("sd")
+        optional.add("sd")
     return required - set(SHARED), optional
 
 
@@ -108,7 +111,8 @@ def test_a_signature_that_is_out_of_step_with_its_family_is_noticed():
 @pytest.mark.parametrize("kind", CLOSED)
 def test_each_keyword_of_the_signature_is_read(kind):
     values = {"graph": [[0, 1], [1, 0]], "n": 3, "concentration": [1, 1], "order": 2, "cholesky": np.eye(2)}
-    if kind is nd.Categorical:
+    values |= {"cutpoints": [0, 1], "components": nd.Normal("c", mean=[0, 1], sd=1)}
+    if kind in (nd.Categorical, nd.Mixture):
         values["p"] = [0.5, 0.5]
     if kind in (nd.MvNormal, nd.Wishart, nd.InverseWishart):
         values |= {"df": 3, "cov": np.eye(2), "precision": np.eye(2), "scale": np.eye(2)}
@@ -117,7 +121,7 @@ def test_each_keyword_of_the_signature_is_read(kind):
     calls = [required | {key} for key in optional - {"total"}] or [required]
     for keys in calls:
         node = kind("x", **{key: values.get(key, 0.5) for key in keys}, **shared)
-        assert set(node.declared) >= keys - {"graph", "order"}
+        assert set(node.declared) >= keys - {"graph", "order", "components"}
 
 
 @pytest.mark.parametrize("kind", DISTRIBUTIONS)

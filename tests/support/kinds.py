@@ -36,6 +36,7 @@ ARGUMENTS = {
     "LKJ": lambda: {"order": 2, "eta": parent(1, 3), "size": (2, 2, 2)},
     "LKJCholesky": lambda: {"order": 2, "eta": parent(1, 3), "size": (2, 2, 2)},
     "MarkovField": lambda: {"graph": RING, "pair": lambda a, b: (a - b) ** 2, "site": lambda a: a * a},
+    "Mixture": lambda: {"p": [0.4, 0.6], "components": nd.Normal("c", mean=parent() * [-1, 1], sd=1)},
     "Multinomial": lambda: {
         "n": [9, 5, 12, 7],
         "p": nd.softmax(parent() * np.arange(3) / 2),
@@ -43,6 +44,8 @@ ARGUMENTS = {
     },
     "MvNormal": lambda: {"mean": parent(), "cov": [[1, 0.5], [0.5, 2]], "size": (SIZE, 2)},
     "MvStudentT": lambda: {"df": 5, "loc": parent(), "scale": [[1, 0.5], [0.5, 2]], "size": (SIZE, 2)},
+    "OrderedLogistic": lambda: {"eta": parent(), "cutpoints": [0, 1, 2]},
+    "OrderedProbit": lambda: {"eta": parent(), "cutpoints": [0, 1, 2]},
     "Poisson": lambda: {"rate": parent(3, 6)},
     "RandomWalk": lambda: {"sd": parent(), "first": nd.Normal("first", mean=0, sd=2)},
     "Uniform": lambda: {"lower": -1, "upper": parent(2, 3)},
@@ -152,6 +155,19 @@ def split_counts(with_child):
     return nd.Binomial("y", n=counts[:, 0], p=0.5, observed=[1, 2, 2, 3]) if with_child else counts
 
 
+def with_zeros(kind, keyword):
+    """Data of which the first is missing and the second is 0."""
+    values = simulated(kind)
+    values[:2] = np.nan, 0
+    return declared(kind, observed=values, **{keyword: nd.Beta("chance", a=2, b=4)})
+
+
+def cutpoints(kind, **keywords):
+    x = kind("x", size=3, ordered=True, **keywords)
+    eta = nd.Normal("slope", mean=0, sd=1) * np.linspace(-1, 1, 8)
+    return nd.OrderedLogistic("y", eta=eta, cutpoints=x, observed=[0, 1, 0, 2, 1, 3, 2, 3])
+
+
 def forms(kind):
     """The forms that the traits of a distribution allow."""
     family = declared(kind).family
@@ -172,6 +188,10 @@ KINDS = {
 KINDS |= {
     **{f"{kind.__name__}-rounded": partial(rounded, kind) for kind in (nd.Normal, nd.Beta, nd.Poisson)},
     **{f"{kind.__name__}-in_intervals": partial(in_intervals, kind) for kind in (nd.Weibull, nd.Binomial)},
+    "Poisson-zero_inflation": partial(with_zeros, nd.Poisson, "zero_inflation"),
+    "Gamma-hurdle": partial(with_zeros, nd.Gamma, "hurdle"),
+    "Flat-ordered": partial(cutpoints, nd.Flat),
+    "Normal-ordered": lambda: cutpoints(nd.Normal, mean=parent(), sd=2, lower=-4),
     "split counts": partial(split_counts, False),
     "split counts with a child": partial(split_counts, True),
 }

@@ -99,7 +99,7 @@ def _has_own_coordinates(node: Node) -> bool:
 
 
 def _predicted(model: Graph) -> list[Node]:
-    """Discrete nodes with no data below them, and their descendants, parents first."""
+    """Nodes that are discrete or have a point mass, with no data below them, and their descendants, parents first."""
     barren: set[Node] = set()
     for node in reversed(model.stochastic):
         drawable = node.observed is None and node.family.proper and node.family.has_draws
@@ -111,7 +111,8 @@ def _predicted(model: Graph) -> list[Node]:
             barren.add(node)
     found: list[Node] = []
     for node in model.stochastic:
-        if node in barren and (node.integer or not set(found).isdisjoint(model.parents(node))):
+        jumps = node.integer or node.family.point_mass
+        if node in barren and (jumps or not set(found).isdisjoint(model.parents(node))):
             found.append(node)
     return found
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from dataclasses import replace
 from types import SimpleNamespace
@@ -18,8 +19,8 @@ from scipy import sparse
 from graphmod.analysis.terms import Term
 from graphmod.sampling.unconstrained import jax_tails
 from nodes.family import Family
+from nodes.increasing import Increasing
 from nodes.numerics.backend import Array, Backend
-from nodes.restricted import Censored, Truncated
 
 
 class NotTraceable(Exception):
@@ -109,5 +110,10 @@ class _Forward(Family):
 
 def differentiable(term: Term) -> Term:
     """The same term, in a form whose gradient is finite wherever its density is."""
-    restricted = isinstance(term.family, Truncated | Censored) and not term.family.parameter_ndim
-    return replace(term, family=_Forward(term.family)) if restricted else term
+    family = term.family
+    if isinstance(family, Increasing) and family.base.branches:
+        family = copy.copy(family)
+        family.base = _Forward(family.base)
+    elif family.branches and not family.parameter_ndim:
+        family = _Forward(family)
+    return term if family is term.family else replace(term, family=family)
