@@ -67,11 +67,15 @@ def by_density(
             "of unbounded or positive variables, or sum it out if it is discrete."
         )
     node = declared(name, carrier, **shared)
-    density = substitute(density, {value: node})
-    if node.family.proper:
-        density = density.sum() - Term.of(node).log_density.sum()
-    prior = nd.Factor(f"prior of {name}", density, role="prior", of=node)
-    return Statement(name, node, [node, prior])
+    return with_prior(node, substitute(density, {value: node}))
+
+
+def with_prior(carrier: Node, log_density: Expr) -> Statement:
+    """A latent node that has only the right support, with a factor that puts `log_density` in place of its own."""
+    if carrier.family.proper:
+        log_density = log_density.sum() - Term.of(carrier).log_density.sum()
+    prior = nd.Factor(f"prior of {carrier.name}", log_density, role="prior", of=carrier)
+    return Statement(carrier.name, carrier, [carrier, prior])
 
 
 def _custom(name: str, density: Expr, value: Variable, supports: Sequence[Any], **shared: Any) -> Node | None:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from graphmod.importers.pymc import draws as fits
+from graphmod.importers import fits
+from graphmod.importers.pymc import draws as pymc_draws
 from graphmod.importers.pymc.translation import Translation
 from graphmod.readers.runs import Run
 from nodes import ModelError
@@ -54,7 +55,7 @@ def notes(model: Any) -> list[str]:
 def read(model: Any, translation: Translation, idata: Any) -> Run:
     """The draws with the intercepts moved back, and with the standardised effects that Bambi dropped."""
     offsets: list[Any] = [node for node in translation.model.unknown if node.name.endswith(_OFFSET)]
-    run = fits.read(translation, idata, offsets)
+    run = pymc_draws.read(translation, idata, offsets)
     draws = run.draws
     for part in _shifted(model):
         intercept = draws[_name(part.component.intercept_term)]

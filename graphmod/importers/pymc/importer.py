@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from graphmod.importers import fits
 from graphmod.importers.pymc import bambi_fits, bambi_frames, draws
 from graphmod.importers.pymc.reference import PyMCDensity
 from graphmod.importers.pymc.translation import Translation
@@ -44,7 +45,7 @@ def imported(model: Any, idata: Any, sample_options: dict[str, Any]) -> Posterio
             f"{', '.join(sample_options)} would steer sampling, but idata already holds the draws. "
             "Give one or the other."
         )
-    with draws.opened(idata) as fit:
+    with fits.opened(idata, "PyMC") as fit:
         return _fitted(model, bambi, fit, sample_options)
 
 
@@ -63,7 +64,7 @@ def _fitted(model: Any, bambi: Any, idata: Any, sample_options: dict[str, Any]) 
     else:
         draws.check_data(translation, idata)
         found = bambi_fits.read(bambi, translation, idata) if edited else draws.read(translation, idata)
-        post = draws.adopt(translation, found)
+        post = fits.adopt(translation.model, found, translation.deterministics.values(), "idata")
     gap = max(gap, verify_fitted(reference, post))
     notes = [
         f"{node.title} sums to exactly zero here, and only nearly so in PyMC."

@@ -27,9 +27,9 @@ class NotTraceable(Exception):
     """The graph holds a function that only NumPy can run."""
 
 
-def double_precision() -> Any:
-    """A context in which JAX computes in float64. Outside it, JAX's configuration is as it was."""
-    return (jax.enable_x64 if hasattr(jax, "enable_x64") else jax.experimental.enable_x64)(True)
+def double_precision(enabled: bool = True) -> Any:
+    """A context in which JAX computes in float64, or does not. Outside it, JAX's configuration is as it was."""
+    return (jax.enable_x64 if hasattr(jax, "enable_x64") else jax.experimental.enable_x64)(enabled)
 
 
 class _JaxExtras:
