@@ -118,6 +118,11 @@ class Factor(Node):
         return named or likely_subjects(self.params["log_density"])
 
 
+def is_prior_factor(node: Node) -> bool:
+    """Whether the node is a factor that states a belief, and so holds no data."""
+    return isinstance(node, Factor) and node.role == "prior"
+
+
 def _read_of(of: Any, role: str, log_density: Expr) -> frozenset[str]:
     if of is None:
         return frozenset()

@@ -108,6 +108,8 @@ class Family:
     """For a mixture, the family of each component."""
     branches = False
     """Whether the log density chooses among formulas that may be infinite where they are not chosen."""
+    power = ""
+    """The parameter to which the density is raised, if it is a weighted likelihood. Tails and draws ignore it."""
     is_factor = False
     """Whether the node is a bare term of the log density, whose values are only placeholders."""
     runs_user_code = False

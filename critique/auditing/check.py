@@ -27,6 +27,7 @@ from critique.splitting.result import Split
 from graphmod import ConvergenceWarning, Posterior
 from graphmod.runtime.progress import progress_bar
 from nodes import ModelError
+from nodes.factor import is_prior_factor
 from nodes.node import unnamed
 
 _MOST_SPLIT = 10
@@ -125,9 +126,10 @@ def audit(
     with warnings.catch_warnings(), progress_bar(steps, "auditing", "step", progress) as bar:
         warnings.simplefilter("ignore", ConvergenceWarning)
         extras = Extras(by, data, order, neighbours)
-        search = Search(subject, subject.nodes, extras, float(level), rng, bar.update)
+        nodes = [node for node in subject.nodes if not is_prior_factor(node)]
+        search = Search(subject, nodes, extras, float(level), rng, bar.update)
         verdicts = {}
-        for node in subject.nodes:
+        for node in nodes:
             evidence_of_node = Evidence(search.nodes[node], search.diagnoses[node], rng)
             is_answer = any(node is unnamed(expr) for expr in answers.values())
             verdicts[node] = NodeVerdict(evidence_of_node, float(level), is_answer)

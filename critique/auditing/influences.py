@@ -12,6 +12,7 @@ from critique.auditing.budget import affordable_refits
 from critique.auditing.response import response
 from critique.auditing.verdicts import NodeVerdict
 from critique.influence import Finding, refit_suspects, screen, tail_influence
+from critique.influence.swaps import is_slow_to_refit
 from critique.probes.causes import Fault
 from critique.shared.quantities import Quantities
 from graphmod import Posterior
@@ -56,6 +57,8 @@ class Influences:
         allowed = self._allowance(len(unsure) + len(plates))
         refitted_plates = plates[: max(allowed - len(unsure), allowed // 2)]
         refitted = unsure[: allowed - len(refitted_plates)]
+        if self.refit is not True:
+            refitted = [i for i in refitted if not is_slow_to_refit(self.post, places[i][0])]
         results = self._refitted([places[i] for i in refitted], [found[i] for i in refitted])
         for i, finding in zip(refitted, results, strict=True):
             found[i] = finding

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _MOST_PRINTED, _MOST_PLATES, _MOST_NAMED = 25, 6, 20
 """The findings that are printed, the clean plates that list their probes, and the other clean nodes that are named."""
+LOST = "Lost or changed in translation"
 _INDENT = 11
 """Room for the longest status."""
 
@@ -77,6 +78,8 @@ def as_text(audit: Audit) -> str:
         for entry in entries:
             title = wrapped(" | ".join([entry.where, *entry.figures]), entry.status.ljust(_INDENT), indent)
             blocks.append(f"{title}\n{wrapped(entry.message, indent, indent)}")
+    if audit.lost:
+        blocks.append("\n".join([f"{LOST}:", *(wrapped(each, "  - ", "    ") for each in audit.lost)]))
     return "\n\n".join(block for block in [*blocks, *map(wrapped, _closing(audit))] if block)
 
 
@@ -93,5 +96,7 @@ def as_html(audit: Audit) -> str:
     parts = [f"<p><b>Audit: {escape(audit.heading())}</b></p>", paragraphs([*audit.problems, audit.note])]
     for heading, entries in _sections(audit):
         parts.append(f"<p><i>{heading}</i></p><table>{''.join(map(row, entries))}</table>")
+    if audit.lost:
+        parts.append(f"<p><i>{LOST}</i></p>{paragraphs(audit.lost)}")
     parts.append(paragraphs(_closing(audit)))
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

@@ -82,6 +82,11 @@ class Audit(Result):
         self.splits = splits
         self.problems = problems
         self.note = probed.note
+        self.lost = [
+            f"{each['name']}: {each['lost']}."
+            for each in self.post.info.get("translation", ())
+            if each["lost"]
+        ]
         self.evidence = {each.node.name: each for each in evidence}
         self.counts = Counter(row.status for row in rows)
         self.ok = not problems and not self.counts["conflict"]
@@ -254,6 +259,7 @@ class Audit(Result):
             "level": self.level,
             "problems": self.problems,
             "note": self.note,
+            "lost": self.lost,
             "findings": _with_nulls(self.records),
             "probes": _with_nulls(self.probes.to_dict("records")),
         }

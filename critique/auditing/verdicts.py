@@ -110,6 +110,8 @@ class NodeVerdict:
 
     def rows(self) -> list[AuditRow]:
         evidence = self.evidence
+        if self.node.family.is_factor:
+            return [self._unchecked(wording.factor(evidence))]
         if not evidence.count:
             return [self._unchecked(wording.without_information(evidence))]
         suspects = self._suspects

@@ -176,6 +176,12 @@ def quiet_element(evidence: Evidence, at: int, consequence: Consequence | None) 
     return f"Nothing found. Looked for {evidence.search.elements_name}."
 
 
+def factor(evidence: Evidence) -> str:
+    parents = listed([parent.name for parent in evidence.known.post.model.parents(evidence.node)], 5)
+    informs = f" They do inform the checks of {parents}." if parents else ""
+    return f"{evidence.node.name} is a factor, so the data that it stands for have no π, and may misfit unseen.{informs}"
+
+
 def without_information(evidence: Evidence) -> str:
     name = evidence.node.name
     if evidence.node.observed is None:

@@ -30,7 +30,8 @@ def refuse_hopeless_priors(
     model: Graph, rng: np.random.Generator, rows: int, held: Mapping[Node, np.ndarray], remedy: str
 ) -> State:
     """Refuse priors that give no data, or only absurd data. Otherwise return a pilot simulation."""
-    drawn = [node for node in model.stochastic if node not in held]
+    model.require_generative(held)
+    drawn = [node for node in model.stochastic if node not in held and not node.family.is_factor]
     spans = {node: span(node) for node in drawn if node.observed is None}
     improper = [node for node in drawn if not (node.family.proper and node.family.has_draws)]
     diffuse = [node for node in spans if too_diffuse(node)]

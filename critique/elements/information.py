@@ -10,6 +10,7 @@ from graphmod.analysis.owners import spelt_out
 from graphmod.analysis.state import State
 from graphmod.analysis.terms import Term
 from nodes import Node
+from nodes.factor import is_prior_factor
 
 _PROBES = 20
 """A datum that is certain at this many spaced draws is taken to be certain whatever the parameters."""
@@ -29,6 +30,20 @@ class Information:
         for node in reversed(post.model.stochastic):
             self.data[node] = _real_data(post, self._joint.terms[node])
             self.live[node] = self.data[node] | self._reaches_data(node)
+        while self._wake_prior_factors():
+            for node in reversed(post.model.stochastic):
+                self.live[node] = self.live[node] | self._reaches_data(node)
+
+    def _wake_prior_factors(self) -> bool:
+        """Make a prior factor live if a node whose prior it is has become so. Say whether any was."""
+        woken = [
+            factor
+            for node, factors in self._joint.prior_factors.items()
+            for factor in factors
+            if self.live[node].any() and not self.live[factor].any()
+        ]
+        self.live |= {factor: np.ones(factor.shape, dtype=bool) for factor in woken}
+        return bool(woken)
 
     def live_draws(self, node: Node) -> np.ndarray:
         """The elements of a node's density that are live: for a joint family, its vectors or matrices."""
@@ -37,6 +52,8 @@ class Information:
     def _reaches_data(self, node: Node) -> np.ndarray:
         reached = np.zeros(node.size + 1, dtype=bool)  # the last place takes the padding of -1
         for child in self._joint.children[node]:
+            if child in self._joint.prior_factors.get(node, ()):
+                continue
             term = self._joint.terms[child]
             owners = self._joint.view(node).dependence.of_term(term)
             live = self.live_draws(child)
@@ -48,7 +65,11 @@ def _real_data(post: Posterior, term: Term) -> np.ndarray:
     node = term.node
     if node.family.total is not None:
         return np.broadcast_to(~np.isnan(node.family.total)[..., None], node.shape)
+    if node.family.is_factor:
+        return np.full(node.shape, not is_prior_factor(node))
     seen = np.asarray(~node.missing)
+    if node.family.power:
+        seen = np.asarray(seen & (node.params[node.family.power].range[1][..., 0] > 0))
     if not seen.any() or not is_placed_at_random(node) or node.family.event_ndim:
         return seen
     labels = [each for each in post.model.parents(node) if each.integer and each.missing.any()]

@@ -11,11 +11,14 @@ import numpy as np
 from scipy import special
 
 from critique.elements.local_prior import pivot_tails
+from critique.elements.reshaped import whole_prior
 from critique.shared import budgets
 from critique.shared.results import median
 from graphmod import Posterior
+from graphmod.analysis.state import State
 from nodes import Node
 from nodes.expressions.expr import Constant
+from nodes.family import Family
 from nodes.numerics.backend import NUMPY
 from nodes.numerics.log_tails import normal_score
 from nodes.numerics.support import Unconstrained
@@ -42,25 +45,26 @@ def flat_at_posterior(post: Posterior, node: Node) -> np.ndarray:
     density at its own median on the node's scale, as for a small sd under HalfNormal(100) or Uniform(0, 1000).
     Without a univariate density, the normal's half-height point is applied to the median score of π.
     """
-    family = node.family
     if not post.model.is_root(node):
         return np.zeros(node.shape, dtype=bool)
+    prior = whole_prior(post, node)
+    family = prior.family
     positions = post.spaced(budgets.PRIOR_STRENGTH.allows(node.size))
-    if family.event_ndim or node.integer or not (family.proper and family.has_quantile):
-        tails = pivot_tails(post, post.model.joint.view(node).prior, positions, np.random.default_rng(0))
+    if node.family.event_ndim or node.integer or not (family.proper and family.has_quantile):
+        tails = pivot_tails(post, prior, positions, np.random.default_rng(0))
         return np.asarray(~(np.abs(median(normal_score(*tails))) > HALF_HEIGHT_SCORE))
-    state = post.state(positions, frozenset([node]))
-    x = np.median(state[node], axis=-1, keepdims=True)
-    params = state.each(node.params)
+    draws = post.state(positions, prior.variables).variables()
+    medians = State(1, {each: np.median(values, axis=-1, keepdims=True) for each, values in draws.items()})
+    x = medians[node]
+    params = medians.each(prior.params)
     half = np.log([0.5])
     at_own_median = family.log_density(NUMPY, family.quantile(half, half, **params), **params)
     high = family.log_density(NUMPY, x, **params) > at_own_median - _HALF_HEIGHT
-    return (high | _near_peak(node, x, params))[..., 0]
+    return (high | _near_peak(family, x, params))[..., 0]
 
 
-def _near_peak(node: Node, x: np.ndarray, params: dict[str, np.ndarray]) -> np.ndarray:
+def _near_peak(family: Family, x: np.ndarray, params: dict[str, np.ndarray]) -> np.ndarray:
     """Whether the density at `x`, unconstrained, is over half its maximum."""
-    family = node.family
     coordinates = Unconstrained(*family.bounds(**params))
 
     def density(u: np.ndarray) -> np.ndarray:
@@ -87,14 +91,14 @@ def wider_than_posterior(post: Posterior, node: Node) -> np.ndarray:
     """
     if not post.model.is_root(node) or node.integer:
         return np.zeros(node.shape, dtype=bool)
-    prior = post.model.joint.view(node).prior
+    prior = whole_prior(post, node)
     if not prior.family.proper:
         return np.ones(node.shape, dtype=bool)
     positions = post.spaced(budgets.PRIOR_STRENGTH.allows(node.size))
     if not prior.family.has_quantile:
         scores = normal_score(*pivot_tails(post, prior, positions, np.random.default_rng(0)))
         return _is_wider(special.ndtri([[0.25], [0.75]]), np.moveaxis(scores, 0, -1))
-    state = post.state(positions, frozenset([node]))
+    state = post.state(positions, prior.variables)
     quartiles = np.array(np.broadcast_arrays(*prior.family.quartiles(**state.each(prior.params))))
     to_free = Unconstrained(*prior.family.support.ends).to_free
     on_own_scale = _is_wider(quartiles, state[node]) & post.memo(flat_at_posterior, node)

@@ -11,10 +11,12 @@ from critique.elements import prior_strength
 from critique.elements.information import Information
 from critique.elements.local_prior import observed_part
 from critique.elements.recording import Ties, nudges, ties
+from critique.elements.reshaped import Reshaped, whole_prior
 from graphmod import Posterior
 from graphmod.analysis.local_view import LocalView
 from graphmod.analysis.terms import Term
 from nodes import Node
+from nodes.factor import is_prior_factor
 from nodes.multivariate.charts import Charted
 
 MISSING = "the value is missing, and an imputed one is no evidence"
@@ -25,6 +27,13 @@ CHILDLESS = "no likelihood: no data or other node depends on it"
 IMPROPER = "the prior is improper"
 UNORDERED = "categories have no order, so there is no tail"
 VAGUE = "the prior is vague, so a small p-value reflects its shape and is no evidence of conflict"
+
+FACTOR = "it is a factor, which has no values of its own to check"
+WEIGHTED = "The rows are weighted, and the test counts each once. If the weights depend on the outcome, this is no fault."
+COMPLETED = (
+    "The factor {factor} reads the same parameters. If it stands for censored or unseen cases, the values of {node} "
+    "are a selection, and this is no fault: declare the censoring or truncation on {node} itself."
+)
 
 _STILL_DRAWS = 200
 """An element of a constrained node that is the same at this many spaced draws cannot move."""
@@ -46,18 +55,62 @@ class Profile:
     def view(self) -> LocalView:
         """The local view of all the node's elements, observed or not, among the children that hold information."""
         joint = self.post.model.joint
-        around = [self.node, *joint.children[self.node]]
+        around = [self.node, *(each for each in joint.children[self.node] if each not in self.factors)]
         own, *children = (
             joint.terms[each] if joint.children[each] else observed_part(joint.terms[each]) for each in around
         )
         if self.has_data:
             children = [self._live_part(term) for term in children]
+        if self.factors:
+            own = self.prior
         sampled = joint.view(self.node)
         if sampled.free.all() and [own, *children] == [joint.terms[each] for each in around]:
             return sampled
         return LocalView(own, children, np.ones(self.node.size, dtype=bool))
 
+    @property
+    def factors(self) -> list[Node]:
+        """The factors that are part of its prior."""
+        return self.post.model.joint.prior_factors.get(self.node, [])
+
+    @property
+    def prior(self) -> Term:
+        """The local prior of every element, its factors included."""
+        return whole_prior(self.post, self.node)
+
+    @property
+    def is_tied(self) -> bool:
+        """Whether its factors make the elements depend on each other."""
+        family = self.prior.family
+        independent = isinstance(family, Reshaped) and len(family.view.parts) == 1
+        return bool(self.factors) and (self.node.family.event_ndim > 0 or not independent)
+
+    @cached_property
+    def selection(self) -> str:
+        """A sentence on why the data need not look like a sample from their distribution, if there is a reason."""
+        model = self.post.model
+        node = self.node
+        if node.observed is None:
+            return ""
+        if node.family.power:
+            low, high = (
+                np.broadcast_to(end[..., 0], node.shape) for end in node.params[node.family.power].range
+            )
+            if (
+                self.informative.any()
+                and not 1 <= low[self.informative].min() == high[self.informative].max()
+            ):
+                return WEIGHTED
+        parents = {parent for parent in model.parents(node) if parent.observed is None}
+        for other in model.stochastic:
+            stands_for_data = other.family.is_factor and not is_prior_factor(other)
+            if stands_for_data and parents and parents <= set(model.parents(other)):
+                return COMPLETED.format(factor=other.name, node=node.name)
+        return ""
+
     def _live_part(self, term: Term) -> Term:
+        if not term.family.normalised:
+            return term  # nothing of it integrates out
         live = self._information.live_draws(term.node)
         already = live.all() if term.kept is None else np.array_equal(live, term.kept)
         return term if already else replace(term, kept=live)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from critique.elements.local_prior import margin_of, pivot_tails, pivots_at
-from critique.elements.profile import CERTAIN, UNPLACED, Profile, profile
+from critique.elements.profile import CERTAIN, FACTOR, UNPLACED, Profile, profile
 from graphmod import Posterior
 from graphmod.analysis.state import State
 from graphmod.analysis.terms import Term
@@ -34,9 +34,17 @@ class Uniforms:
     @classmethod
     def of(cls, post: Posterior, term: Term) -> Uniforms:
         node = term.node
+        known = profile(post, node)
+        if node.family.is_factor:
+            raise Unavailable(f"{node.title} has no uniforms: {FACTOR}")
+        if known.factors and term is not known.prior:
+            if known.is_tied:
+                raise Unavailable(
+                    f"the factor {known.factors[0].title} ties the elements of {node.title} together"
+                )
+            term = known.prior
         if not term.family.proper:
             raise Unavailable(f"{node.title} has an improper distribution, so it has no uniforms")
-        known = profile(post, node)
         wanted = known.informative | (not known.has_data)
         margin = margin_of(term, wanted) if node.observed is None else None
         if margin is not None:
@@ -53,7 +61,8 @@ class Uniforms:
     @classmethod
     def of_elements(cls, post: Posterior, node: Node) -> Uniforms:
         """The π of each element given all else above and beside it, as in the plots."""
-        return cls.of(post, post.model.joint.view(node).prior if node.family.event_ndim else Term.of(node))
+        known = profile(post, node)
+        return cls.of(post, known.prior if node.family.event_ndim or known.factors else Term.of(node))
 
     @property
     def count(self) -> int:

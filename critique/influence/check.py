@@ -11,7 +11,7 @@ from critique.influence import refitting
 from critique.influence.result import TailInfluence
 from critique.influence.reweighting import reweight
 from critique.influence.screening import LOOSEST, doubt_imprecision
-from critique.influence.swaps import plan_swaps
+from critique.influence.swaps import is_slow_to_refit, plan_swaps
 from critique.shared.quantities import Quantities, read_quantities
 from critique.shared.refits import check_refit
 from critique.shared.spellings import either_spelling
@@ -139,6 +139,7 @@ def tail_influence(
     possible = [i for i, swap in enumerate(swaps) if not swap.reason]
     if refit == "auto":
         wanted = [i for i in possible if estimates[i].doubts or estimates[i].imprecision > precision]
+        wanted = [i for i in wanted if swaps[i].moves or not is_slow_to_refit(fit, swapped)]
     else:
         wanted = possible if refit else []
     for estimate in estimates:

@@ -99,6 +99,7 @@ def _log_weights_of_node(
     """One pass over the draws serves all the swaps of a node."""
     elements = np.unique(np.concatenate([swap.elements for swap in swaps]))
     prior = local_prior(post, swaps[0].node, elements)
+    own = post.model.joint.view(prior.node).part(elements).prior
     places = [np.searchsorted(elements, swap.elements) for swap in swaps]
     moves = nudges(prior.node).reshape(-1, 1)[elements]
     sums = np.zeros((2, len(elements)))
@@ -115,7 +116,7 @@ def _log_weights_of_node(
         low[:] = np.minimum(low, z.min(axis=1))
         high[:] = np.maximum(high, z.max(axis=1))
         each = (
-            _renormalised(swap, prior, state, at) if swap.moves else twin[at]
+            _renormalised(swap, own, state, at) if swap.moves else twin[at]
             for swap, at in zip(swaps, places, strict=True)
         )
         return np.array([weights.sum(axis=0) for weights in each])

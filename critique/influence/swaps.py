@@ -41,16 +41,24 @@ class Swap:
 
 def local_prior(post: Posterior, node: Node, elements: np.ndarray) -> Term:
     """The distribution of each of these elements given parents and neighbours."""
-    return post.model.joint.view(node).part(elements).prior
+    known = profile(post, node)
+    return (known.view if known.factors else post.model.joint.view(node)).part(elements).prior
+
+
+def is_slow_to_refit(post: Posterior, node: Node) -> bool:
+    """Whether its twin takes an integral at every step of the sampler, so that it is refitted only on request."""
+    return bool(profile(post, node).factors)
 
 
 def _why_no_twin(post: Posterior, node: Node, at: np.ndarray) -> str:
     """The first reason why these elements have no twin, or "" if they have one."""
     if not len(at):
         return MISSING
+    if node.family.is_factor:
+        return "a factor has no distribution, so it has no twin"
     if not node.family.ordered or (node.integer and node.range[1].max() <= 1):
         return "a Bernoulli or Categorical distribution has no tails, so it has no twin"
-    family = post.model.joint.view(node).prior.family
+    family = profile(post, node).prior.family
     if not family.proper:
         return f"{IMPROPER}, so it has no twin"
     if not family.has_cdf:
@@ -60,6 +68,8 @@ def _why_no_twin(post: Posterior, node: Node, at: np.ndarray) -> str:
             "a field or multivariate node has a proper twin only for one element at a time: "
             "give one in elements=, or each=True"
         )
+    if profile(post, node).is_tied and len(at) > 1:
+        return "a factor ties its elements, so it has a twin only for one at a time: give one in elements=, or each=True"
     if profile(post, node).pinned.flat[at].all():
         return PINNED
     if profile(post, node).unplaced.flat[at].any():

@@ -90,6 +90,11 @@ class LocalCritique(Result):
         rng: np.random.Generator,
     ) -> None:
         view = profile(post, node).view
+        if node.family.is_factor:
+            parents = ", ".join(parent.title for parent in post.model.parents(node))
+            raise ModelError(
+                f"{node.title} is a factor, which has no values to critique. Use one of {parents}."
+            )
         self._gaps = node.gaps
         self._certain = profile(post, node).certain
         self._chart = node.family if isinstance(node.family, Charted) else None
@@ -110,7 +115,8 @@ class LocalCritique(Result):
         if scale is not None and node.integer:
             raise ModelError(f"{node.title} is discrete, so its ψ is a sum and has no scale. Drop scale=.")
         chosen = named("identity") if scale is None else read_scale(scale, node, self.values)
-        self.log_pi = own_tails if self._chart else pivot_tails(post, view.prior, positions, rng)
+        is_placed = self._chart and not profile(post, node).factors
+        self.log_pi = own_tails if is_placed else pivot_tails(post, view.prior, positions, rng)
         self.log_pi[:, :, self._gaps | self._certain] = np.nan
         self.log_psi = np.full_like(self.log_pi, np.nan)
         self.scale = np.full(node.shape, chosen.name, dtype=object)

@@ -150,6 +150,7 @@ class PDMRun:
             remarks.append(f"{VAGUE.capitalize()}.")
         if result.p_min < p_values.SOME:
             remarks.append(profile(post, node).ties.words)
+            remarks.append(profile(post, node).selection)
         if isinstance(measure, Smooth) and measure.unused:
             remarks.append(
                 f"Trends in {len(measure.unused)} further covariates were not examined; choose with by=."

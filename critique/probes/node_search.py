@@ -123,6 +123,8 @@ def _find(site: Site) -> dict[Probe, float]:
         for family, weight in FAMILIES.items():
             probes = list(family.find(site))
             for probe in probes:
+                probe.doubt = probe.doubt or profile(site.post, site.node).selection
+            for probe in probes:
                 alike = sum(each.weight for each in probes if bool(each.doubt) == bool(probe.doubt))
                 weights[probe] = weight * probe.weight / np.sqrt(max(alike, 1.0))
     return weights

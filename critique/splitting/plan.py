@@ -10,7 +10,7 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from critique.elements.profile import CERTAIN, MISSING, PINNED, UNORDERED, UNPLACED, profile
+from critique.elements.profile import CERTAIN, FACTOR, MISSING, PINNED, UNORDERED, UNPLACED, profile
 from critique.elements.scales import Scale
 from critique.splitting.descendants import Reach
 from critique.splitting.flat_prior import FlatPrior, integrable_priors
@@ -18,6 +18,7 @@ from critique.splitting.joint_tail import has_normal_likelihood
 from critique.splitting.units import Units
 from graphmod import Posterior
 from nodes import Node
+from nodes.factor import is_prior_factor
 
 _PROBES = 40
 """The posterior draws at which the plan tries its likelihoods. One alone might be a special case."""
@@ -81,6 +82,9 @@ class Plan:
             for where, reason in self._node_obstacles(node):
                 by_unit = np.broadcast_to(where, node.shape).reshape(units.count, -1)
                 yield np.asarray(by_unit.any(axis=1)), reason
+        for factor in filter(is_prior_factor, reach.data):
+            reason = f"the factor {factor.name} is a prior that reads it, and belongs to neither side: state it as a node"
+            yield reach.data[factor].sum(axis=0) > 0, reason
         yield (
             (reach.counts(reach.data) == 0) | ~self.informative,
             "the likelihood side is empty: no data depend on it",
@@ -103,6 +107,7 @@ class Plan:
         family = node.family
         known = profile(self.post, node)
         tied = family.event_ndim > 1 or (family.constrained and family.support.ends != (-np.inf, np.inf))
+        yield family.is_factor, FACTOR
         yield tied, "a constraint ties its elements, so none can take a flat prior"
         yield not family.ordered, UNORDERED
         yield known.improper, "the prior side is improper"

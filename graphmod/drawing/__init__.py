@@ -10,6 +10,7 @@ import numpy as np
 
 from graphmod.drawing.layering import arrange
 from graphmod.structure.graph import Graph
+from nodes.factor import Factor, is_prior_factor
 from nodes.node import Node
 from nodes.plate import Plate
 from nodes.restricted import Truncated
@@ -140,7 +141,7 @@ def layout(model: Graph) -> Layout:
 
 
 def _kind(node: Plate) -> str:
-    if not isinstance(node, Node):
+    if not isinstance(node, Node) or is_prior_factor(node):
         return "deterministic"
     if node.observed is not None:
         return "observed"
@@ -156,7 +157,7 @@ def _words(node: Plate) -> list[tuple[str, float]]:
             areas = sum(map(len, parts))
             noun = "component" if len(parts) == 1 else "components"
             details = [f"undirected: {areas:,} areas, {len(parts):,} {noun}"]
-        kind = type(node).__name__
+        kind = f"{node.role} factor" if isinstance(node, Factor) else type(node).__name__
         details.insert(0, f"truncated {kind}" if isinstance(node.family, Truncated) else kind)
         if node.observed is not None and node.missing.any():
             details.append(f"{int(node.missing.sum()):,} missing")

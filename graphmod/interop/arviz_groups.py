@@ -75,7 +75,7 @@ def groups(post: Draws, densities: bool = True) -> dict[str, Any]:
         name = names[node.name]
         if node.observed is not None:
             found["observed_data"][name] = array(node, node.observed, {})
-        if densities and node.observed is None:
+        if densities and (node.observed is None or is_prior_factor(node)):
             found["log_prior"][name] = array(node, post.evaluate(term.log_density), lead)
         elif densities and (node.family.event_ndim or not node.missing.any()):
             found["log_likelihood"][name] = array(node, post.evaluate(term.log_density), lead)

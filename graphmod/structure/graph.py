@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -110,7 +110,7 @@ class Graph(Remembering):
 
     def __repr__(self) -> str:
         unknown = sum(int(node.missing.sum()) for node in self.unknown)
-        observed = self.size - unknown
+        observed = sum(node.size for node in self.stochastic if not node.family.is_factor) - unknown
         names = first_names(list(self.nodes))
         return f"<Model of {names}: {unknown:,} unknown and {observed:,} observed values>"
 
@@ -179,8 +179,27 @@ class Graph(Remembering):
         return Joint({node: self.parents(node) for node in self.stochastic})
 
     def is_root(self, node: Node) -> bool:
-        """Whether `node` is latent, and has a prior that is fixed."""
+        """Whether `node` is latent, and has a prior that is fixed. That may be a factor which it shares with others."""
+        shaping = self.joint.prior_factors
+        for factor in shaping.get(node, ()):
+            if any(factor not in shaping.get(each, ()) for each in self.parents(factor)):
+                return False
         return node.observed is None and not self.parents(node)
+
+    def require_generative(self, held: Container[Node] = ()) -> None:
+        """Refuse a model in which drawing each node given its parents would not follow the joint density."""
+        for node in self.stochastic:
+            drawn = [parent for parent in self.parents(node) if parent not in held]
+            if node.family.is_factor and drawn:
+                raise ModelError(
+                    f"This model cannot be simulated: the factor {node.title} is the distribution of no variable. "
+                    "State it as a node. The audit, local, pdm and tail_influence need no simulation."
+                )
+            if not node.family.normalised and drawn:
+                raise ModelError(
+                    f"This model cannot be simulated: the density of {node.title} is not normalised, so it reshapes "
+                    f"the prior of {drawn[0].title}. Normalise it, or fix its parameters."
+                )
 
     @cached_property
     def graph(self) -> nx.DiGraph:
@@ -211,9 +230,12 @@ class Graph(Remembering):
         self, rng: np.random.Generator, rows: int, given: Mapping[Any, np.ndarray] | None = None
     ) -> State:
         """`rows` draws of all nodes from their priors, with the nodes in `given` (batch axis last) held."""
+        self.require_generative(given or ())
         state = State(rows, given)
         for node in self.stochastic:
-            if node not in state:
+            if node.family.is_factor:
+                state[node] = np.zeros((*node.shape, 1))
+            elif node not in state:
                 state[node] = values = state.draw(rng, node)
                 if not np.isfinite(values).all():
                     position = int(np.argwhere(~np.isfinite(values.reshape(-1, rows)))[0, 0])

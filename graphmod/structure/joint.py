@@ -13,6 +13,7 @@ from graphmod.analysis.log_links import linked
 from graphmod.analysis.state import State
 from graphmod.analysis.terms import Term
 from nodes.expressions.expr import Variable
+from nodes.factor import Factor
 from nodes.node import Node
 from nodes.numerics.backend import Array
 
@@ -42,6 +43,7 @@ class Joint:
             and node.missing.any()
             and not self.children[node]
             and _has_independent_gaps(node)
+            and node.family.normalised
         ]
         self.masks = {
             node: Variable(f"mask of {node.name}", Term.of(node).shape, 0.0, 1.0) for node in masked
@@ -62,6 +64,15 @@ class Joint:
     def summable(self) -> list[Node]:
         """The split counts that nothing depends on. They are summed out, and drawn exactly afterwards."""
         return [node for node in self.parents if node.family.total is not None and not self.children[node]]
+
+    @cached_property
+    def prior_factors(self) -> dict[Node, list[Node]]:
+        """For each node that has any, the factors that are part of its prior. To the sampler they are children."""
+        found: dict[Node, list[Node]] = {}
+        for factor in (node for node in self.parents if isinstance(node, Factor)):
+            for node in factor.prior_of:
+                found.setdefault(node, []).append(factor)
+        return found
 
     def view(self, node: Node) -> LocalView:
         """The local view of the sampled elements of `node`, or of all elements if none is sampled."""
