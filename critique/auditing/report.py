@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from critique.auditing.printing import LOST
 from critique.auditing.rows import AuditRow
 from critique.probes import pictures
 from critique.probes.pictures.charts import Picture
@@ -104,6 +105,7 @@ def render(audit: Audit, title: str) -> str:
         title=title,
         audit=audit,
         headings=headings,
+        lost_heading=LOST,
         sections=list(_node_sections(audit, list(entries.values()), album)),
         anchors={name: f"node-{i}" for i, name in enumerate(model.nodes)},
         graph=layout(model),

@@ -43,6 +43,8 @@ class Audit(Result):
         Whether there is no conflict, and the draws can be trusted.
     problems : list of str
         Why the draws cannot be trusted, if they cannot.
+    lost : list of str
+        For an imported model, a sentence on each statement that lost something in translation.
     statuses : dict
         The worst status of each node.
     table : pandas.DataFrame

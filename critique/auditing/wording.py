@@ -13,6 +13,7 @@ from critique.probes.node_search import NOTABLE, NodeSearch
 from critique.probes.probe import figure
 from critique.probes.statistic import ProbeTest
 from critique.shared.significance import Significance
+from nodes.errors import listed
 
 _SEEN = {
     "opposite tails": "is a compromise between the {side} tail of its prior and the opposite tail of its likelihood",
@@ -178,8 +179,10 @@ def quiet_element(evidence: Evidence, at: int, consequence: Consequence | None) 
 
 def factor(evidence: Evidence) -> str:
     parents = listed([parent.name for parent in evidence.known.post.model.parents(evidence.node)], 5)
-    informs = f" They do inform the checks of {parents}." if parents else ""
-    return f"{evidence.node.name} is a factor, so the data that it stands for have no π, and may misfit unseen.{informs}"
+    unseen = (
+        f"{evidence.node.name} is a factor, so the data that it stands for have no π, and may misfit unseen."
+    )
+    return f"{unseen} They do inform the checks of {parents}." if parents else unseen
 
 
 def without_information(evidence: Evidence) -> str:

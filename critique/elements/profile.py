@@ -29,7 +29,9 @@ UNORDERED = "categories have no order, so there is no tail"
 VAGUE = "the prior is vague, so a small p-value reflects its shape and is no evidence of conflict"
 
 FACTOR = "it is a factor, which has no values of its own to check"
-WEIGHTED = "The rows are weighted, and the test counts each once. If the weights depend on the outcome, this is no fault."
+WEIGHTED = (
+    "The test counts each row once, whatever its weight. If the weights follow the outcome, this is no fault."
+)
 COMPLETED = (
     "The factor {factor} reads the same parameters. If it stands for censored or unseen cases, the values of {node} "
     "are a selection, and this is no fault: declare the censoring or truncation on {node} itself."

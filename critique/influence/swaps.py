@@ -69,7 +69,7 @@ def _why_no_twin(post: Posterior, node: Node, at: np.ndarray) -> str:
             "give one in elements=, or each=True"
         )
     if profile(post, node).is_tied and len(at) > 1:
-        return "a factor ties its elements, so it has a twin only for one at a time: give one in elements=, or each=True"
+        return "a factor ties its elements, so only one at a time has a twin: give one in elements=, or each=True"
     if profile(post, node).pinned.flat[at].all():
         return PINNED
     if profile(post, node).unplaced.flat[at].any():

@@ -83,7 +83,7 @@ class Plan:
                 by_unit = np.broadcast_to(where, node.shape).reshape(units.count, -1)
                 yield np.asarray(by_unit.any(axis=1)), reason
         for factor in filter(is_prior_factor, reach.data):
-            reason = f"the factor {factor.name} is a prior that reads it, and belongs to neither side: state it as a node"
+            reason = f"the factor {factor.name} is a prior that reads it, and has no side: state it as a node"
             yield reach.data[factor].sum(axis=0) > 0, reason
         yield (
             (reach.counts(reach.data) == 0) | ~self.informative,

@@ -14,6 +14,7 @@ from graphmod.sampling import divergences
 from graphmod.structure.draws import Draws
 from graphmod.structure.graph import Graph
 from nodes import Node, __version__
+from nodes.factor import is_prior_factor
 from nodes.plate import Plate
 
 
