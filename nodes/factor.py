@@ -95,7 +95,7 @@ class Factor(Node):
                     'role="likelihood" if it stands for data: a check weighs the one against the other.'
                 )
             with declaration.blaming("log_density"):
-                terms = separate_terms(as_expr(log_density))
+                terms = separate_terms(as_expr(log_density), keep_rows=role == "likelihood")
             self.role = role
             self._of = _read_of(of, role, terms)
         super().__init__(name, log_density=terms, observed=np.zeros(terms.shape))
@@ -157,29 +157,35 @@ def likely_subjects(log_density: Expr) -> list[Node]:
     return [node for node in largest if not node.family.proper] or largest
 
 
-def separate_terms(log_density: Expr) -> Expr:
-    """An array with the same total, and no outer sums. Elements that share no term can then be drawn together."""
-    terms = _terms(log_density, _DEEPEST_SUM)
+def separate_terms(log_density: Expr, keep_rows: bool = True) -> Expr:
+    """An array with the same total, and no outer sums. Elements that share no term can then be drawn together.
+
+    With `keep_rows` an array is left as it is, since each of its elements may stand for one datum.
+    """
+    terms = _terms(log_density, _DEEPEST_SUM, keep_rows)
     return terms[0] if len(terms) == 1 else functions.concatenate([term.ravel() for term in terms])
 
 
-def _terms(expr: Expr, depth: int) -> list[Expr]:
+def _terms(expr: Expr, depth: int, keep_rows: bool) -> list[Expr]:
     inner = unnamed(expr)
     function = getattr(inner, "function", None)
-    if not depth or not inner.variables:
+    if not depth or not inner.variables or (keep_rows and inner.size > 1):
         return [expr]
-    if isinstance(inner, ops.Take) and inner.reshapes:
-        opened = _terms(inner.args[0], depth - 1)
-        return [expr] if opened[0] is inner.args[0] else opened
-    if isinstance(inner, ops.Reduce) and function == "sum" and inner.size == 1:
-        return _terms(inner.args[0], depth - 1)
-    if function not in ("add", "subtract", "multiply") or inner.size > 1:
+    reshapes = isinstance(inner, ops.Take) and inner.reshapes
+    if not reshapes and function not in ("sum", "add", "subtract", "multiply"):
         return [expr]
-    left, right = (_terms(arg, depth - 1) for arg in inner.args)
-    if all(term.size == 1 for term in [*left, *right]):
+    # An argument that is broadcast counts several times, so its own terms will not do.
+    spread = [arg if function == "sum" or reshapes else ops.broadcast(arg, inner.shape) for arg in inner.args]
+    parts = [_terms(arg, depth - 1, keep_rows) for arg in spread]
+    opened = [part[0] is not arg for part, arg in zip(parts, spread, strict=True)]
+    if function == "sum":
+        return parts[0]
+    if not any(opened):
         return [expr]
-    if function != "multiply":
-        return [*left, *(term if function == "add" else -term for term in right)]
-    if all(term.size == 1 for term in left):
-        return [inner.args[0].reshape(()) * term for term in right]
-    return [term * inner.args[1].reshape(()) for term in left]
+    if function == "multiply":
+        place = opened.index(True)
+        other = inner.args[1 - place]
+        return [other.reshape(()) * term for term in parts[place]] if other.size == 1 else [expr]
+    if function == "subtract":
+        parts[1] = [-term for term in parts[1]]
+    return [term for part in parts for term in part]

@@ -132,6 +132,12 @@ class Family:
         """log Pr(X <= x) and log Pr(X > x), for any real or infinite `x`."""
         raise NotImplementedError
 
+    def raised(self, xp: Backend, log_p: Array, params: Mapping[str, Array]) -> Array:
+        """A log probability as it counts in the likelihood: times its weight, if the family has weights."""
+        if not self.power:
+            return log_p
+        return params[self.power] * xp.where(params[self.power] > 0, log_p, 0.0)
+
     def before(self, xp: Backend, x: Array) -> Array:
         """The value at which the CDF is Pr(X < x)."""
         if self.support.discrete:

@@ -17,12 +17,17 @@ _NARROW = np.log(1e-7)
 
 
 class Truncated(Wrapper):
-    """`base` restricted to [lower, upper]. `sides` names the bounds that are given."""
+    """`base` restricted to [lower, upper]. `sides` names the bounds that are given.
 
-    def __init__(self, base: Family, sides: tuple[str, ...]) -> None:
+    Unless `rescaled`, the density is only cut off: it is not divided by the mass between the bounds.
+    """
+
+    def __init__(self, base: Family, sides: tuple[str, ...], rescaled: bool = True) -> None:
         super().__init__(base)
         self.branches = True
-        self.name = f"truncated {base.name}"
+        self.name = f"truncated {base.name}" if rescaled else f"bounded {base.name}"
+        self.rescaled = rescaled and base.proper
+        self.normalised = self.rescaled or (base.normalised and not base.proper)
         self.parameters = {**base.parameters, **dict.fromkeys(sides, EXTENDED)}
         self.base_parameters = base.base_parameters
         self.bound_parameters = (*base.bound_parameters, *sides)
@@ -37,7 +42,7 @@ class Truncated(Wrapper):
         return lower, upper
 
     def closed(self) -> Family:
-        return Truncated(self.base.closed(), self.declared_bounds)
+        return Truncated(self.base.closed(), self.declared_bounds, self.rescaled)
 
     def _ends(self, xp: Backend, params: dict[str, Array]) -> tuple[Tails, Tails]:
         inner = self.for_base(params)
@@ -52,7 +57,7 @@ class Truncated(Wrapper):
 
     def log_kernel(self, xp: Backend, x: Array, **params: Array) -> Array:
         kernel = self.base.log_kernel(xp, x, **self.for_base(params))
-        if not self.proper:
+        if not self.rescaled:
             return kernel
         mass = log_mass_between(xp, *self._ends(xp, params))
         return xp.where(mass == -np.inf, -np.inf, kernel - mass)
@@ -112,12 +117,13 @@ class Censored(Wrapper):
         if not self.two_sided:
             left = low == -np.inf
             at_most, at_least = self.base.log_tails(xp, xp.where(left, high, self.before(xp, low)), **inner)
-            return xp.where(low == high, exact, xp.where(left, at_most, at_least))
+            return xp.where(low == high, exact, self.raised(xp, xp.where(left, at_most, at_least), params))
         below = self.base.log_tails(xp, self.before(xp, low), **inner)
         above = self.base.log_tails(xp, high, **inner)
         mass = log_mass_between(xp, below, above)
         narrow = mass < xp.minimum(above[0], below[1]) + _NARROW
-        mass = xp.where(narrow, exact + xp.log(high - low + self.step), mass)
+        width = xp.log(high - low + self.step)
+        mass = xp.where(narrow, exact + self.raised(xp, width, params), self.raised(xp, mass, params))
         return xp.where(low == high, exact, mass)
 
     def ends(self, x: Array, **params: Array) -> tuple[Tails, Tails]:
@@ -132,8 +138,8 @@ class Censored(Wrapper):
 
 
 def unrestricted(family: Family) -> Family:
-    """`family` without its truncation, extra zeros and censoring."""
+    """`family` without its truncation, extra zeros, weights and censoring."""
     if not isinstance(family, Wrapper):
         return family
-    adds_zeros = family.extra_zeros != family.base.extra_zeros
-    return unrestricted(family.base) if adds_zeros or isinstance(family, Censored | Truncated) else family
+    adds_more = (family.extra_zeros, family.power) != (family.base.extra_zeros, family.base.power)
+    return unrestricted(family.base) if adds_more or isinstance(family, Censored | Truncated) else family

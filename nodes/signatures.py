@@ -49,6 +49,11 @@ class Shared(TypedDict, total=False):
         "array_like or Expr",
         "Truncate a univariate distribution above this bound, which is itself allowed.",
     ]
+    normalised: Annotated[
+        bool | None,
+        "bool",
+        "With False, `lower` and `upper` only cut the density off, as bounds do in Stan, and do not rescale it.",
+    ]
     zero_inflation: Annotated[
         Parameter | None,
         "array_like or Expr",
@@ -63,6 +68,11 @@ class Shared(TypedDict, total=False):
         bool | None,
         "bool",
         "Whether the elements increase along the last axis. For latent continuous univariate distributions.",
+    ]
+    weights: Annotated[
+        ArrayLike | None,
+        "array_like",
+        "The number by which the log density of each datum is multiplied. For proper univariate distributions.",
     ]
     left_censored: Annotated[
         ArrayLike | None,

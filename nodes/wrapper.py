@@ -29,6 +29,7 @@ _INHERITED = (
     "cutpoints",
     "mixed",
     "branches",
+    "power",
     "runs_user_code",
 )
 """`location` and `scale` are not among these: truncated or censored values cannot be standardised."""

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nodes.errors import ModelError
-from nodes.expressions.expr import Expr
+from nodes.expressions.expr import Expr, as_expr
 from nodes.family import Family
 from nodes.increasing import Increasing
 from nodes.numerics.backend import Shape
 from nodes.restricted import Truncated
 from nodes.signatures import BOUNDS
+from nodes.weighted import Weighted
 from nodes.zeros import ZEROS, WithZeros
 
 
@@ -42,13 +43,19 @@ class Wrapping(NamedTuple):
 
 def _truncated(draft: Draft) -> Family:
     sides = tuple(side for side in BOUNDS if side in draft.given)
+    rescaled = draft.given.get("normalised", True)
+    if not isinstance(rescaled, bool | np.bool_) or not sides:
+        raise ModelError(
+            f"normalised is {rescaled!r}. It is True or False, and says whether the density is rescaled between "
+            "the bounds, so give lower= or upper= with it."
+        )
     if draft.family.event_ndim:
         raise ModelError(f"only a univariate distribution can be truncated. Drop {sides[0]}=.")
     if not draft.family.proper and len(sides) == 2:
         raise ModelError(
             "with both bounds it is a proper distribution. Use Uniform, on the log scale if need be."
         )
-    return Truncated(draft.family, sides)
+    return Truncated(draft.family, sides, bool(rescaled))
 
 
 def _with_zeros(draft: Draft) -> Family:
@@ -83,10 +90,24 @@ def _increasing(draft: Draft) -> Family:
     return Increasing(family, draft.params, shape[-1]) if shape[-1] > 1 else family
 
 
+def _weighted(draft: Draft) -> Family:
+    if draft.observed is None or draft.family.event_ndim or not draft.family.proper:
+        raise ModelError(
+            "only data from a proper univariate distribution take weights. Drop weights=, or write the weighted "
+            "log density as a Factor."
+        )
+    if as_expr(draft.given["weights"]).variables:
+        raise ModelError(
+            "weights must be known, since a power of a density is not normalised. Put the node in the spread instead."
+        )
+    return Weighted(draft.family)
+
+
 WRAPPINGS = [
-    Wrapping(BOUNDS, _truncated),
+    Wrapping((*BOUNDS, "normalised"), _truncated),
     Wrapping(ZEROS, _with_zeros),
     Wrapping(("ordered",), _increasing),
+    Wrapping(("weights",), _weighted),
 ]
 """Each keyword is also an entry of `Shared`, in `nodes/signatures.py`. Censoring comes after them all."""
 

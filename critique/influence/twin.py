@@ -86,9 +86,10 @@ class Twin(Wrapper):
     def _log_weight(self, x: Array, stretch: Array, params: dict[str, Array]) -> Array:
         if self.step:
             jump = (self.log_tails(NUMPY, end, stretch, **params) for end in (x - 1, x))
-            found = log_mass_between(NUMPY, *jump) - self.base.log_density(NUMPY, x, **params)
+            mass = self.raised(NUMPY, log_mass_between(NUMPY, *jump), params)
+            found = mass - self.base.log_density(NUMPY, x, **params)
         else:
-            found = log_ratio(self.score(x, **params), self.df, stretch)
+            found = self.raised(NUMPY, log_ratio(self.score(x, **params), self.df, stretch), params)
         return np.where(found < _LARGEST_LOG_WEIGHT, found, -np.inf)
 
     def log_tails(self, xp: Backend, x: Array, stretch: Array, **params: Array) -> Tails:
@@ -109,7 +110,7 @@ def weight_and_score(prior: LocalPrior, df: float, x: Array) -> tuple[Array, Arr
     twin = Twin(prior.family, df)
     if not prior.censored and not twin.step:
         z = twin.score(x, **prior.params)
-        return log_ratio(z, df), z
+        return twin.raised(NUMPY, log_ratio(z, df), prior.params), z
     params = prior.params | prior.ends
     known = Censored(prior.family)
     heavy = Censored(twin).log_kernel(NUMPY, x, stretch=np.ones(1), **params)

@@ -196,6 +196,8 @@ class _Prior(LocalPrior):
 
     def __init__(self, part: ElementClass, state: State) -> None:
         super().__init__(part.prior, state)
+        if self.family.power:
+            self.params[self.family.power] = np.ones(1)
         self.rows = state.rows
         self.bounds = np.array([np.median(state[end]) for end in part.bounds])
         self.quantiles = np.full((len(PROBABILITIES), 1), np.nan)

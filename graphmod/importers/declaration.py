@@ -14,6 +14,10 @@ from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr
 
 
+class NoFamily(ModelError):
+    """A distribution has no counterpart among the nodes, so only its log density can be taken. The message says why."""
+
+
 @dataclass(frozen=True)
 class Declaration:
     """What to declare. The `node_class` is a name in `nodes`.
@@ -26,6 +30,19 @@ class Declaration:
     normalised: bool = True
     """Whether the other language's log density has the same constant as ours."""
     censored_at: tuple[Expr, Expr] | None = None
+    caveat: str = ""
+    """What the user should know of the translation, as a clause."""
+
+    def also(self, **keywords: Any) -> Declaration:
+        """The same, with further keywords."""
+        return replace(self, keywords=self.keywords | keywords)
+
+    def cut_off(self, lower: Expr, upper: Expr) -> Declaration:
+        """The same within bounds, where the other language does not rescale the density."""
+        if self.keywords.keys() & {"lower", "upper"}:
+            raise NoFamily("it has two kinds of bound")
+        bounded = self.within(lower, upper)
+        return self if bounded.keywords.keys() == self.keywords.keys() else bounded.also(normalised=False)
 
     def within(self, lower: Expr, upper: Expr) -> Declaration:
         """The same, truncated. An infinite bound is no bound."""

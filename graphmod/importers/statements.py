@@ -67,7 +67,8 @@ def _described(node: Node, statement: str) -> str:
 def _lost_by(node: Node) -> str:
     if isinstance(node, Factor) and node.role == "likelihood":
         return "its data have no π, so they are not checked, and the model cannot be simulated"
-    return "" if node.family.normalised else "the model cannot be simulated"
+    weighs_on_parents = not node.family.normalised and any(value.variables for value in node.params.values())
+    return "the model cannot be simulated" if weighs_on_parents else ""
 
 
 def _lost_to(function: Opaque) -> str:

@@ -59,6 +59,8 @@ class Draws(Remembering):
     def _adopt(self, model: Graph, draws: Mapping[Node, np.ndarray], info: Mapping[str, Any]) -> None:
         self.model = model
         self.info = dict(info)
+        if model.translation:
+            self.info["translation"] = [dict(record) for record in model.translation]
         compact = {
             node for node in model.unknown if getattr(draws[node], "dtype", None) == np.int16 and node.integer
         }
