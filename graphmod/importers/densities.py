@@ -89,7 +89,7 @@ def _custom(name: str, density: Expr, value: Variable, supports: Sequence[Any], 
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error", UserWarning)
-                node = nd.Custom(name, log_density=function, support=support, **parameters, **shared)
+                node = nd.Custom(name, log_density=function, support=support, **(shared | parameters))
         except (ModelError, UserWarning):
             continue
         if node.family.proper and _totals_one(node):
@@ -147,7 +147,7 @@ def _likely_role(log_density: Expr, nodes: Sequence[Node]) -> Role:
     return "prior"
 
 
-def _parents(node: Any) -> list[Variable]:
+def _parents(node: Any) -> list[Any]:
     return [parent for value in node.params.values() for parent in value.variables]
 
 

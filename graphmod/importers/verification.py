@@ -27,11 +27,11 @@ class ForeignValues:
 
     log_densities: Mapping[Node, np.ndarray] = field(default_factory=dict)
     """Of each element. For a node whose elements are drawn jointly, only the total counts."""
-    totals: Mapping[Statement, np.ndarray] = field(default_factory=dict)
-    """Of the statements that became a factor, or several nodes. Only the total counts."""
     deterministics: Mapping[Deterministic, np.ndarray] = field(default_factory=dict)
     log_joint: np.ndarray | None = None
     """Up to a constant, from a language that does not give the density of each node."""
+    totals: Mapping[Statement, np.ndarray] = field(default_factory=dict)
+    """Of the statements that became a factor, or several nodes. Only the total counts."""
 
 
 class ForeignDensity(ABC):
