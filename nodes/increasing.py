@@ -66,6 +66,7 @@ class Increasing(Family):
             np.broadcast_to(finite, (*finite.shape[:-2], length, 1))
             for finite in np.atleast_2d(lower.range[1] > -np.inf, upper.range[0] < np.inf)
         )
+        self._is_bounded = self._has_lower.any() or self._has_upper.any()
         _refuse_no_room(lower, upper, length)
 
     def event_shape(self, **shapes: Shape) -> Shape:
@@ -183,6 +184,10 @@ class Increasing(Family):
         return Unconstrained(xp.maximum(lower, previous), upper, xp, True, above)
 
     def from_free(self, xp: Backend, u: Array, **params: Array) -> tuple[Array, Array]:
+        if not self._is_bounded:  # the same map as below, all at once
+            first = np.arange(self.length)[:, None] == 0
+            log_steps = xp.where(first, 0.0, u)
+            return xp.cumsum(xp.where(first, u, xp.exp(log_steps)), axis=-2), log_steps
         values: list[Array] = []
         slopes = []
         for k in range(self.length):

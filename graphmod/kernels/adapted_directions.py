@@ -17,6 +17,8 @@ from nodes.expressions.expr import Constant
 from nodes.numerics.support import Unconstrained
 
 LogDensity = Callable[[np.ndarray], np.ndarray]
+MOST_ADAPTED = 30
+"""The largest block whose curvature is found by differences, at an evaluation or more for each pair."""
 _FIRST_WIDTH = 5.0
 """Along a whitened direction the sd is about one, so this spans most slices."""
 _EARLY_SWEEPS = 12

@@ -6,10 +6,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from graphmod.analysis.terms import VALUE, Term
 from nodes.distributions.binomial import LogitBinomialFamily
 from nodes.distributions.log_normal import LogNormalFamily
-from nodes.distributions.normal import NormalFamily
+from nodes.distributions.normal import LOG_ROOT_TWO_PI, NormalFamily
+from nodes.distributions.ordinal import OrderedLogisticFamily, OrderedProbitFamily, cutpoints_around
 from nodes.distributions.poisson import LogPoissonFamily
 from nodes.distributions.shared import LOG_EDGE
 from nodes.expressions import ops
@@ -57,12 +60,49 @@ def _softplus(xp: Backend, logit: Array, odds: Array, total: Array, failure: Arr
     return xp.maximum(xp.log(total) + (odds - (total - 1.0)) * failure, logit)
 
 
+def _ends_of_category(x: Expr, eta: Expr, cutpoints: Expr) -> tuple[Expr, Expr]:
+    """The cutpoints below and above each value, less the predictor."""
+    shape = np.broadcast_shapes(x.shape, cutpoints.shape[:-1])
+    ends = ops.Call(cutpoints_around, [x, cutpoints], (2, *shape))
+    return ends[0] - eta, ends[1] - eta
+
+
+def _ordered_logistic(x: Expr, eta: Expr, cutpoints: Expr) -> Score:
+    """As a function of the predictor, it is two Bernoulli trials: above one cutpoint, and not above the next."""
+    below, above = _ends_of_category(x, eta, cutpoints)
+    first = _binomial(as_expr(0.0), as_expr(1.0), below)
+    second = _binomial(as_expr(0.0), as_expr(1.0), -above)
+    return Score(
+        (first.log_density[0] + second.log_density[0],),
+        (second.slope[0] - first.slope[0],),
+        (first.curvature[0] + second.curvature[0],),
+    )
+
+
+def _ordered_probit(x: Expr, eta: Expr, cutpoints: Expr, sd: Expr) -> Score:
+    ends = [end / sd for end in _ends_of_category(x, eta, cutpoints)]
+    parts = ops.Call(_normal_interval, ends, (3, *ends[0].shape))
+    return Score((parts[0],), (parts[1], sd**-1), (parts[2], sd**-2))
+
+
+def _normal_interval(xp: Backend, below: Array, above: Array) -> Array:
+    """The log of the standard normal's mass between two ends, its mean there, and 1 less its variance."""
+    mirrored = below + above > 0
+    top = xp.log_ndtr(xp.where(mirrored, -below, above))
+    log_mass = top + xp.log1mexp(xp.log_ndtr(xp.where(mirrored, -above, below)) - top)
+    low, high = (xp.exp(-0.5 * end**2 - LOG_ROOT_TWO_PI - log_mass) for end in (below, above))
+    mean = low - high
+    return xp.stack([log_mass, mean, xp.clip(mean**2 + above * high - below * low, 0.0, 1.0)])
+
+
 SCORES: dict[tuple[type, str], Callable[..., Score]] = {
     (NormalFamily, "mean"): lambda x, mean, sd: _normal(x - mean, sd),
     (NormalFamily, VALUE): lambda x, mean, sd: _normal(mean - x, sd),
     (LogNormalFamily, "mu"): lambda x, mu, sd: _normal(ops.elementwise("log", x) - mu, sd),
     (LogPoissonFamily, "log_rate"): _poisson,
     (LogitBinomialFamily, "logit"): _binomial,
+    (OrderedLogisticFamily, "eta"): _ordered_logistic,
+    (OrderedProbitFamily, "eta"): _ordered_probit,
 }
 
 

@@ -6,6 +6,7 @@ told apart by their priors alone. One-at-a-time updates creep along such a ridge
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -22,7 +23,7 @@ from nodes.distributions.flat import Flat, FlatFamily
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr
 from nodes.fields.field import FieldFamily, per_area
-from nodes.node import Node
+from nodes.node import Node, unnamed
 
 Design = dict[tuple[Term, str], Any]
 """For each input of each child, the sparse matrix that multiplies the node there."""
@@ -86,7 +87,37 @@ def shifts(joint: Joint, choose: Chooser) -> list[Kernel]:
             kernels.append(
                 _trade(joint, choose, directions, [node for node in directions if node is not plate])
             )
+        kernels += _against_cutpoints(joint, choose, plate, own)
     return kernels
+
+
+def _against_cutpoints(joint: Joint, choose: Chooser, plate: Node, own: Design) -> list[Kernel]:
+    """Cutpoints stand for an intercept: to raise them all is to lower the predictor of each child."""
+    kernels = []
+    written = [unnamed(term.params[term.family.cutpoints]) for term, _ in own if term.family.cutpoints]
+    for node in dict.fromkeys(written):
+        if not (isinstance(node, Node) and node in joint.free and _movable(joint, node)):
+            continue
+        children = joint.view(node).children
+        if node is plate or not all(_are_cutpoints(node, term) for term in children):
+            continue
+        design: Design = {
+            (term, term.family.level[0]): sparse.csr_array(
+                np.full((math.prod(term.shape), node.size), -1 / node.size)
+            )
+            for term in children
+        }
+        directions = _confounded(
+            plate, own, {node: sparse.csr_array(np.ones((node.size, 1)))}, {node: design}
+        )
+        if directions:
+            kernels.append(_trade(joint, choose, directions, [node]))
+    return kernels
+
+
+def _are_cutpoints(node: Node, term: Term) -> bool:
+    name = term.family.cutpoints
+    return term.using(node) == [name] and unnamed(term.params[name]) is node
 
 
 def _movable(joint: Joint, node: Node) -> bool:

@@ -24,13 +24,22 @@ from nodes.signatures import Parameter, Shared, constructor
 from nodes.wrapper import with_unit_mass
 
 T = TypeVar("T")
-_WEIGHT = "p of component"
+WEIGHT = "p of component"
 """With its spaces, it cannot be the name of a component's own parameter."""
 
 
 def numbered(name: str, k: int) -> str:
     """What a mixture calls a parameter of its component `k`."""
     return f"{name}[{k}]"
+
+
+def by_component(params: Mapping[str, T], count: int) -> list[dict[str, T]]:
+    """The parameters of each of `count` components, its `WEIGHT` among them, without their numbers."""
+    endings = [numbered("", k) for k in range(count)]
+    return [
+        {name.removesuffix(ending): value for name, value in params.items() if name.endswith(ending)}
+        for ending in endings
+    ]
 
 
 class MixtureFamily(Family):
@@ -40,7 +49,7 @@ class MixtureFamily(Family):
         self.mixed = tuple(map(with_unit_mass, components))
         self.name = f"{' and '.join(dict.fromkeys(each.name for each in components))} mixture"
         self.support = union_of([each.support for each in components])
-        self.weights = tuple(numbered(_WEIGHT, k) for k in range(len(components)))
+        self.weights = tuple(numbered(WEIGHT, k) for k in range(len(components)))
         self.parameters = self._gathered(lambda each: each.parameters) | dict.fromkeys(self.weights, UNIT)
         self.parameter_ndim = self._gathered(lambda each: each.parameter_ndim)
         self.bound_parameters = self._names(lambda each: each.bound_parameters)

@@ -18,6 +18,9 @@ from nodes.numerics.log_tails import Tails, reaches
 from nodes.numerics.support import POSITIVE, REAL
 from nodes.signatures import Parameter, Shared, constructor
 
+_FAR = 1e100
+"""As good as infinite, but its product with 0 is 0 and its square is finite."""
+
 
 class OrdinalFamily(Family):
     """The number of `count` cutpoints that lie below eta plus an error. The error is symmetric about 0."""
@@ -44,20 +47,18 @@ class OrdinalFamily(Family):
 
     def log_kernel(self, xp: Backend, x: Array, eta: Array, cutpoints: Array, sd: Array = 1.0) -> Array:
         """Each interval is mirrored into the lower tail, where a difference keeps its digits."""
-        below = pick(xp, cutpoints, x - 1)
-        above = pick(xp, cutpoints, x)
-        first = x == 0
-        last = x == self.count
-        mirrored = last | (~first & (below + above > 2 * eta))
+        below, above = _entries(xp, x, *_ends(xp, cutpoints))
+        outer = (x == 0) | (x == self.count)
+        mirrored = below + above > 2 * eta
         top = xp.where(mirrored, eta - below, above - eta) / sd
-        width = xp.where(first | last, 1.0, (above - below) / sd)
+        width = xp.where(outer, 1.0, (above - below) / sd)
         up_to_top = self.log_error_cdf(xp, top)
         kept = xp.log1mexp(self.log_error_cdf(xp, top - width) - up_to_top)
-        return up_to_top + xp.where(first | last, 0.0, kept)
+        return up_to_top + xp.where(outer, 0.0, kept)
 
     def log_tails(self, xp: Backend, x: Array, eta: Array, cutpoints: Array, sd: Array = 1.0) -> Tails:
         def tails(k: Array) -> Tails:
-            z = (pick(xp, cutpoints, k) - eta) / sd + 0 * k
+            z = (_entries(xp, k, cutpoints)[0] - eta) / sd + 0 * k
             return self.log_error_cdf(xp, z), self.log_error_cdf(xp, -z)
 
         return count_tails(xp, x, self.support.upper, tails)
@@ -77,14 +78,28 @@ class OrdinalFamily(Family):
         return np.where(valid, (cutpoints < _by_cutpoint(latent)).sum(axis=-2), np.nan)
 
 
-def pick(xp: Backend, table: Array, k: Array) -> Array:
-    """Entry `k` along the last axis of `table`, or the nearest that there is."""
-    index = xp.clip(xp.nan_to_num(xp.atleast_1d(k)), 0, table.shape[-2] - 1).astype(int)
-    if table.ndim == 2 and index.shape[-1] == 1:
-        return xp.take(table, index[..., 0], axis=0)  # the usual case, and several times quicker
-    ndim = max(index.ndim + 1, table.ndim)
+def _entries(xp: Backend, k: Array, *tables: Array) -> list[Array]:
+    """Entry `k` along the last axis of each of some tables of one shape, or the nearest that there is."""
+    *plate, length, _ = tables[0].shape
+    index = xp.fmin(xp.fmax(xp.atleast_1d(k), 0), length - 1).astype(int)
+    if not plate and index.shape[-1] == 1:  # the usual case, and several times quicker
+        return [xp.take(table, index[..., 0], axis=0) for table in tables]
+    ndim = max(index.ndim + 1, tables[0].ndim)
     index = index[..., None, :][(None,) * (ndim - index.ndim - 1)]
-    return xp.take_along_axis(table[(None,) * (ndim - table.ndim)], index, axis=-2)[..., 0, :]
+    return [
+        xp.take_along_axis(each[(None,) * (ndim - each.ndim)], index, axis=-2)[..., 0, :] for each in tables
+    ]
+
+
+def _ends(xp: Backend, cutpoints: Array) -> tuple[Array, Array]:
+    """The lower and the upper end of each category. One that does not exist is `_FAR` away."""
+    far = xp.full((*cutpoints.shape[:-2], 1, cutpoints.shape[-1]), _FAR)
+    return xp.concatenate([-far, cutpoints], axis=-2), xp.concatenate([cutpoints, far], axis=-2)
+
+
+def cutpoints_around(xp: Backend, x: Array, cutpoints: Array) -> Array:
+    """The two ends of each value's category, stacked."""
+    return xp.stack(_entries(xp, x, *_ends(xp, cutpoints)))
 
 
 def _by_cutpoint(value: Array) -> Array:
@@ -101,14 +116,9 @@ class OrderedLogisticFamily(OrdinalFamily):
 
     def log_kernel(self, xp: Backend, x: Array, eta: Array, cutpoints: Array, sd: Array = 1.0) -> Array:
         """F(b) - F(a) is F(b) F(-a) (1 - exp(a - b)), whose last factor is the same throughout a category."""
-        first = x == 0
-        last = x == self.count
-        not_above = xp.where(last, 0.0, xp.softplus(eta - pick(xp, cutpoints, x)))
-        not_below = xp.where(first, 0.0, xp.softplus(pick(xp, cutpoints, x - 1) - eta))
-        if self.count == 1:
-            return -not_above - not_below
-        between = xp.log1mexp(cutpoints[..., :-1, :] - cutpoints[..., 1:, :])
-        return xp.where(first | last, 0.0, pick(xp, between, x - 1)) - not_above - not_below
+        lower, upper = _ends(xp, cutpoints)
+        below, above, between = _entries(xp, x, lower, upper, xp.log1mexp(lower - upper))
+        return between - xp.softplus(eta - above) - xp.softplus(below - eta)
 
 
 class OrderedProbitFamily(OrdinalFamily):
