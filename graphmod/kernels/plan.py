@@ -9,16 +9,18 @@ import numpy as np
 from graphmod.analysis.blocks import Block, find_blocks
 from graphmod.analysis.local_view import LocalView
 from graphmod.kernels import fields, multivariate, regression
-from graphmod.kernels.adapted_directions import AdaptiveBlock, is_blockable
+from graphmod.kernels.adapted_directions import MOST_ADAPTED, AdaptiveBlock, is_blockable
 from graphmod.kernels.base import Kernel
 from graphmod.kernels.conjugate import Conjugate
 from graphmod.kernels.enumeration import Enumeration
 from graphmod.kernels.from_prior import FromPrior
 from graphmod.kernels.interweave import interweaving
+from graphmod.kernels.label_swap import label_swaps
 from graphmod.kernels.lattice import Lattice
 from graphmod.kernels.mode_jump import Jump
 from graphmod.kernels.multivariate.count_exchange import CountExchange
 from graphmod.kernels.multivariate.multinomial import Multinomial
+from graphmod.kernels.ordered_block import ordered_blocks
 from graphmod.kernels.reparameterised import Chooser
 from graphmod.kernels.shift import shifts
 from graphmod.kernels.slice import Slice
@@ -42,13 +44,17 @@ NODE_RULES: list[Callable[[LocalView], list[Kernel] | None]] = [
 ]
 """The first rule that gives kernels for a node is used."""
 
-MIXING_RULES: list[Callable[[Joint, Chooser], list[Kernel]]] = [shifts, *fields.MIXING_RULES, interweaving]
+MIXING_RULES: list[Callable[[Joint, Chooser], list[Kernel]]] = [
+    shifts,
+    *fields.MIXING_RULES,
+    interweaving,
+    ordered_blocks,
+    label_swaps,
+]
 """Each adds auxiliary moves that involve several nodes."""
 
 _MOST_COEFFICIENTS = 300
 """The largest regression block. Its matrix is factorised for each chain in each sweep."""
-_MOST_ADAPTED = 30
-"""The largest block whose curvature is found by differences, at an evaluation or more for each pair."""
 
 
 def plan(joint: Joint) -> list[Kernel]:
@@ -63,7 +69,7 @@ def plan(joint: Joint) -> list[Kernel]:
 
 def choose(views: Sequence[LocalView]) -> list[Kernel]:
     """Kernels that together move every free element of `views`."""
-    adaptable = find_blocks([view for view in views if is_blockable(view)], _MOST_ADAPTED)
+    adaptable = find_blocks([view for view in views if is_blockable(view)], MOST_ADAPTED)
     scored = set(filter(regression.is_regression, views))
     kernels, covered = _regressions(
         find_blocks([view for view in views if view in scored], _MOST_COEFFICIENTS)
@@ -73,7 +79,7 @@ def choose(views: Sequence[LocalView]) -> list[Kernel]:
     linear = [
         view for view in views if view in guarded and regression.is_regression(view, by_differences=True)
     ]
-    blocks = find_blocks(linear, _MOST_ADAPTED)
+    blocks = find_blocks(linear, MOST_ADAPTED)
     more, differenced = _regressions([b for b in blocks if not all(s.view in scored for s in b.slots)])
     single = {view: _for_node(view) for view in views if view not in covered and view not in differenced}
     kernels += more + [kernel for found in single.values() for kernel in found]
