@@ -76,6 +76,8 @@ class Family:
     """Whether that constraint is a sum to zero, which other samplers often impose only softly."""
     has_coordinates = False
     """Whether, with no constraint, `from_free` still gives a latent node better coordinates than its values."""
+    lags = 0
+    """For a series in time, how many earlier values a step reads. Its pivots are then those of the steps."""
     separable: tuple[str, ...] = ()
     """The inputs ("value" or parameters) in which `separated` has the same density, up to a constant."""
     has_quantile = True
