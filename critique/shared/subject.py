@@ -61,7 +61,9 @@ class Subject:
         """The flat positions of some elements, by the labels of the node as the user named it, if it has any."""
         named = self.rewrite.before[node]
         examined = self.rewrite.node(node)
-        own_labels = named.shape == examined.shape and any(named.labels)
+        # A centred vector may have had its axes exchanged, and its labels with them.
+        laid_alike = type(named) is type(examined) and named.shape == examined.shape
+        own_labels = laid_alike and any(named.labels)
         return find_elements(named if own_labels else examined, elements)
 
 

@@ -60,6 +60,15 @@ def cholesky(xp: Backend, m: Array) -> Array:
         return factor
 
 
+def triangulated(xp: Backend, factor: Array) -> Array:
+    """The Cholesky factor of `factor` times its transpose. That product is not formed, since it loses digits."""
+    if xp is NUMPY and is_cholesky_factor(xp, factor).all():
+        return factor
+    upper = xp.linalg.qr(xp.moveaxis(transposed(factor), -1, -3), mode="r")
+    lower = transposed(xp.moveaxis(upper, -3, -1))
+    return lower * xp.sign(diagonal(lower))[..., None, :, :]
+
+
 def lower_inverse(xp: Backend, factor: Array) -> Array:
     """The inverse of a lower triangular matrix. Its transpose is inverted, which needs no row exchange."""
     k = factor.shape[-2]

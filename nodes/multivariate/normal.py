@@ -120,6 +120,19 @@ class MvNormalFamily(Family):
         return mean
 
 
+class AnyFactorFamily(MvNormalFamily):
+    """As the "cholesky" form, for any invertible L with L L' = cov. It is what `L @ z` has, for standard normal z."""
+
+    def __init__(self, k: int) -> None:
+        super().__init__(k, "cholesky")
+
+    def valid_parameter(self, xp: Backend, name: str, value: Array) -> Array:
+        return super().valid_parameter(xp, name, self.factor(xp, value) if name == self.form else value)
+
+    def factor(self, xp: Backend, matrix: Array) -> Array:
+        return linalg.triangulated(xp, matrix)
+
+
 class MvNormal(Node):
     """The multivariate normal distribution: correlated normal vectors along the last axis.
 

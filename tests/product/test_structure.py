@@ -21,6 +21,7 @@ MAY_NAME_FAMILIES = {
     "graphmod/analysis/closed_forms.py": "the distributions that closed forms normalise to",
     "graphmod/kernels/": "a kernel that does not match leaves the node to a general one",
     "graphmod/importers/": "a translation names what it builds",
+    "graphmod/rewrites/centring/vectors.py": "builds the multivariate normal node that `L @ z` is",
     "graphmod/rewrites/totals.py": "builds the Poisson node of totals",
     "graphmod/sampling/split_counts.py": "draws the counts that were summed out",
     "critique/conflict_measure/result.py": "an exact shortcut for two normals",
