@@ -32,6 +32,15 @@ class Declaration:
     censored_at: tuple[Expr, Expr] | None = None
     caveat: str = ""
     """What the user should know of the translation, as a clause."""
+    is_tentative: bool = False
+    """Whether the other language may give this distribution another density, such as a weighted one."""
+    extra_prior: Expr | None = None
+    """What the other language's log density has beyond ours, as a function of the parameters alone."""
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether its values are whole numbers."""
+        return declared("a template", replace(self, censored_at=None)).integer
 
     def also(self, **keywords: Any) -> Declaration:
         """The same, with further keywords."""

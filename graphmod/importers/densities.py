@@ -10,9 +10,12 @@ import numpy as np
 
 import nodes as nd
 from graphmod.analysis.terms import Term
-from graphmod.importers.declaration import Declaration, declared
+from graphmod.importers.declaration import Declaration, NoFamily, declared
 from graphmod.importers.elementwise import by_element
+from graphmod.importers.rearrange import compact
 from graphmod.importers.statements import Statement
+from graphmod.sampling.start import start
+from graphmod.structure.graph import Graph
 from nodes.distributions.custom import CustomFamily, _probes
 from nodes.errors import ModelError
 from nodes.expressions import ops
@@ -26,6 +29,12 @@ DISCRETE = ("integer", "count", "binary")
 """The supports to try for a density that does not state one, the widest first."""
 _NEARLY_ONE = 5e-3
 """A log total within this of 0 is that of a normalised density: a few times the error of the quadrature."""
+_TRIALS = 4
+"""The scattered points at which two log densities are compared. Weights are read at one, and must hold at all."""
+_WEIGHT_DIGITS = 10
+"""A weight that is found as a ratio is rounded here, so that a whole one comes out whole."""
+_ALIKE = 1e-6
+"""Two formulas for one log density differ by less than this."""
 
 Role = Literal["prior", "likelihood"]
 
@@ -105,6 +114,32 @@ def _totals_one(node: Node) -> bool:
         totals = node.family.numerical(_probes(node.params)).log_total
     known = totals[np.isfinite(totals)]
     return bool(known.size and (np.abs(known) < _NEARLY_ONE).all())
+
+
+def confirmed(
+    declaration: Declaration, log_density: Callable[[Expr], Expr], shape: Shape, observed: np.ndarray | None
+) -> Declaration:
+    """The declaration, with weights if the log density is a fixed multiple of its own. Otherwise it raises `NoFamily`."""
+    try:
+        node = declared("a trial", declaration, size=shape or None, observed=observed)
+        ours = Term.of(node).log_density
+        theirs = log_density(node)
+        with np.errstate(all="ignore"):
+            state = start(Graph(node, *theirs.variables).joint, np.random.default_rng(0), _TRIALS, {})
+            own = state.full(ours)
+            ratio = state.full(theirs) / own
+            # The ratio is most exact where the log density is neither next to 0 nor huge.
+            best = np.abs(np.log(np.abs(own))).argmin(axis=-1)[..., None]
+            weights = np.nan_to_num(np.take_along_axis(ratio, best, -1), nan=1.0).round(_WEIGHT_DIGITS)
+    except (ModelError, ValueError):
+        raise NoFamily("") from None
+    if not np.allclose(state.full(theirs), weights * own, rtol=_ALIKE, atol=_ALIKE):
+        raise NoFamily("")
+    if (weights == 1).all():
+        return declaration
+    if observed is None or node.family.event_ndim or (weights < 0).any():
+        raise NoFamily("it is weighted, and only univariate data take weights")
+    return declaration.also(weights=compact(Constant(weights[..., 0])))
 
 
 def as_factors(

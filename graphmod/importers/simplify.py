@@ -5,6 +5,8 @@ Conjugacy and link analysis read the form of an expression, so a rate must not s
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 import nodes as nd
@@ -79,6 +81,56 @@ def switch(condition: Expr, if_true: Expr, if_false: Expr) -> Expr:
     if isinstance(condition, Constant) and condition.size == 1:
         return if_true if _number(condition) else if_false
     return ops.elementwise("where", condition, if_true, if_false)
+
+
+def always_holds(condition: Expr) -> bool:
+    """Whether the ranges alone show a condition to be true. A tie at an open end has probability zero."""
+    function = getattr(condition, "function", None)
+    if isinstance(condition, ops.Take) or function in ("min", "minimum"):
+        return all(map(always_holds, condition.args))
+    if function in ("less", "less_equal"):
+        small, large = condition.args
+        may_tie = function == "less_equal" or not (small.integer and large.integer)
+        return bool((small.range[1] <= large.range[0]).all() and may_tie)
+    return bool((condition.range[0] > 0).all())
+
+
+def column(x: Expr, place: int) -> Expr:
+    """`x[..., place]`, as it was before the columns were joined."""
+    picked = x[..., place]
+    if not (isinstance(picked, ops.Take) and isinstance(picked.args[0], ops.Stack)):
+        return picked
+    (stack,) = picked.args
+    coordinates = list(np.unravel_index(picked.index, stack.shape))
+    first, *others = np.unique(coordinates.pop(stack.axis))
+    if others:
+        return picked
+    part = stack.args[first]
+    return ops.take(part, np.broadcast_to(ops.positions(part.shape)[tuple(coordinates)], picked.shape))
+
+
+def unpacked(target: Expr, entries: Expr, key: Any) -> Expr | None:
+    """The array that `entries` were taken from, if putting them at `key` among zeros restores it."""
+    if not (isinstance(target, Constant) and isinstance(entries, ops.Take)) or target.value.any():
+        return None
+    (whole,) = entries.args
+    places = np.full(target.shape, -1)
+    places[key] = entries.index
+    if whole.shape != target.shape or not ((places < 0) | (places == ops.positions(whole.shape))).all():
+        return None
+    return None if any(end[places < 0].any() for end in whole.range) else whole
+
+
+def factor_of(matrix: Expr) -> Expr | None:
+    """L, if `matrix` was written as L @ L.T and L is lower triangular."""
+    if isinstance(matrix, ops.Take) and matrix.reshapes and matrix.args[0].shape == matrix.shape[-2:]:
+        (matrix,) = matrix.args
+    if not isinstance(matrix, ops.MatMul) or matrix.args[0].shape != matrix.shape:
+        return None
+    left, right = matrix.args
+    above = ~np.tri(left.shape[0], dtype=bool)
+    is_lower = not any(end[above].any() for end in left.range)
+    return left if is_lower and same(left.T, right) else None
 
 
 def truth(x: Expr) -> Expr:

@@ -27,7 +27,7 @@ class ForeignValues:
 
     log_densities: Mapping[Node, np.ndarray] = field(default_factory=dict)
     """Of each element. For a node whose elements are drawn jointly, only the total counts."""
-    deterministics: Mapping[Deterministic, np.ndarray] = field(default_factory=dict)
+    deterministics: Mapping[Plate, np.ndarray] = field(default_factory=dict)
     log_joint: np.ndarray | None = None
     """Up to a constant, from a language that does not give the density of each node."""
     totals: Mapping[Statement, np.ndarray] = field(default_factory=dict)

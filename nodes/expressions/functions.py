@@ -575,7 +575,7 @@ def apply(function: Callable[..., Any], *args: Any, elementwise: bool = False) -
     exprs = [as_expr(arg) for arg in args]
     try:
         with np.errstate(all="ignore"):
-            shape = np.asarray(function(*map(_typical_value, exprs)), dtype=float).shape
+            shape = np.asarray(function(*map(typical_value, exprs)), dtype=float).shape
     except Exception as error:
         name = getattr(function, "__name__", "the function")
         titles = ", ".join(e.title for e in exprs)
@@ -592,7 +592,8 @@ def apply(function: Callable[..., Any], *args: Any, elementwise: bool = False) -
     return ops.Call(partial(call_batch_first, function, len(shape)), exprs, shape, pointwise=True).folded()
 
 
-def _typical_value(expr: Expr) -> np.ndarray:
+def typical_value(expr: Expr) -> np.ndarray:
+    """A value within the expression's range, on which to try a function. A square one is positive definite."""
     low, high = (end[..., 0] for end in expr.range)
     inset = np.minimum((high - low) / 2, 1.0)
     value = np.clip(0.5 + np.eye(expr.shape[-1]) if _is_square(expr) else 0.5, low + inset, high - inset)

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from graphmod.importers import simplify
-from graphmod.importers.declaration import Declaration
+from graphmod.importers import ordinal, simplify
+from graphmod.importers.declaration import Declaration, NoFamily
 from graphmod.importers.pymc.tensors import fixed
 from graphmod.importers.rearrange import compact
-from nodes import ModelError
+from nodes import Node
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr
 
@@ -33,18 +34,17 @@ def _renamed(node_class: str, *names: str, **settings: Any) -> Rule:
     )
 
 
-def _spread(sd: Expr) -> dict[str, Expr]:
+def spread(sd: Expr) -> dict[str, Expr]:
     """The keyword that the modeller would have used."""
     return {"precision": sd.args[0]} if isinstance(sd, ops.Power) and sd.exponent == -0.5 else {"sd": sd}
 
 
 def _discrete_uniform(lower: Expr, upper: Expr) -> Declaration:
-    low, high = (fixed(end, "a bound of a DiscreteUniform")[..., None] for end in (lower, upper))
+    if lower.variables or upper.variables:
+        raise NoFamily("its bounds are random")
+    low, high = (fixed(end, "a bound")[..., None] for end in (lower, upper))
     if low.min() < 0 or high.max() >= _MOST_CATEGORIES:
-        raise ModelError(
-            f"a DiscreteUniform becomes a Categorical, so it must lie between 0 and {_MOST_CATEGORIES - 1:,}. "
-            "Count from 0, and add the offset where it is used."
-        )
+        raise NoFamily(f"it does not lie between 0 and {_MOST_CATEGORIES - 1:,}")
     values = np.arange(high.max() + 1)
     p = ((values >= low) & (values <= high)) / (high - low + 1)
     return Declaration("Categorical", {"p": p})
@@ -52,9 +52,31 @@ def _discrete_uniform(lower: Expr, upper: Expr) -> Declaration:
 
 def _mv_normal(mean: Expr, cov: Expr) -> Declaration:
     precision = simplify.undone("inv", cov)
+    if precision is not None:
+        return Declaration("MvNormal", {"mean": mean, "precision": precision})
+    # Only the factor of a matrix that is a node stays one. Saved fits know any other by its covariance.
+    factor = simplify.factor_of(cov)
+    if factor is not None and any(
+        isinstance(each, Node) and each.family.event_ndim == 2 for each in cov.variables
+    ):
+        return Declaration("MvNormal", {"mean": mean, "cholesky": factor})
+    return Declaration("MvNormal", {"mean": mean, "cov": cov})
+
+
+def _wald(mean: Expr, shape: Expr, shift: Expr) -> Declaration:
+    if not isinstance(shift, Constant) or shift.value.any():
+        raise NoFamily("its alpha is not zero")
+    return Declaration("Wald", {"mean": mean, "shape": shape})
+
+
+def _asymmetric_laplace(rate: Expr, asymmetry: Expr, loc: Expr) -> Declaration:
     return Declaration(
-        "MvNormal", {"mean": mean} | ({"cov": cov} if precision is None else {"precision": precision})
+        "AsymmetricLaplace", {"loc": loc, "scale": simplify.reciprocal(rate), "asymmetry": asymmetry}
     )
+
+
+def _lkj_factor(order: Expr, eta: Expr) -> Declaration:
+    return Declaration("LKJCholesky", {"order": int(fixed(order, "n")), "eta": eta}, normalised=False)
 
 
 def _wishart_by_factor(df: Expr, factor: Expr) -> Declaration:
@@ -67,54 +89,46 @@ def _wishart_by_factor(df: Expr, factor: Expr) -> Declaration:
 def _adjacency(weights: Expr) -> np.ndarray:
     matrix = fixed(weights, "W")
     if matrix.ndim != 2:
-        raise ModelError(
-            f"W has shape {matrix.shape}, but a field has one graph. Declare a variable for each."
-        )
+        raise NoFamily("it has several graphs")
     return matrix
 
 
 def _icar(weights: Expr, sigma: Expr, zero_sum_stdev: Expr) -> Declaration:
     graph = _adjacency(weights)
-    if not isinstance(sigma, Constant):
-        raise ModelError(
-            f"its sigma is {sigma.title}, but PyMC's ICAR density lacks the factor sigma ** -(n - 1), so sigma is "
-            "not the field's scale and its posterior is far too large. Write sigma * pm.ICAR(name, W=W) and refit."
-        )
     if (count := sparse.csgraph.connected_components(graph, directed=False)[0]) > 1:
-        raise ModelError(
-            f"its graph has {count} connected parts. PyMC constrains only their total and leaves their levels "
-            "flat, whereas nodes.ICAR sums to zero on each. Link the parts in W, or use one ICAR for each."
+        raise NoFamily(
+            f"its graph has {count} connected parts, whose levels PyMC leaves flat (use an ICAR for each)"
         )
-    if (fixed(zero_sum_stdev, "zero_sum_stdev") > _SOFTEST_SUM * sigma.value).any():
-        raise ModelError(
-            f"its zero_sum_stdev is over {_SOFTEST_SUM} times its sigma, too loose to count as a sum of zero. "
-            "Tighten it, and add the level as a Normal variable."
+    usual = sigma.value if isinstance(sigma, Constant) else 1.0
+    if (fixed(zero_sum_stdev, "zero_sum_stdev") > _SOFTEST_SUM * usual).any():
+        raise NoFamily(
+            f"its zero_sum_stdev is over {_SOFTEST_SUM} times its sigma, too loose for a sum of zero"
         )
-    return Declaration("ICAR", {"graph": graph, "sd": sigma}, normalised=False)
+    field = Declaration("ICAR", {"graph": graph, "sd": sigma}, normalised=False)
+    if isinstance(sigma, Constant):
+        return field
+    rank = len(graph) - 1
+    caveat = (
+        f"PyMC's ICAR density lacks the factor sigma ** -{rank}, which acts as a prior that pushes sigma far too "
+        "high; that prior is kept, so write sigma * pm.ICAR(name, W=W) and fit again"
+    )
+    return replace(field, extra_prior=rank * ops.elementwise("log", sigma), caveat=caveat)
 
 
 def _car(mean: Expr, weights: Expr, alpha: Expr, tau: Expr, valid: Expr) -> Declaration:
     keywords = {"graph": _adjacency(weights), "rho": compact(alpha), "precision": compact(tau)}
     if not isinstance(mean, Constant) or mean.value.any():
-        raise ModelError("its mean is not zero. Write mu + pm.CAR(name, mu=np.zeros(n), ...) instead.")
+        raise NoFamily("its mean is not zero (write mu + pm.CAR(name, mu=np.zeros(n), ...))")
     return Declaration("CAR", keywords, normalised=False)
 
 
-def _zero_sum_normal(sigma: Expr, shape: Expr) -> Declaration:
-    if shape.shape[-1:] != (1,):
-        raise ModelError(
-            "it sums to zero along several axes, which has no translation. Use n_zerosum_axes=1."
-        )
-    return Declaration("ZeroSumNormal", {"sd": compact(sigma)})
-
-
 RULES: dict[str, Rule] = {
-    "normal": lambda mean, sd: Declaration("Normal", {"mean": mean, **_spread(sd)}),
-    "lognormal": lambda mu, sd: Declaration("LogNormal", {"mu": mu, **_spread(sd)}),
+    "normal": lambda mean, sd: Declaration("Normal", {"mean": mean, **spread(sd)}),
+    "lognormal": lambda mu, sd: Declaration("LogNormal", {"mu": mu, **spread(sd)}),
     "truncated_normal": lambda mean, sd, lower, upper: RULES["normal"](mean, sd).within(lower, upper),
     "halfnormal": _renamed("HalfNormal", "sd"),
     "t": _renamed("StudentT", "df", "loc", "scale"),
-    "halfstudentt": _renamed("StudentT", "df", "scale", loc=0.0, lower=0.0),
+    "halfstudentt": _renamed("HalfStudentT", "df", "scale"),
     "cauchy": _renamed("Cauchy", "loc", "scale"),
     "halfcauchy": _renamed("HalfCauchy", "scale"),
     "laplace": _renamed("Laplace", "loc", "scale"),
@@ -134,7 +148,7 @@ RULES: dict[str, Rule] = {
     "negative_binomial": lambda n, p: Declaration(
         "NegativeBinomial", {"mean": simplify.negative_binomial_mean(n, p), "dispersion": n}
     ),
-    "categorical": _renamed("Categorical", "p"),
+    "categorical": ordinal.categories,
     "discrete_uniform": _discrete_uniform,
     "multivariate_normal": _mv_normal,
     "dirichlet": _renamed("Dirichlet", "concentration"),
@@ -142,14 +156,18 @@ RULES: dict[str, Rule] = {
     "wishart by factor": _wishart_by_factor,
     "icar": _icar,
     "car": _car,
-    "ZeroSumNormal": _zero_sum_normal,
-}
-
-_REMEDIES = {
-    "lkj": "Put a Wishart prior on the precision, or build the matrix from sds and a correlation",
-    "mixture": "Write it with a Categorical variable that indexes the components' parameters",
-    "randomwalk": "Write it as the cumulative sum of its steps",
-    "minibatch": "Drop total_size and give the whole data",
+    "ZeroSumNormal": lambda sigma, shape: Declaration("ZeroSumNormal", {"sd": compact(sigma)}),
+    "beta_binomial": _renamed("BetaBinomial", "n", "a", "b"),
+    "geometric": _renamed("Geometric", "p"),
+    "pareto": _renamed("Pareto", "shape", "scale"),
+    "wald": _wald,
+    "skewnormal": _renamed("SkewNormal", "loc", "scale", "skew"),
+    "asymmetriclaplace": _asymmetric_laplace,
+    "vonmises": _renamed("VonMises", "loc", "concentration"),
+    "multinomial": _renamed("Multinomial", "n", "p"),
+    "dirichlet_multinomial": _renamed("DirichletMultinomial", "n", "concentration"),
+    "multivariate_studentt": _renamed("MvStudentT", "df", "loc", "scale"),
+    "lkjcorr": _lkj_factor,
 }
 
 
@@ -165,10 +183,4 @@ def rule_for(op: Any) -> Rule:
         and "Custom" not in type(op).__name__
     ):
         return RULES[name]
-    kind = type(op).__name__.removesuffix("RV").strip("_")
-    remedy = next(
-        (text for key, text in _REMEDIES.items() if key in kind.lower()), "Choose one that nodes has"
-    )
-    raise ModelError(
-        f"its distribution, {kind}, has no translation. {remedy}, or declare the model with nodes and use nodes.Custom."
-    )
+    raise NoFamily("")

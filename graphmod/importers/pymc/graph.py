@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from graphmod.importers.pymc import tensors
+from graphmod.importers.pymc.opaque import opaque_outputs
 from graphmod.importers.pymc.scalars import SCALAR
-from graphmod.importers.pymc.tensors import Fixed, Value, kinds
+from graphmod.importers.pymc.scans import scanned
+from graphmod.importers.pymc.tensors import Fixed, NoRule, Value, kinds
 from nodes import ModelError
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr, postorder
@@ -19,6 +22,11 @@ from nodes.plate import Plate
 _RANDOM = {"RandomVariable", "SymbolicRandomVariable"}
 _KEEPS_NAME = {"DimShuffle", "Reshape", "Alloc", *tensors.INDEXING}
 """After these, data are still the `pm.Data` that they came from."""
+
+
+def written_name(op: Any) -> str:
+    """The name by which a user asks for a distribution."""
+    return getattr(op, "_print_name", ("",))[0].strip("_") or type(op).__name__.removesuffix("RV")
 
 
 def is_random(variable: Any) -> bool:
@@ -57,6 +65,14 @@ class TensorGraph:
         """The variable as an expression."""
         return tensors.expr(self[variable])
 
+    def within(self, inputs: Sequence[Any], values: Sequence[Value]) -> TensorGraph:
+        """A graph that knows only these variables, such as the inside of an operation."""
+        return TensorGraph(self._shape_of_draw, dict(zip(inputs, values, strict=True)))
+
+    def _inside(self, op: Any, values: Sequence[Value]) -> list[Value]:
+        inner = self.within(op.inner_inputs, values)
+        return [inner[output] for output in op.inner_outputs]
+
     def _needs(self, variable: Any) -> list[Any]:
         if variable in self._known or variable.owner is None or is_random(variable):
             return []
@@ -64,7 +80,7 @@ class TensorGraph:
         kind = set(kinds(variable.owner.op))
         if kind & {"Shape", "Shape_i"}:
             return [] if is_random(inputs[0]) else inputs
-        return inputs[:1] if kind.intersection(tensors.UNCHANGED) else inputs
+        return inputs[:1] if tensors.is_unchanged(variable.owner.op) else inputs
 
     def _shape(self, variable: Any) -> Shape:
         if variable not in self._known:
@@ -77,26 +93,35 @@ class TensorGraph:
         kind = set(kinds(apply.op))
         if kind & _RANDOM:
             raise ModelError(
-                f"it depends on a {type(op).__name__} that is not a variable of this model, such as one made by "
+                f"it depends on a {written_name(op)} that is not a variable of this model, such as one made by "
                 ".dist() or by pm.Minibatch. Give that variable a name in the model, and use the whole data."
             )
         if kind & {"Shape", "Shape_i"}:
             shape = np.array(self._shape(apply.inputs[0]), dtype=np.int64)
             return [Fixed(np.asarray(shape[op.i]) if "Shape_i" in kind else shape)]
-        if kind.intersection(tensors.UNCHANGED) or type(getattr(op, "scalar_op", op)).__name__ == "Identity":
+        if tensors.is_unchanged(op):
             return [self._known[apply.inputs[0]]]
         values = [self._known[each] for each in apply.inputs]
+        try:
+            with np.errstate(all="ignore"):
+                return self._by_rule(apply, values)
+        except NoRule:
+            return list(opaque_outputs(apply, values))
+
+    def _by_rule(self, apply: Any, values: list[Value]) -> list[Value]:
+        op = apply.op
+        kind = set(kinds(op))
         rule = tensors.rule_for(op)
+        if "Scan" in kind:
+            return list(scanned(apply, values, partial(self._inside, op)))
         if "OpFromGraph" in kind and rule is None:
-            inner = TensorGraph(self._shape_of_draw, dict(zip(op.inner_inputs, values, strict=True)))
-            return [inner[output] for output in op.inner_outputs]
+            return self._inside(op, values)
         constants = [value for value in values if isinstance(value, Fixed)]
-        if len(constants) == len(values) and "OpFromGraph" not in kind:
+        if len(constants) == len(values) and kind.isdisjoint({"OpFromGraph", "CheckParameterValue"}):
             return _folded(apply, constants)
         if rule is None:
-            raise tensors.refusal(op)
-        with np.errstate(all="ignore"):
-            result = rule(apply, *values)
+            raise NoRule
+        result = rule(apply, *values)
         if isinstance(result, Constant):
             dtype = apply.outputs[0].dtype
             return [Fixed(result.value.astype(float if dtype.startswith("float") else dtype), result.name)]

@@ -39,6 +39,8 @@ SCALAR: dict[str, Callable[..., Expr]] = {
     "Sigmoid": nd.expit,
     "Erf": lambda x: 2 * ops.elementwise("ndtr", x * 2**0.5) - 1,
     "Erfc": lambda x: 2 * ops.elementwise("ndtr", x * -(2**0.5)),
+    "GammaLn": nd.gammaln,
+    "ArcTan2": partial(ops.elementwise, "arctan2"),
     "Abs": lambda x: x if x.range[0].min() >= 0 else abs(x),
     "Sign": lambda x: Constant(1.0) if simplify.is_positive(x) else (x > 0) - (x < 0),
     "Identity": lambda x: x,
@@ -55,7 +57,21 @@ SCALAR: dict[str, Callable[..., Expr]] = {
     "NEQ": lambda a, b: 1 - ops.elementwise("equal", a, b),
     **{
         name: partial(ops.elementwise, name.lower())
-        for name in ("Log", "Log1p", "Expm1", "Softplus", "Tanh", "Sin", "Cos")
+        for name in (
+            "Log",
+            "Log1p",
+            "Expm1",
+            "Softplus",
+            "Tanh",
+            "Sin",
+            "Cos",
+            "Tan",
+            "Sinh",
+            "Cosh",
+            "ArcTan",
+            "ArcSinh",
+            "ArcTanh",
+        )
     },
 }
 """By the class name of PyTensor's scalar operation."""

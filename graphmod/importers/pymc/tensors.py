@@ -58,12 +58,8 @@ def perform(apply: Any, inputs: list[Any]) -> list[Any]:
     return [cell[0] for cell in cells]
 
 
-def refusal(op: Any) -> ModelError:
-    """The error for an operation without a rule."""
-    return ModelError(
-        f"it uses the PyTensor operation {op} ({type(op).__name__}), which has no translation. Write that step "
-        "with arithmetic, indexing, sums and dot products, or declare the model with nodes and use nodes.apply."
-    )
+class NoRule(Exception):
+    """A rule does not cover this use of its operation, which then becomes an opaque function."""
 
 
 def _elementwise(apply: Any, *values: Value) -> Expr:
@@ -82,7 +78,7 @@ def _elementwise(apply: Any, *values: Value) -> Expr:
     module, _, attribute = (getattr(scalar, "nfunc_spec", None) or ("",))[0].rpartition(".")
     ufunc = getattr(importlib.import_module(module or "numpy"), attribute, None)
     if not isinstance(ufunc, np.ufunc):
-        raise refusal(scalar)
+        raise NoRule
     return pointwise(lambda *operands: ops.from_ufunc(ufunc, *operands), args)
 
 
@@ -133,23 +129,25 @@ def _indexed(apply: Any, source: Value, *index: Value) -> Expr:
         raise ModelError(
             "it picks elements by a random mask, so its shape varies. Use pm.math.switch instead."
         )
-    return x[key]
+    try:
+        return x[key]
+    except ModelError:
+        raise NoRule from None  # the range of the index is not known
 
 
 def _updated(apply: Any, target: Value, update: Value, *index: Value) -> Expr:
     x = expr(target)
     y = expr(update)
     key = _key(apply.op, index)
-    for part in key:
-        if isinstance(part, Expr):
-            fixed(part, "the index of set_subtensor or inc_subtensor")
+    if any(isinstance(part, Expr) for part in key):
+        raise NoRule
 
     def assign(old: np.ndarray, new: np.ndarray) -> np.ndarray:
         old[key] = new
         return old
 
     if apply.op.set_instead_of_inc:
-        return rearranged([x, y], assign)
+        return rearranged([x, y], assign) if (whole := simplify.unpacked(x, y, key)) is None else whole
     if getattr(apply.op, "ignore_duplicates", False):
         return x + rearranged([Constant(np.zeros(x.shape)), y], assign)
     rows = np.asarray(ops.positions(x.shape)[key])
@@ -227,8 +225,16 @@ def _solution(apply: Any, matrix: Expr, right: Expr) -> Expr:
     return nd.solve(matrix, right)
 
 
-UNCHANGED = ("ViewOp", "DeepCopyOp", "CheckAndRaise", "SpecifyShape", "ScalarFromTensor", "TensorFromScalar")
-"""Operations whose result is their first input."""
+def _checked(apply: Any, value: Value, *conditions: Value) -> Value:
+    """A log density, which is minus infinity where its parameters are not allowed."""
+    result = value
+    for condition in map(expr, conditions):
+        if not simplify.always_holds(condition):
+            result = nd.where(condition, expr(result), -np.inf)
+    return result
+
+
+_UNCHANGED = ("ViewOp", "DeepCopyOp", "CheckAndRaise", "SpecifyShape", "ScalarFromTensor", "TensorFromScalar")
 INDEXING = ("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1")
 
 RULES: dict[str, Rule] = {
@@ -243,6 +249,7 @@ RULES: dict[str, Rule] = {
     **dict.fromkeys(("Min", "All"), _reduction("min")),
     "Prod": _reduction("prod"),
     "CumOp": _cumulative,
+    "CheckParameterValue": _checked,
     "Softmax": lambda apply, x: nd.softmax(expr(x), apply.op.axis),
     "LogSoftmax": lambda apply, x: nd.log(nd.softmax(expr(x), apply.op.axis)),
     "LogSumExp": _reduction("logsumexp"),
@@ -256,6 +263,13 @@ MATRIX_RULES: dict[str, Rule] = {
     "CholeskySolve": _solve_by_factor,
 }
 """These also serve stacks of matrices."""
+
+
+def is_unchanged(op: Any) -> bool:
+    """Whether the result is the first input."""
+    if type(getattr(op, "scalar_op", op)).__name__ == "Identity":
+        return True
+    return type(op).__name__ not in RULES and not set(_UNCHANGED).isdisjoint(kinds(op))
 
 
 def rule_for(op: Any) -> Rule | None:

@@ -1,50 +1,117 @@
-"""Refuse a transform that changes the model. Most only change the sampler's coordinates."""
+"""What a transform allows. Most only change the sampler's coordinates, but one that reaches fewer values restricts the model."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from graphmod.importers.declaration import Declaration
 from graphmod.importers.pymc.graph import TensorGraph
+from graphmod.importers.rearrange import compact
 from nodes import ModelError, Node
-from nodes.expressions.expr import as_expr
+from nodes.expressions.expr import Constant, Expr, as_expr
 
-_IMAGES = {"LogTransform": (0.0, np.inf), "LogExpM1": (0.0, np.inf), "LogOddsTransform": (0.0, 1.0)}
+_IMAGES = {
+    "LogTransform": (0.0, np.inf),
+    "LogExpM1": (0.0, np.inf),
+    "LogOddsTransform": (0.0, 1.0),
+    "CircularTransform": (-np.pi, np.pi),
+}
 """The values that each transform can reach."""
 
 
-def check_transform(transform: Any, variable: Any, node: Node, graph: TensorGraph) -> None:
-    """Refuse a transform that cannot reach every value that `node` can take."""
-    if transform is None or _is_default(transform, variable):
-        return
-    image: Any = _IMAGES.get(type(transform).__name__)
-    if hasattr(transform, "args_fn"):
-        lower, upper = transform.args_fn(*variable.owner.inputs)
-        image = _end(lower, -np.inf, graph), _end(upper, np.inf, graph)
-    if image is not None:
-        lower, upper = map(as_expr, image)
-        if (lower.range[1] <= node.range[0]).all() and (upper.range[0] >= node.range[1]).all():
-            return
-    parts = getattr(transform, "transform_list", [transform])
-    raise ModelError(
-        f"its transform ({', '.join(type(part).__name__ for part in parts)}) restricts its values, and so changes "
-        "the model. State a bound with pm.Truncated, and an order as a first value plus positive steps."
-    )
+@dataclass(frozen=True)
+class Image:
+    """The values that a transform can reach. `other` names one that is neither an interval nor an order."""
+
+    lower: Expr = field(default_factory=lambda: Constant(-np.inf))
+    upper: Expr = field(default_factory=lambda: Constant(np.inf))
+    ordered: bool = False
+    other: str = ""
+
+    def restricting(self, declaration: Declaration, node: Node) -> Declaration:
+        """The declaration of `node`, changed if need be so that it allows these values alone."""
+        if self.other:
+            raise self._refusal()
+        covers = (self.lower.range[1] <= node.range[0]).all() and (self.upper.range[0] >= node.range[1]).all()
+        if not covers:
+            declaration = declaration.cut_off(self.lower, self.upper)
+        return replace(declaration.also(ordered=True), normalised=False) if self.ordered else declaration
+
+    def carrier(self, shape: tuple[int, ...]) -> Declaration:
+        """A distribution that favours none of these values."""
+        if self.other == "SimplexTransform":
+            return Declaration("Dirichlet", {"concentration": np.ones(shape[-1])})
+        if self.other:
+            raise self._refusal()
+        flat = Declaration("Flat").within(self.lower, self.upper)
+        flat = Declaration("Uniform", flat.keywords) if len(flat.keywords) == 2 else flat
+        return flat.also(ordered=True) if self.ordered else flat
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        """Its ends, if it is one fixed interval for all elements."""
+        ends = [end for end in (self.lower, self.upper) if isinstance(end, Constant) and not end.shape]
+        is_plain = len(ends) == 2 and not (self.ordered or self.other)
+        return (float(ends[0].value), float(ends[1].value)) if is_plain else None
+
+    def _refusal(self) -> ModelError:
+        return ModelError(
+            f"its transform ({self.other}) restricts its values in a way that has no translation. Declare free "
+            "variables, and compute it from them in a pm.Deterministic."
+        )
+
+
+def image_of(transform: Any, variable: Any, graph: TensorGraph) -> Image:
+    """In a chain, the first transform sets the interval, and an order may follow it."""
+    parts = [] if transform is None else list(getattr(transform, "transform_list", [transform]))
+    image = Image()
+    if parts and type(parts[-1]).__name__ == "Ordered":
+        order = parts.pop()
+        is_positive = getattr(order, "positive", False)
+        if not getattr(order, "ascending", True) or (is_positive and parts):
+            return Image(other="Ordered")
+        image = Image(Constant(0.0 if is_positive else -np.inf), ordered=True)
+    if not parts:
+        return image
+    ends: Any = _IMAGES.get(type(parts[0]).__name__)
+    if hasattr(parts[0], "args_fn"):
+        lower, upper = parts[0].args_fn(*variable.owner.inputs)
+        ends = _end(lower, -np.inf, graph), _end(upper, np.inf, graph)
+    if ends is None or len(parts) > 1:
+        return Image(other=", ".join(type(part).__name__ for part in parts))
+    return replace(image, lower=as_expr(ends[0]), upper=as_expr(ends[1]))
 
 
 def _end(end: Any, if_absent: float, graph: TensorGraph) -> Any:
     """An end of a transform's interval, which PyMC gives as None, a number or a variable."""
     if end is None:
         return if_absent
-    return graph.expr(end) if hasattr(end, "owner") else end
+    return compact(graph.expr(end)) if hasattr(end, "owner") else end
 
 
-def _is_default(transform: Any, variable: Any) -> bool:
+def default_transform(variable: Any) -> Any:
+    """The transform that PyMC would choose for the variable, were it latent."""
     from pymc.distributions.transforms import _default_transform
+
+    return _default_transform(variable.owner.op, variable)
+
+
+def beyond_default(transform: Any, variable: Any) -> Any:
+    """The transform, or its part that follows the default one. None if that leaves nothing."""
 
     def identity(each: Any) -> tuple[Any, ...]:
         bounds = getattr(getattr(each, "args_fn", None), "__code__", None)
         return type(each), bounds, getattr(each, "zerosum_axes", None)
 
-    return identity(transform) == identity(_default_transform(variable.owner.op, variable))
+    first, *rest = getattr(transform, "transform_list", [transform])
+    if transform is None or identity(first) != identity(default_transform(variable)):
+        return transform
+    if not rest:
+        return None
+    is_plain_order = (
+        len(rest) == 1 and type(rest[0]).__name__ == "Ordered" and not getattr(rest[0], "positive", False)
+    )
+    return rest[0] if is_plain_order else transform

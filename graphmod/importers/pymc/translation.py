@@ -2,71 +2,76 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from graphmod.importers.declaration import Declaration, declared
+from graphmod.importers.declaration import Declaration, NoFamily, declared
+from graphmod.importers.densities import CONTINUOUS, DISCRETE, as_factors, by_density, confirmed
 from graphmod.importers.pymc import distributions
-from graphmod.importers.pymc.graph import TensorGraph
+from graphmod.importers.pymc.composites import declaration_of
+from graphmod.importers.pymc.densities import LogDensities
+from graphmod.importers.pymc.graph import TensorGraph, written_name
+from graphmod.importers.pymc.opaque import uncompiled
+from graphmod.importers.pymc.restated import Restated, restated
 from graphmod.importers.pymc.tensors import Fixed, fixed, kinds
-from graphmod.importers.pymc.transforms import check_transform
+from graphmod.importers.pymc.transforms import beyond_default, default_transform, image_of
 from graphmod.importers.rearrange import compact, rearranged
-from graphmod.model import Model
-from nodes import Deterministic, ModelError, Node
+from graphmod.importers.statements import Statement, model_from
+from nodes import Deterministic, Factor, ModelError, Node
 from nodes.declaration import blaming
 from nodes.expressions import ops
 from nodes.expressions.expr import postorder, to_floats
 from nodes.numerics.backend import Shape
+from nodes.plate import Plate
 
-
-@contextmanager
-def uncompiled() -> Iterator[None]:
-    """Let PyTensor run everything in Python: a few evaluations do not repay a compiler."""
-    import pytensor
-
-    with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"), np.errstate(all="ignore"):
-        yield
+_LIBRARIES = ("pymc", "pytensor", "bambi")
 
 
 @dataclass
-class TranslatedNode:
-    """The PyMC variables that one node stands for. Imputed data have two, an observed and an unobserved one."""
+class Translated:
+    """The PyMC variables behind one statement. Imputed data have two, an observed and an unobserved one."""
 
-    node: Node
+    statement: Statement
     variables: dict[Any, Any]
-    """For each variable, the index that picks its values from the node's."""
-    normalised: bool
+    """For each variable, the index that picks its values from the statement's."""
+    restated: Restated | None = None
+
+    @property
+    def node(self) -> Node | None:
+        """The node, if the statement is that alone, with a density for each of its own elements."""
+        nodes = self.statement.nodes
+        is_plain = len(nodes) == 1 and nodes[0] is self.statement.value and not nodes[0].family.is_factor
+        return nodes[0] if is_plain else None
 
 
 class Translation:
-    """`model` holds the nodes, and `translated` says where each stochastic one came from.
+    """`model` holds the nodes. `translated` says what became of each random variable and `Potential`.
 
     `own_dims` says that the user named the dimensions, so that findings may call groups after them.
     """
 
-    def __init__(self, pymc_model: Any, own_dims: bool = True) -> None:
+    def __init__(
+        self, pymc_model: Any, own_dims: bool = True, roles: Mapping[str, str] | None = None
+    ) -> None:
         self.pymc_model = pymc_model
-        self.translated = list[TranslatedNode]()
-        self.deterministics: dict[Any, Deterministic] = {}
-        if pymc_model.potentials:
-            raise ModelError(
-                f"The PyMC model has the Potential {', '.join(repr(p.name) for p in pymc_model.potentials)}, which "
-                "belongs to no variable, so no check could weigh it. State it as a distribution: pm.Truncated for "
-                "a bound, pm.Censored for censored data, pm.ZeroSumNormal for a sum, or an observed variable."
-            )
+        self.translated = list[Translated]()
+        self.deterministics: dict[Any, Plate] = {}
         if not pymc_model.basic_RVs:
             raise ModelError("The PyMC model has no random variables. Declare them inside `with model:`.")
         self._graph = TensorGraph(self._shape_of_draw, dims=pymc_model.named_vars_to_dims if own_dims else {})
+        self._densities = LogDensities(pymc_model, self._graph)
+        self._statements = list[Statement]()
         with uncompiled():
             for variable in self._parents_first():
                 with blaming(f"PyMC variable {variable.name!r}"):
                     self._translate(variable)
-        self.model = Model([each.node for each in self.translated], list(self.deterministics.values()))
+            self._add_potentials(roles)
+        self.model = model_from(self._statements)
 
     @cached_property
     def _imputed(self) -> dict[Any, tuple[Any, Any]]:
@@ -92,56 +97,109 @@ class Translation:
     def _translate(self, variable: Any) -> None:
         if variable in self._imputed:
             self._join(variable, *self._imputed[variable])
-        elif variable in self.pymc_model.rvs_to_values:
-            observed = self._data(variable) if variable in self.pymc_model.observed_RVs else None
-            shape = self._shape_of_draw(variable) if observed is None else observed.shape
-            self._declare(variable, self._declaration(variable.owner), shape, observed, {variable: ...})
-        else:
+        elif variable in self.pymc_model.observed_RVs:
+            observed = self._data(variable)
+            self._add(variable, self._statement(variable, observed.shape, observed))
+        elif variable in self.pymc_model.free_RVs:
+            self._add_latent(variable)
+        elif variable not in self.deterministics:
+            self._add_deterministic(variable)
+
+    def _add(
+        self,
+        variable: Any,
+        statement: Statement,
+        parts: dict[Any, Any] | None = None,
+        how: Restated | None = None,
+    ) -> None:
+        value = statement.value
+        assert value is not None
+        statement.line = _line_of(variable)
+        self._graph[variable] = value if how is None else how.value
+        for part, index in (parts or {}).items():
+            self._graph[part] = ops.take(value, ops.positions(value.shape)[index])
+        self._statements.append(statement)
+        self.translated.append(Translated(statement, parts or {variable: ...}, how))
+
+    def _add_latent(self, variable: Any) -> None:
+        shape = self._shape_of_draw(variable)
+        how = restated(variable, shape, self._graph, partial(self._name_for, variable))
+        if how is None:
+            self._add(variable, self._statement(variable, shape, None))
+            return
+        value = Deterministic(variable.name, how.value, labels=self._labels(variable.name, shape))
+        statement = Statement(variable.name, value, how.nodes, lost=how.caveat, normalised=False)
+        self._add(variable, statement, how=how)
+        for node in how.nodes:
+            if (namesake := self.pymc_model.named_vars.get(node.name)) is not None:
+                self._graph[namesake] = self.deterministics[namesake] = node
+
+    def _name_for(self, variable: Any, suffix: str, shape: Shape) -> dict[str, Any]:
+        """A node takes the place of a `Deterministic` of its name and rank, which PyMC makes for an LKJ prior."""
+        model = self.pymc_model
+        name = f"{variable.name}_{suffix}"
+        while name in model.named_vars and not (
+            model.named_vars[name] in model.deterministics and model.named_vars[name].ndim == len(shape)
+        ):
+            name += "_"
+        return {"name": name, "labels": self._labels(name, shape)}
+
+    def _add_deterministic(self, variable: Any) -> None:
+        """One that cannot be translated is left out. Whatever needs it then fails for the same reason."""
+        try:
             value = self._graph[variable]
             expr = self._graph.expr(variable)
-            named = Deterministic(variable.name, expr, labels=self._labels(variable.name, expr.shape))
-            self.deterministics[variable] = named
-            self._graph[variable] = replace(value, name=variable.name) if isinstance(value, Fixed) else named
+        except ModelError as refusal:
+            lost = f"it is left out, since {str(refusal).rstrip('.')}"
+            self._statements.append(Statement(variable.name, None, line=_line_of(variable), lost=lost))
+            return
+        named = Deterministic(variable.name, expr, labels=self._labels(variable.name, expr.shape))
+        self.deterministics[variable] = named
+        self._graph[variable] = replace(value, name=variable.name) if isinstance(value, Fixed) else named
+        self._statements.append(Statement(variable.name, named, line=_line_of(variable)))
+
+    def _add_potentials(self, roles: Mapping[str, str] | None) -> None:
+        potentials = self.pymc_model.potentials
+        terms = {}
+        for potential in potentials:
+            with blaming(f"PyMC Potential {potential.name!r}"):
+                terms[potential.name] = self._graph.expr(potential)
+        nodes = [node for statement in self._statements for node in statement.nodes]
+        for potential, statement in zip(potentials, as_factors(terms, nodes, roles), strict=True):
+            self._add(potential, statement)
 
     def _data(self, variable: Any) -> np.ndarray:
         return to_floats(fixed(self._graph[self.pymc_model.rvs_to_values[variable]], "observed"))
 
-    def _declare(
-        self, variable: Any, declaration: Declaration, shape: Shape, observed: Any, parts: dict[Any, Any]
-    ) -> None:
-        node = declared(
-            variable.name,
-            declaration,
-            size=shape or None,
-            observed=observed,
-            labels=self._labels(variable.name, shape),
-        )
-        self._graph[variable] = node
-        for part, index in parts.items():
-            self._graph[part] = ops.take(node, ops.positions(shape)[index])
-            check_transform(self.pymc_model.rvs_to_transforms.get(part), part, node, self._graph)
-        self.translated.append(TranslatedNode(node, parts, declaration.normalised))
+    def _statement(self, variable: Any, shape: Shape, observed: np.ndarray | None) -> Statement:
+        log_density = partial(self._densities.of, variable)
+        shared = {"observed": observed, "labels": self._labels(variable.name, shape)}
+        try:
+            declaration = declaration_of(variable.owner, self._graph)
+            if declaration.is_tentative:
+                declaration = confirmed(declaration, log_density, shape, observed)
+            return self._declared(variable.name, declaration, shape, variable, shared)
+        except NoFamily as reason:
+            transform = self.pymc_model.rvs_to_transforms.get(variable)
+            ways = _supports(variable, transform, self._graph, shape, observed is None)
+            statement = by_density(variable.name, log_density, shape, **ways, **shared)
+            if any(node.family.is_factor for node in statement.nodes):
+                statement.lost = str(reason) or f"{written_name(variable.owner.op)} has no node here"
+            return statement
 
-    def _declaration(self, apply: Any) -> Declaration:
-        op = apply.op
-        kind = kinds(apply.op)
-        if "CensoredRV" in kind or "TruncatedRV" in kind:
-            *inner, lower, upper = apply.inputs
-            lower, upper = (compact(self._graph.expr(end)) for end in (lower, upper))
-            base = self._declaration(
-                inner[0].owner if "CensoredRV" in kind else op.base_rv_op.make_node(*inner)
-            )
-            if base.censored_at is not None:
-                raise ModelError(
-                    "it restricts a distribution that is already censored. Censor once, and last."
-                )
-            return (
-                replace(base, censored_at=(lower, upper))
-                if "CensoredRV" in kind
-                else base.within(lower, upper)
-            )
-        rule = distributions.rule_for(op)
-        return rule(*map(compact, map(self._graph.expr, op.dist_params(apply)), op.ndims_params))
+    def _declared(
+        self, name: str, declaration: Declaration, shape: Shape, latent: Any, shared: dict[str, Any]
+    ) -> Statement:
+        """`latent` is the variable whose transform may restrict the node."""
+        node = declared(name, declaration, size=shape or None, **shared)
+        transform = beyond_default(self.pymc_model.rvs_to_transforms.get(latent), latent)
+        if transform is not None:
+            declaration = image_of(transform, latent, self._graph).restricting(declaration, node)
+            node = declared(name, declaration, size=shape or None, **shared)
+        nodes = [node]
+        if declaration.extra_prior is not None:
+            nodes.append(Factor(f"prior from {name}", declaration.extra_prior, role="prior"))
+        return Statement(name, node, nodes, lost=declaration.caveat, normalised=declaration.normalised)
 
     def _join(self, whole: Any, known: Any, unknown: Any) -> None:
         """Put imputed data back together, from the two variables into which PyMC split them."""
@@ -149,19 +207,30 @@ class Translation:
         data = self._data(known)
         observed = np.full((*gaps.shape, *data.shape[1:]), np.nan)
         observed[~gaps] = data
-        if "PartialObservedRV" in kinds(known.owner.op):
-            declaration = self._declaration(known.owner.inputs[0].owner)
-        else:
-            op = known.owner.op
-            params = []
-            rule = distributions.rule_for(op)
-            for *pair, ndim in zip(
-                *(op.dist_params(v.owner) for v in (known, unknown)), op.ndims_params, strict=True
-            ):
-                halves = [self._graph.expr(half) for half in pair]
-                params.append(compact(rearranged(halves, partial(_interleaved, gaps, ndim)), ndim))
-            declaration = rule(*params)
-        self._declare(whole, declaration, observed.shape, observed, {known: ~gaps, unknown: gaps})
+        try:
+            declaration = self._before_splitting(known, unknown, gaps)
+        except NoFamily:
+            # The parts are then variables of their own, as they are to PyMC.
+            del self._imputed[whole]
+            for variable in (known, unknown, whole):
+                self._translate(variable)
+            return
+        shared = {"observed": observed, "labels": self._labels(whole.name, observed.shape)}
+        statement = self._declared(whole.name, declaration, observed.shape, unknown, shared)
+        self._add(whole, statement, {known: ~gaps, unknown: gaps})
+
+    def _before_splitting(self, known: Any, unknown: Any, gaps: np.ndarray) -> Declaration:
+        op = known.owner.op
+        if "PartialObservedRV" in kinds(op):
+            return declaration_of(known.owner.inputs[0].owner, self._graph)
+        rule = distributions.rule_for(op)
+        params = []
+        for *pair, ndim in zip(
+            *(op.dist_params(v.owner) for v in (known, unknown)), op.ndims_params, strict=True
+        ):
+            halves = [self._graph.expr(half) for half in pair]
+            params.append(compact(rearranged(halves, partial(_interleaved, gaps, ndim)), ndim))
+        return rule(*params)
 
     def _labels(self, name: str, shape: Shape) -> list[Any]:
         """The coordinates of each axis, where they tell its elements apart."""
@@ -182,6 +251,29 @@ class Translation:
             # What folding leaves reads the lengths of data and coordinates.
             shape = fixed(self._graph[shape], "its shape")
         return tuple(int(length) for length in shape)
+
+
+def _supports(
+    variable: Any, transform: Any, graph: TensorGraph, shape: Shape, is_latent: bool
+) -> dict[str, Any]:
+    """What `by_density` needs to know of the values that a variable can take."""
+    if not variable.dtype.startswith("float"):
+        return {"supports": DISCRETE[:1] if is_latent else DISCRETE, "discrete": True}
+    if is_latent:
+        image = image_of(transform, variable, graph)
+        return {"supports": [image.interval] if image.interval else [], "carrier": image.carrier(shape)}
+    usual = default_transform(variable)
+    interval = None if usual is None else image_of(usual, variable, graph).interval
+    return {"supports": [interval] if interval else CONTINUOUS}
+
+
+def _line_of(variable: Any) -> int | None:
+    """The line of the user's code that made the variable, if PyTensor kept that much of the stack."""
+    frames = [frame for stack in getattr(variable.tag, "trace", ())[:1] for frame in stack]
+    in_library = [not set(_LIBRARIES).isdisjoint(Path(frame[0]).parts[-4:-1]) for frame in frames]
+    entered = in_library.index(True) if True in in_library else len(frames)
+    is_bambi = any("bambi" in Path(frame[0]).parts for frame in frames)
+    return frames[entered - 1][1] if entered and not is_bambi else None
 
 
 def _gaps_of(whole: Any) -> Any:
