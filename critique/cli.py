@@ -6,7 +6,6 @@ import argparse
 import inspect
 import io
 import re
-import runpy
 import signal
 import sys
 import threading
@@ -22,8 +21,9 @@ from critique.demos import models, spatial
 from critique.flags.audit_flags import AuditFlags
 from critique.shared.significance import check_level
 from critique.shared.workers import check_jobs
-from graphmod import Model, Posterior
+from graphmod import Posterior
 from graphmod.importers import front_end_for
+from graphmod.importers.reading import model_in_script
 from graphmod.runtime.files import replacing
 from graphmod.sampling.run import interrupts_propagate
 from nodes import ModelError
@@ -184,7 +184,7 @@ def _demo(options: argparse.Namespace) -> int:
 
 
 def _plot(options: argparse.Namespace) -> int:
-    model = _read_model(options.model)
+    model = model_in_script(options.model)
     options.out.mkdir(parents=True, exist_ok=True)
     with _outputs() as scratch:
         _write_plots(_fit(model, options), options.out, options.seed, scratch)
@@ -208,7 +208,7 @@ def _audit(options: argparse.Namespace) -> int:
             )
     check_level(options.level)
     check_jobs(options.jobs)
-    model = _read_model(options.model)
+    model = model_in_script(options.model)
     keywords = flags.keywords(model)
     post = _fit(model, options)
     result = critique.audit(
@@ -221,21 +221,6 @@ def _audit(options: argparse.Namespace) -> int:
         result.to_html(scratch(options.out), title=f"Audit of {options.model.name}")
     print(f"\nThe report is {options.out}")
     return CLEAN if result.ok else FOUND
-
-
-def _read_model(path: Path) -> Any:
-    """The file's `model`: ours, or one that a front end translates. The file may import its neighbours."""
-    if not path.is_file():
-        raise ModelError(f"There is no file {path}. Give a Python file that defines `model`.")
-    sys.path.insert(0, str(path.resolve().parent))
-    try:
-        model = runpy.run_path(str(path), run_name="critique_model").get("model")
-    finally:
-        sys.path.remove(str(path.resolve().parent))
-    if not isinstance(model, Model) and front_end_for(model) is None:
-        found = "no `model`" if model is None else f"`model` as a {type(model).__name__}"
-        raise ModelError(f"{path} defines {found}. End it with a line such as: model = graphmod.Model(y)")
-    return model
 
 
 def _fit(model: Any, options: argparse.Namespace) -> Posterior:

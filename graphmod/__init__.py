@@ -2,8 +2,17 @@
 
 from graphmod.diagnostics import ConvergenceWarning, MismatchWarning
 from graphmod.importers.pymc import from_pymc
+from graphmod.importers.reading import read_model
 from graphmod.model import Model
 from graphmod.posterior import Posterior
 from nodes import __version__
 
-__all__ = ["ConvergenceWarning", "MismatchWarning", "Model", "Posterior", "__version__", "from_pymc"]
+__all__ = [
+    "ConvergenceWarning",
+    "MismatchWarning",
+    "Model",
+    "Posterior",
+    "__version__",
+    "from_pymc",
+    "read_model",
+]

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 
     from graphmod.model import Model
 
-TRANSLATORS: list[Callable[[Any], Graph | None]] = []
-"""Each gives the graph of another language's model, or None if it is not one. The importers add theirs."""
+TRANSLATORS: list[Callable[[Any], Any]] = []
+"""Each gives the graph of another language's model, and passes anything else through. The importers add theirs."""
 
 
 class Posterior(Draws):
@@ -205,6 +205,7 @@ class Posterior(Draws):
             The netCDF file.
         model : Model, pymc.Model or bambi.Model
             The model that was fitted, declared again with the same data. The file holds only its fingerprint.
+            For a NumPyro function, give `read_model(function, data)`.
 
         Returns
         -------
@@ -229,6 +230,6 @@ class Posterior(Draws):
         """
         from graphmod.interop.storage import load
 
-        translations = (translate(model) for translate in TRANSLATORS)
-        graph = next((each for each in translations if each is not None), model)
-        return Posterior.copy_of(load(Path(path), graph))
+        for translate in TRANSLATORS:
+            model = translate(model)
+        return Posterior.copy_of(load(Path(path), model))

@@ -13,7 +13,7 @@ from critique.flags.edge_files import read_edges
 from critique.probes.maps import MOST_DIMENSIONS
 from critique.probes.matching import require_fit
 from graphmod import Model
-from graphmod.importers import front_end_for
+from graphmod.importers.reading import read_model
 from graphmod.readers.data_files import read_data
 from graphmod.readers.request import listing
 from nodes import ModelError, Node
@@ -43,9 +43,7 @@ class AuditFlags:
         """For `audit`. `source` is a model of ours, or one that a front end translates."""
         if not (self.data or self.by or self.order or self.neighbours or self.of):
             return {}
-        front_end = front_end_for(source)
-        model = front_end.translate(source) if front_end else source
-        assert isinstance(model, Model)
+        model = read_model(source)
         with blaming("--of"):
             for name in self.of:
                 model.expression(name)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,10 +21,15 @@ class FrontEnd:
     function: str
     """It takes the model, then its draws or the options of `Model.sample`."""
     translator: str
-    """The function of that module that gives a model's nodes, and samples nothing."""
+    """The function of that module that gives the nodes from a model, its data and its factors' roles."""
+    as_functions: bool = False
+    """Whether its models are plain functions. Any is taken for one, once the package has been imported."""
 
     def reads(self, model: object) -> bool:
         """Whether `model` is of this language. Its package is not imported to find out."""
+        if self.as_functions:
+            is_function = callable(model) and not isinstance(model, type)
+            return is_function and any(package in sys.modules for package in self.packages)
         return any(kind.__module__.partition(".")[0] in self.packages for kind in type(model).__mro__)
 
     def fit(self, model: object, draws: Any = None, **sample_options: Any) -> Posterior:
@@ -31,19 +37,25 @@ class FrontEnd:
         translate = getattr(importlib.import_module(self.module), self.function)
         return translate(model, draws, **sample_options)
 
-    def translate(self, model: object) -> Model | None:
-        """The nodes of `model`, if it is of this language."""
-        if not self.reads(model):
-            return None
-        return getattr(importlib.import_module(self.module), self.translator)(model)
+    def nodes_of(self, model: object, data: Any = None, roles: Any = None) -> Model:
+        """Translate `model`, and sample nothing."""
+        return getattr(importlib.import_module(self.module), self.translator)(model, data, roles)
 
 
 FRONT_ENDS = {
     "PyMC": FrontEnd(("pymc", "bambi"), "graphmod.importers.pymc", "from_pymc", "model_of"),
 }
-TRANSLATORS.extend(front_end.translate for front_end in FRONT_ENDS.values())
 
 
 def front_end_for(model: object) -> FrontEnd | None:
     """The front end that translates `model`, if there is one."""
     return next((front_end for front_end in FRONT_ENDS.values() if front_end.reads(model)), None)
+
+
+def translated(model: Any) -> Any:
+    """The nodes of another language's model. Anything else is passed through."""
+    front_end = front_end_for(model)
+    return model if front_end is None else front_end.nodes_of(model)
+
+
+TRANSLATORS.append(translated)

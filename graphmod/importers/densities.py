@@ -119,7 +119,7 @@ def _totals_one(node: Node) -> bool:
 def confirmed(
     declaration: Declaration, log_density: Callable[[Expr], Expr], shape: Shape, observed: np.ndarray | None
 ) -> Declaration:
-    """The declaration, with weights if the log density is a fixed multiple of its own. Otherwise it raises `NoFamily`."""
+    """The declaration, with weights if the log density is a fixed multiple of its own, or else `NoFamily`."""
     try:
         node = declared("a trial", declaration, size=shape or None, observed=observed)
         ours = Term.of(node).log_density

@@ -15,7 +15,7 @@ from graphmod.posterior import Posterior
 from graphmod.readers.datasets import group_names
 from graphmod.readers.runs import Run
 from graphmod.readers.sources import refuse_repeats
-from nodes import Deterministic, Expr, ModelError
+from nodes import Expr, ModelError
 from nodes.errors import first_offender
 from nodes.plate import Plate
 
@@ -82,7 +82,7 @@ def _difference(held: Any, recorded: Any, fit: str) -> str:
     return f"in the model {first_offender(ours, bad)}, but in {fit} it is {theirs[bad][0]:g}"
 
 
-def adopt(model: Model, run: Run, deterministics: Iterable[Deterministic], fit: str) -> Posterior:
+def adopt(model: Model, run: Run, deterministics: Iterable[Plate], fit: str) -> Posterior:
     """The fit as a `Posterior`, with what its sampler reported. What it records of `deterministics` is checked."""
     post = Posterior.copy_of(adoption.adopt(model, run, translated=True))
     # The other language computed what it recorded from fields that were not yet centred.

@@ -31,6 +31,8 @@ _AMPLIFIED = 1e-6
 """What rounding can grow to in the inverse or the factor of an ill-conditioned matrix."""
 _NEGLIGIBLE = 1e-3
 """A change in a log density that reweights no draw by more than a thousandth."""
+_RESTATED = 1e-8
+"""The share by which two formulas for one density may differ, as when one takes a difference of CDFs."""
 _CLEAR_OF_NOISE = 100
 """Densities that vary by this many times their rounding error would show a change of shape."""
 _DATA_TOLERANCE = 1e-13
@@ -42,6 +44,7 @@ def describe(post: Draws) -> dict[str, Any]:
     state = post.state(post.spaced(_PROBES))
     return {
         node.name: {
+            "distribution": node.distribution,
             **_outline(post.model, node),
             "labels": _labels(node),
             "constants": _constants(node),
@@ -54,7 +57,6 @@ def describe(post: Draws) -> dict[str, Any]:
 
 def _outline(model: Graph, node: Node) -> dict[str, Any]:
     return {
-        "distribution": node.distribution,
         "role": "latent" if node.observed is None else "observed",
         "parents": sorted(parent.name for parent in model.parents(node)),
         "shape": list(node.shape),
@@ -142,6 +144,9 @@ def _same_distribution(saved: dict[str, Any], term: Term, state: State) -> bool:
     density = _density(term, state)
     if _close(saved["density"], density, _ROUNDING, _ROUNDING):
         return True
+    if saved["distribution"] != term.node.distribution:
+        # A later version may have a node for what an importer first had to compose.
+        return _close(saved["density"], density, _RESTATED, _RESTATED)
     if "parameters" in saved:
         parameters = _parameters(term, state)
         same = _same_parameters(saved["parameters"], parameters, _LAST_BITS)
@@ -203,6 +208,10 @@ def distribution_difference(saved: dict[str, Any], post: Draws) -> str | None:
     state = post.state(post.spaced(_PROBES))
     for node, term in post.model.joint.terms.items():
         if not _same_distribution(saved[node.name], term, state):
+            if (was := saved[node.name]["distribution"]) != node.distribution:
+                return (
+                    f"its structure differs: {node.title} has distribution {node.distribution}, but had {was}"
+                )
             if _close(saved[node.name]["constants"], _constants(node), _ROUNDING, _ROUNDING):
                 return f"its structure differs: {node.title} depends on its parameters in another way"
             return (

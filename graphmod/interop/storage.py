@@ -48,8 +48,8 @@ def _checksum(arrays: list[np.ndarray]) -> str:
 def load(path: Path, model: Graph) -> Draws:
     if not isinstance(model, Graph):
         raise ModelError(
-            f"load needs the model that was fitted, but got {type(model).__name__}. Pass Model(y), or the model "
-            "that was given to from_pymc."
+            f"load needs the model that was fitted, but got {type(model).__name__}. Pass Model(y), the model "
+            "that was given to from_pymc, or what read_model gives."
         )
     record, draws, data = _read(path)
     difference = fingerprint.outline_difference(record["nodes"], model, data)

@@ -1,12 +1,16 @@
 """Translate a PyMC model into ordinary nodes. The translator, like PyMC itself, is imported at first use."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from graphmod.model import Model
 from graphmod.posterior import Posterior
+from nodes import ModelError
 
 
-def from_pymc(model: Any, idata: Any = None, **sample_options: Any) -> Posterior:
+def from_pymc(
+    model: Any, idata: Any = None, *, roles: Mapping[str, str] | None = None, **sample_options: Any
+) -> Posterior:
     """Translate a PyMC or Bambi model into nodes, and adopt its fit. Needs the `pymc` extra.
 
     Parameters
@@ -15,19 +19,22 @@ def from_pymc(model: Any, idata: Any = None, **sample_options: Any) -> Posterior
         The model, holding the data to which it was fitted.
     idata : InferenceData, DataTree, dict, path or list of fits, optional
         Its draws, or the netCDF file that holds them. Without them the model is sampled here.
+    roles : dict, optional
+        "prior" or "likelihood", for any `Potential` whose role should not be guessed.
     **sample_options
         For `Model.sample`, if there is no `idata`.
 
     Returns
     -------
     Posterior
-        An ordinary fit, on which every check works. `post.model` holds the nodes, under PyMC's names, and
-        `post.info["notes"]` lists any way in which the two models differ.
+        An ordinary fit, on which every check works. `post.model` holds the nodes, under PyMC's names.
+        `post.info["translation"]` says what each statement became and what was lost, and `post.info["notes"]`
+        lists any way in which the draws differ from PyMC's.
 
     Raises
     ------
     ModelError
-        For a log density that differs from PyMC's, a part that has no translation, or a fit to other data.
+        For a log density that differs from PyMC's, a part that has no log density, or a fit to other data.
         It names the variable.
 
     Notes
@@ -54,11 +61,15 @@ def from_pymc(model: Any, idata: Any = None, **sample_options: Any) -> Posterior
     """
     from graphmod.importers.pymc.importer import imported
 
-    return imported(model, idata, sample_options)
+    return imported(model, idata, roles, sample_options)
 
 
-def model_of(model: Any) -> Model:
+def model_of(model: Any, data: Any = None, roles: Mapping[str, str] | None = None) -> Model:
     """The nodes of a PyMC or Bambi model, as `from_pymc` makes them."""
     from graphmod.importers.pymc.importer import translated
 
-    return translated(model)
+    if data is not None:
+        raise ModelError(
+            "A PyMC or Bambi model holds its own data. Drop data=; to change them, use pm.set_data."
+        )
+    return translated(model, roles)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from graphmod.importers import fits
@@ -13,6 +14,8 @@ from graphmod.model import Model
 from graphmod.posterior import Posterior
 from graphmod.runtime.extras import require
 from nodes import ICAR, ModelError
+
+Roles = Mapping[str, str] | None
 
 
 def _pymc_model(model: Any) -> Any:
@@ -27,16 +30,16 @@ def _pymc_model(model: Any) -> Any:
     return model
 
 
-def translated(model: Any) -> Model:
+def translated(model: Any, roles: Roles) -> Model:
     """See `model_of`."""
-    translation = Translation(_pymc_model(model), own_dims=not bambi_fits.is_bambi(model))
+    translation = Translation(_pymc_model(model), not bambi_fits.is_bambi(model), roles)
     verify_scattered(PyMCDensity(translation))
     if bambi_fits.is_bambi(model):
         bambi_frames.describe(translation.model, model)
     return translation.model
 
 
-def imported(model: Any, idata: Any, sample_options: dict[str, Any]) -> Posterior:
+def imported(model: Any, idata: Any, roles: Roles, sample_options: dict[str, Any]) -> Posterior:
     """See `from_pymc`."""
     bambi = model if bambi_fits.is_bambi(model) else None
     model = _pymc_model(model)
@@ -46,17 +49,17 @@ def imported(model: Any, idata: Any, sample_options: dict[str, Any]) -> Posterio
             "Give one or the other."
         )
     with fits.opened(idata, "PyMC") as fit:
-        return _fitted(model, bambi, fit, sample_options)
+        return _fitted(model, bambi, fit, roles, sample_options)
 
 
-def _fitted(model: Any, bambi: Any, idata: Any, sample_options: dict[str, Any]) -> Posterior:
+def _fitted(model: Any, bambi: Any, idata: Any, roles: Roles, sample_options: dict[str, Any]) -> Posterior:
     edited = bambi_fits.was_edited(idata)
     if edited and bambi is None:
         raise ModelError(
             "Bambi changed these draws after sampling, so they no longer belong to its PyMC model. "
             "Pass the Bambi model itself: from_pymc(bambi_model, idata)."
         )
-    translation = Translation(model, own_dims=bambi is None)
+    translation = Translation(model, bambi is None, roles)
     reference = PyMCDensity(translation)
     gap = verify_scattered(reference)
     if idata is None:

@@ -1,4 +1,4 @@
-"""What a transform allows. Most only change the sampler's coordinates, but one that reaches fewer values restricts the model."""
+"""What a transform allows. Most only change the sampler's coordinates, but some restrict the model."""
 
 from __future__ import annotations
 

@@ -98,7 +98,7 @@ class Translation:
         if variable in self._imputed:
             self._join(variable, *self._imputed[variable])
         elif variable in self.pymc_model.observed_RVs:
-            observed = self._data(variable)
+            observed = self.data(variable)
             self._add(variable, self._statement(variable, observed.shape, observed))
         elif variable in self.pymc_model.free_RVs:
             self._add_latent(variable)
@@ -168,7 +168,8 @@ class Translation:
         for potential, statement in zip(potentials, as_factors(terms, nodes, roles), strict=True):
             self._add(potential, statement)
 
-    def _data(self, variable: Any) -> np.ndarray:
+    def data(self, variable: Any) -> np.ndarray:
+        """Those of an observed variable."""
         return to_floats(fixed(self._graph[self.pymc_model.rvs_to_values[variable]], "observed"))
 
     def _statement(self, variable: Any, shape: Shape, observed: np.ndarray | None) -> Statement:
@@ -204,7 +205,7 @@ class Translation:
     def _join(self, whole: Any, known: Any, unknown: Any) -> None:
         """Put imputed data back together, from the two variables into which PyMC split them."""
         gaps = np.asarray(fixed(self._graph[_gaps_of(whole)], "the mask"), dtype=bool)
-        data = self._data(known)
+        data = self.data(known)
         observed = np.full((*gaps.shape, *data.shape[1:]), np.nan)
         observed[~gaps] = data
         try:
