@@ -10,7 +10,7 @@ from scipy import special
 from graphmod.importers.declaration import Declaration
 from graphmod.importers.rearrange import compact
 from nodes.expressions import ops
-from nodes.expressions.expr import Constant, Expr, postorder, substitute
+from nodes.expressions.expr import Constant, Expr, evaluate, subexpressions, substitute
 
 _LINKS = {"OrderedLogistic": special.expit, "OrderedProbit": special.ndtr}
 _TRIAL_SD = 1.3
@@ -19,7 +19,7 @@ _TRIAL_SD = 1.3
 
 def categories(p: Expr) -> Declaration:
     """An ordinal node if `p` holds the steps of a logistic or normal CDF at cutpoints less a predictor."""
-    parts = postorder([p], lambda expr: expr.args)
+    parts = subexpressions(p)
     for difference in reversed(parts):
         is_difference = getattr(difference, "function", None) == "subtract" and bool(difference.variables)
         if is_difference and difference.shape[-1:] == (p.shape[-1] - 1,):
@@ -43,12 +43,14 @@ def _readings(p: Expr, difference: Expr, parts: list[Expr]) -> Iterator[Declarat
             if sd is not None:
                 values[sd] = Constant(np.full(sd.shape, _TRIAL_SD))
             with np.errstate(all="ignore"):
-                theirs = substitute(p, values)
+                at_trial = substitute(p, values)
+                theirs = np.nan if at_trial.variables else evaluate(at_trial, {})[..., 0]
             for kind, cdf in _LINKS.items():
                 ours = np.diff(cdf(trial if sd is None else trial / _TRIAL_SD), prepend=0.0, append=1.0)
-                fits = isinstance(theirs, Constant) and np.allclose(theirs.value, ours, rtol=1e-9, atol=0)
+                fits = np.allclose(theirs, ours, rtol=1e-9, atol=0)
                 if fits and (sd is None or kind == "OrderedProbit"):
-                    keywords = {"eta": _by_row(eta), "cutpoints": compact(cutpoints, 1)}
+                    along = ops.broadcast(cutpoints, (*cutpoints.shape[:-1], count))
+                    keywords = {"eta": _by_row(eta), "cutpoints": compact(along, 1)}
                     yield Declaration(kind, keywords | ({} if sd is None else {"sd": _by_row(sd)}))
 
 

@@ -32,7 +32,7 @@ class Statement:
 
     def record(self) -> dict[str, Any]:
         """The entry of `post.info["translation"]`. A statement that is kept has passed verification by then."""
-        losses = [self.lost, *map(_lost_by, self.nodes), *map(_lost_to, self._opaque_functions())]
+        losses = [self.lost, *map(_lost_by, self.nodes), _lost_to(self._opaque_functions())]
         return {
             "name": self.name,
             "line": self.line,
@@ -71,8 +71,12 @@ def _lost_by(node: Node) -> str:
     return "the model cannot be simulated" if weighs_on_parents else ""
 
 
-def _lost_to(function: Opaque) -> str:
-    return f"{function.name} is an opaque function, which is right but slow, and hides its covariates from the probes"
+def _lost_to(functions: Sequence[Opaque]) -> str:
+    names = ", ".join(dict.fromkeys(function.name for function in functions))
+    return (
+        names
+        and f"it goes through an opaque function ({names}), which is slow, and hides covariates from the probes"
+    )
 
 
 def model_from(statements: Sequence[Statement]) -> Model:

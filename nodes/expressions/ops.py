@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -405,4 +406,8 @@ def from_ufunc(ufunc: np.ufunc, *operands: Any) -> Expr:
     if name in _ELEMENTWISE:
         return elementwise(name, *operands)
     args = [as_expr(operand) for operand in operands]
-    return Call(lambda xp, *values: 1.0 * ufunc(*map(xp.to_numpy, values)), args, common_shape(args), True)
+    return Call(partial(_by_ufunc, ufunc), args, common_shape(args), True)
+
+
+def _by_ufunc(ufunc: np.ufunc, xp: Backend, *values: Array) -> Array:
+    return 1.0 * ufunc(*map(xp.to_numpy, values))

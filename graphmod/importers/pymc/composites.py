@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from graphmod.importers import simplify
 from graphmod.importers.declaration import Declaration, NoFamily
 from graphmod.importers.pymc import distributions
@@ -63,7 +65,10 @@ def _mixture(apply: Any, graph: TensorGraph) -> Declaration:
     parts = [_part(component, graph) for component in components]
     if len(parts) > 1:
         return Declaration("Mixture", {"p": p, "components": parts})
-    return Declaration("Mixture", {"p": p, "components": parts[0]})
+    (each,) = parts
+    shapes = [value.shape for value in each.keywords.values() if isinstance(value, Expr)]
+    size = np.broadcast_shapes(p.shape[-1:], *shapes)
+    return Declaration("Mixture", {"p": p, "components": each.also(size=size)})
 
 
 def _is_zero(variable: Any, graph: TensorGraph) -> bool:

@@ -122,6 +122,8 @@ class TensorGraph:
         if rule is None:
             raise NoRule
         result = rule(apply, *values)
+        if isinstance(result, list):
+            return list(result)
         if isinstance(result, Constant):
             dtype = apply.outputs[0].dtype
             return [Fixed(result.value.astype(float if dtype.startswith("float") else dtype), result.name)]

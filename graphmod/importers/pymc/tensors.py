@@ -30,7 +30,7 @@ class Fixed:
 
 
 Value = Expr | Fixed
-Rule = Callable[..., Value]
+Rule = Callable[..., Value | list[Expr]]
 """Takes PyTensor's `Apply` node, then the values of its inputs."""
 
 
@@ -96,6 +96,13 @@ def _joined(apply: Any, *values: Value) -> Expr:
     parts = list(values)
     axis = apply.op.axis if hasattr(apply.op, "axis") else fixed(parts.pop(0), "an axis")
     return rearranged([expr(part) for part in parts], lambda *each: np.concatenate(each, int(axis)))
+
+
+def _split(apply: Any, *values: Value) -> list[Expr]:
+    whole, *rest = values
+    settings = [fixed(setting, "a length") for setting in rest]
+    x = expr(whole)
+    return [ops.take(x, part) for part in perform(apply, [ops.positions(x.shape), *settings])]
 
 
 def _key(op: Any, values: tuple[Value, ...]) -> tuple[Any, ...]:
@@ -239,9 +246,12 @@ INDEXING = ("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1")
 
 RULES: dict[str, Rule] = {
     **dict.fromkeys(("Elemwise", "ScalarOp"), _elementwise),
-    **dict.fromkeys(("DimShuffle", "Reshape", "Alloc", "ExtractDiag", "Repeat"), _moved),
+    **dict.fromkeys(
+        ("DimShuffle", "Reshape", "Alloc", "ExtractDiag", "Repeat", "JoinDims", "SplitDims"), _moved
+    ),
     "MakeVector": _stacked,
     "Join": _joined,
+    "Split": _split,
     **dict.fromkeys(INDEXING, _indexed),
     **dict.fromkeys(("IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"), _updated),
     "Sum": _reduction("sum"),

@@ -182,10 +182,10 @@ class Translation:
             return self._declared(variable.name, declaration, shape, variable, shared)
         except NoFamily as reason:
             transform = self.pymc_model.rvs_to_transforms.get(variable)
-            ways = _supports(variable, transform, self._graph, shape, observed is None)
+            ways = _supports(variable, transform, self._graph, shape, observed)
             statement = by_density(variable.name, log_density, shape, **ways, **shared)
             if any(node.family.is_factor for node in statement.nodes):
-                statement.lost = str(reason) or f"{written_name(variable.owner.op)} has no node here"
+                statement.lost = str(reason) or _why_a_factor(variable.owner.op)
             return statement
 
     def _declared(
@@ -255,17 +255,26 @@ class Translation:
 
 
 def _supports(
-    variable: Any, transform: Any, graph: TensorGraph, shape: Shape, is_latent: bool
+    variable: Any, transform: Any, graph: TensorGraph, shape: Shape, observed: np.ndarray | None
 ) -> dict[str, Any]:
     """What `by_density` needs to know of the values that a variable can take."""
     if not variable.dtype.startswith("float"):
-        return {"supports": DISCRETE[:1] if is_latent else DISCRETE, "discrete": True}
-    if is_latent:
+        return {"supports": DISCRETE[:1] if observed is None else DISCRETE, "discrete": True}
+    if observed is None:
         image = image_of(transform, variable, graph)
         return {"supports": [image.interval] if image.interval else [], "carrier": image.carrier(shape)}
     usual = default_transform(variable)
     interval = None if usual is None else image_of(usual, variable, graph).interval
-    return {"supports": [interval] if interval else CONTINUOUS}
+    if interval:
+        return {"supports": [interval]}
+    # A CustomDist is of floats unless it is told otherwise, even where its logp is one of counts.
+    return {"supports": (*CONTINUOUS, *DISCRETE) if (observed == np.floor(observed)).all() else CONTINUOUS}
+
+
+def _why_a_factor(op: Any) -> str:
+    if any(kind.startswith("Custom") for kind in kinds(op)):
+        return "its log density is not that of single values with a fixed total"
+    return f"{written_name(op)} has no node here"
 
 
 def _line_of(variable: Any) -> int | None:
