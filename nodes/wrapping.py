@@ -64,6 +64,8 @@ def _with_zeros(draft: Draft) -> Family:
         raise ModelError("zero_inflation and hurdle both give 0 a probability. Give exactly one of them.")
     if draft.family.event_ndim or not draft.family.proper:
         raise ModelError(f"only a proper univariate distribution can have extra zeros. Drop {keyword}=.")
+    if not draft.family.normalised:
+        raise ModelError(f"{keyword} takes a share of a total of 1. Drop normalised=False.")
     return WithZeros(draft.family, keyword)
 
 

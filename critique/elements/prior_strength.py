@@ -16,9 +16,11 @@ from critique.shared import budgets
 from critique.shared.results import median
 from graphmod import Posterior
 from graphmod.analysis.state import State
+from graphmod.analysis.terms import Term
 from nodes import Node
 from nodes.expressions.expr import Constant
 from nodes.family import Family
+from nodes.increasing import Increasing
 from nodes.numerics.backend import NUMPY
 from nodes.numerics.log_tails import normal_score
 from nodes.numerics.support import Unconstrained
@@ -27,6 +29,8 @@ _HALF_HEIGHT = float(np.log(2))
 """A prior is flat as far as its log density is within this of its highest."""
 HALF_HEIGHT_SCORE = float(np.sqrt(2 * _HALF_HEIGHT))
 """The normal score at which a normal density has half its height."""
+_OWN_TAIL = 0.025
+"""Short of this tail of its own distribution, an ordered element's π is extreme only because a neighbour is near."""
 _WIDER = 10.0
 """A prior with this many times the posterior's interquartile range gives a hundredth of the precision."""
 _HOPELESS_SPAN = 50.0
@@ -44,13 +48,15 @@ def flat_at_posterior(post: Posterior, node: Node) -> np.ndarray:
     That means over half its maximum on the unconstrained scale, as for Gamma(0.001, 0.001), or over half its
     density at its own median on the node's scale, as for a small sd under HalfNormal(100) or Uniform(0, 1000).
     Without a univariate density, the normal's half-height point is applied to the median score of π.
+    An ordered element also counts while it is outside the tails of its own distribution.
     """
     if not post.model.is_root(node):
         return np.zeros(node.shape, dtype=bool)
-    prior = whole_prior(post, node)
+    prior = _prior(post, node)
     family = prior.family
     positions = post.spaced(budgets.PRIOR_STRENGTH.allows(node.size))
-    if node.family.event_ndim or node.integer or not (family.proper and family.has_quantile):
+    is_tied = node.family.event_ndim and not node.family.increasing
+    if is_tied or node.integer or not (family.proper and family.has_quantile):
         tails = pivot_tails(post, prior, positions, np.random.default_rng(0))
         return np.asarray(~(np.abs(median(normal_score(*tails))) > HALF_HEIGHT_SCORE))
     draws = post.state(positions, prior.variables).variables()
@@ -60,7 +66,16 @@ def flat_at_posterior(post: Posterior, node: Node) -> np.ndarray:
     half = np.log([0.5])
     at_own_median = family.log_density(NUMPY, family.quantile(half, half, **params), **params)
     high = family.log_density(NUMPY, x, **params) > at_own_median - _HALF_HEIGHT
+    if node.family.increasing:
+        high = high | (np.minimum(*family.log_tails(NUMPY, x, **params)) > np.log(_OWN_TAIL))
     return (high | _near_peak(family, x, params))[..., 0]
+
+
+def _prior(post: Posterior, node: Node) -> Term:
+    """An ordered element is judged by its own distribution, since the data and not the prior set its neighbours."""
+    if isinstance(node.family, Increasing) and node not in post.model.joint.prior_factors:
+        return Term(node, node.family.base, node, node.params, node.shape)
+    return whole_prior(post, node)
 
 
 def _near_peak(family: Family, x: np.ndarray, params: dict[str, np.ndarray]) -> np.ndarray:
@@ -91,7 +106,7 @@ def wider_than_posterior(post: Posterior, node: Node) -> np.ndarray:
     """
     if not post.model.is_root(node) or node.integer:
         return np.zeros(node.shape, dtype=bool)
-    prior = whole_prior(post, node)
+    prior = _prior(post, node)
     if not prior.family.proper:
         return np.ones(node.shape, dtype=bool)
     positions = post.spaced(budgets.PRIOR_STRENGTH.allows(node.size))
@@ -120,7 +135,7 @@ def too_diffuse(node: Node) -> bool:
 @np.errstate(all="ignore")
 def span(node: Node) -> float:
     """The largest interquartile range of a fixed univariate prior on its unconstrained scale; 0 for any other."""
-    family = node.family
+    family = node.family.base if isinstance(node.family, Increasing) else node.family
     fixed = {name: value.batched for name, value in node.params.items() if isinstance(value, Constant)}
     has_quartiles = family.proper and family.has_quantile and not family.event_ndim
     if node.observed is not None or node.integer or len(fixed) < len(node.params) or not has_quartiles:

@@ -30,12 +30,14 @@ def _exact(node: Node) -> np.ndarray:
     """Which elements are continuous data that are taken at their word."""
     if node.integer or node.family.event_ndim:
         return np.zeros(node.shape, dtype=bool)
+    if node.family.point_mass:
+        return np.asarray(node.exact_data & (node.observed != 0))
     return node.exact_data
 
 
 def is_placed_at_random(node: Node) -> bool:
     """Whether its values are masses or intervals, within which a pivot is placed at random."""
-    return node.integer or node.censoring is not None
+    return node.integer or node.family.point_mass or node.censoring is not None
 
 
 def nudges(node: Node) -> np.ndarray:
@@ -86,9 +88,10 @@ def ties(post: Posterior, node: Node) -> Ties:
     heap = _heap(counts)
     # On a coarse grid the middle value always stands out, and on a very coarse one so may an end.
     if heap is not None and (not step or (step < _VERY_COARSE and heap in (0, len(values) - 1))):
+        other = " If zeros arise in a way of their own, declare hurdle=." if values[heap] == 0 else ""
         return Ties(
             f"{counts[heap]:,} of the {len(data):,} values of {node.name} are tied at {values[heap]:g}, which a "
-            "continuous distribution cannot give. If that is a limit of measurement, declare them as censored.",
+            f"continuous distribution cannot give. If that is a limit of measurement, declare them as censored.{other}",
             counts[heap],
         )
     if not step:
@@ -125,7 +128,10 @@ def _coarse_step(post: Posterior, node: Node, values: np.ndarray) -> float:
         return 0.0
 
     def spread(state: State) -> np.ndarray:
-        low, high = node.family.quartiles(**state.each(node.params))
+        params = state.each(node.params)
+        if node.family.extra_zeros:  # the grid is that of the other values
+            params[node.family.extra_zeros] = np.zeros(1)
+        low, high = node.family.quartiles(**params)
         return high - low
 
     share = float(step / np.median(post.map(spread, [node, *node.params.values()], _PROBES)))

@@ -13,7 +13,6 @@ from graphmod import Posterior
 from nodes import Node
 from nodes.expressions import ops
 from nodes.expressions.expr import subexpressions
-from nodes.restricted import Truncated
 
 SIDES = {"lower": -1.0, "upper": 1.0}
 TOUCHES = 0.002
@@ -141,7 +140,7 @@ def _bound(post: Posterior, node: Node, side: str) -> Bound:
     spread = gaps.std(axis=1)
     probe = post.state(post.spaced(_PROBES))
     value = probe[bound].reshape(node.size, -1).mean(axis=1)
-    if isinstance(node.family, Truncated):
+    if side in node.wrapped_by:
         reach = 10 * np.maximum(np.abs(value), 10 * spread)
         target = np.full(node.size, sign * np.inf)
     else:

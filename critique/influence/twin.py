@@ -85,12 +85,17 @@ class Twin(Wrapper):
 
     def _log_weight(self, x: Array, stretch: Array, params: dict[str, Array]) -> Array:
         if self.step:
-            jump = (self.log_tails(NUMPY, end, stretch, **params) for end in (x - 1, x))
-            mass = self.raised(NUMPY, log_mass_between(NUMPY, *jump), params)
-            found = mass - self.base.log_density(NUMPY, x, **params)
+            found = self._log_weight_of_mass(x, stretch, params)
         else:
             found = self.raised(NUMPY, log_ratio(self.score(x, **params), self.df, stretch), params)
+        if self.point_mass:
+            found = np.where(x == 0, self._log_weight_of_mass(x, stretch, params), found)
         return np.where(found < _LARGEST_LOG_WEIGHT, found, -np.inf)
+
+    def _log_weight_of_mass(self, x: Array, stretch: Array, params: dict[str, Array]) -> Array:
+        jump = (self.log_tails(NUMPY, end, stretch, **params) for end in (self.before(NUMPY, x), x))
+        mass = self.raised(NUMPY, log_mass_between(NUMPY, *jump), params)
+        return mass - self.base.log_density(NUMPY, x, **params)
 
     def log_tails(self, xp: Backend, x: Array, stretch: Array, **params: Array) -> Tails:
         own = self.base.log_tails(xp, x, **params)
@@ -108,7 +113,7 @@ class Twin(Wrapper):
 def weight_and_score(prior: LocalPrior, df: float, x: Array) -> tuple[Array, Array]:
     """The log importance weight of the twin at `x`, and the normal score: mid-way, for a jump or an interval."""
     twin = Twin(prior.family, df)
-    if not prior.censored and not twin.step:
+    if not (prior.censored or twin.step or twin.point_mass):
         z = twin.score(x, **prior.params)
         return twin.raised(NUMPY, log_ratio(z, df), prior.params), z
     params = prior.params | prior.ends

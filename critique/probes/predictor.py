@@ -121,11 +121,14 @@ class LinearPredictor:
         term = self.uniforms.term
         state = self.post.state(self.post.spaced(_DRAWS), term.variables)
 
-        def mean(expr: Expr) -> np.ndarray:
-            return self.uniforms.pick(state[expr], state.rows).mean(axis=1)
+        def mean(expr: Expr, own_axes: int) -> np.ndarray:
+            """The elements take the place of the batch axis, after any axes that the parameter has for each."""
+            own = expr.shape[expr.ndim - own_axes :]
+            each = np.broadcast_to(state[expr].mean(axis=-1), (*term.node.shape, *own))
+            return np.moveaxis(each.reshape(-1, *own)[self.uniforms.kept], 0, -1)
 
         data = self.uniforms.pick(state[term.value], state.rows)[:, 0]
-        return data, {name: mean(expr) for name, expr in term.params.items()}
+        return data, {name: mean(expr, term.event_ndim(name)) for name, expr in term.params.items()}
 
 
 def _moved(predictor: Predictor, value: np.ndarray, step: np.ndarray | float) -> np.ndarray:

@@ -13,7 +13,6 @@ from graphmod.structure.graph import Graph
 from nodes.factor import Factor, is_prior_factor
 from nodes.node import Node
 from nodes.plate import Plate
-from nodes.restricted import Truncated
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -158,7 +157,7 @@ def _words(node: Plate) -> list[tuple[str, float]]:
             noun = "component" if len(parts) == 1 else "components"
             details = [f"undirected: {areas:,} areas, {len(parts):,} {noun}"]
         kind = f"{node.role} factor" if isinstance(node, Factor) else type(node).__name__
-        details.insert(0, f"truncated {kind}" if isinstance(node.family, Truncated) else kind)
+        details.insert(0, node.family.name if node.wrapped_by else kind)
         if node.observed is not None and node.missing.any():
             details.append(f"{int(node.missing.sum()):,} missing")
         if node.intervals is not None:

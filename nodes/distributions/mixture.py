@@ -55,7 +55,7 @@ class MixtureFamily(Family):
         self.bound_parameters = self._names(lambda each: each.bound_parameters)
         self.level = self._names(lambda each: each.level)
         self.spread = self._names(lambda each: each.spread)
-        for trait in ("sliceable", "has_quantile", "has_draws", "ordered", "normalised"):
+        for trait in ("sliceable", "has_quantile", "has_draws", "ordered"):
             setattr(self, trait, all(getattr(each, trait) for each in self.mixed))
         self.runs_user_code = any(each.runs_user_code for each in components)
         self.point_mass = any(each.point_mass for each in components)
@@ -263,6 +263,8 @@ def _check_template(template: Any) -> None:
         )
     if not template.family.proper:
         raise ModelError(f"the component {template.title} is improper. Give it a proper distribution.")
+    if not template.family.normalised:
+        raise ModelError(f"the component {template.title} has no total of 1 to weigh. Drop normalised=False.")
 
 
 def _check_alike(templates: list[Node]) -> None:

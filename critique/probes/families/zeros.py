@@ -32,13 +32,15 @@ class Zeros(Sum):
 
     def __init__(self, site: Site) -> None:
         super().__init__(site)
+        self.is_fitted_by_parameter = bool(site.node.family.extra_zeros)
         self._chances = site.post.map(self._chance, list(site.uniforms.term.inputs.values()), _DRAWS)
 
     @classmethod
     def find(cls, site: Site) -> Iterator[Probe]:
         node = site.node
-        counts = node.integer and node.observed is not None and node.censoring is None
-        if counts and site.is_placed and site.has_shape and not node.family.event_ndim:
+        has_zeros = node.family.point_mass or (node.integer and not node.family.cutpoints)
+        are_exact = node.observed is not None and node.censoring is None
+        if has_zeros and are_exact and site.is_placed and site.has_shape and not node.family.event_ndim:
             probe = cls(site)
             if node.range[0].min() == 0 and (probe._zeros.any() or probe._chances.sum(axis=0).mean() > 1):
                 yield probe
@@ -107,8 +109,17 @@ class Zeros(Sum):
             f"{node.name} has too {'many' if test.is_up else 'few'} zeros for a {node.family.name}. "
             f"There are {found:,}, where the model expects {amount}."
         )
-        if test.is_up:
-            remedy = "Try a zero-inflated or a hurdle model."
-        else:
-            remedy = "Try a hurdle model." if found else "If zeros cannot be recorded, declare lower=1."
-        return Description(float(found), seen, remedy)
+        return Description(float(found), seen, self._remedy(test.is_up))
+
+    def _remedy(self, too_many: bool) -> str:
+        node = self.site.node
+        own = node.family.extra_zeros
+        if node.integer and not self._zeros.any():
+            return "If zeros cannot be recorded, declare lower=1" + (f" in place of {own}=." if own else ".")
+        if not own:
+            return "Give it zero_inflation= or hurdle=." if too_many else "Give it hurdle=."
+        if own == "zero_inflation" and node.integer and not too_many:
+            return "Let the data set zero_inflation, or replace it by hurdle=, which can also take zeros away."
+        if not node.params[own].variables:
+            return f"Let the data set its {own}."
+        return f"Re-examine the prior of its {own}, and what that may depend on."

@@ -217,6 +217,7 @@ REFUSED = {
     "Poisson('y', rate=1, hurdle=0.5, zero_inflation=0.5)": "exactly one",
     "Poisson('y', rate=1, hurdle=[0.5, 1.5])": "hurdle must be between 0 and 1, but element 1 is 1.5",
     "Poisson('y', rate=1, hurdle=0, observed=[1, 0])": "element 1 is 0.*impossible",
+    "Normal('y', mean=0, sd=1, lower=0, normalised=False, hurdle=0.5)": "Drop normalised=False",
     "Flat('y', hurdle=0.5)": "proper univariate",
     "Gamma('y', shape=2, rate=1, hurdle=0.5, observed=[0, -1])": "0 or positive, but element 1 is -1",
     "Beta('y', a=2, b=2, hurdle=0.5, observed=[0, 1])": "element 1 is 1, where the density is 0",
