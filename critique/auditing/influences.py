@@ -12,7 +12,7 @@ from critique.auditing.budget import affordable_refits
 from critique.auditing.response import response
 from critique.auditing.verdicts import NodeVerdict
 from critique.influence import Finding, refit_suspects, screen, tail_influence
-from critique.influence.swaps import is_slow_to_refit
+from critique.influence.swaps import can_refit
 from critique.probes.causes import Fault
 from critique.shared.quantities import Quantities
 from graphmod import Posterior
@@ -51,14 +51,13 @@ class Influences:
             return at not in verdict.conflicts, verdict.node.size > 1, -np.nan_to_num(abs(found[i].shift))
 
         unsure = [i for i, finding in enumerate(found) if finding.change and not finding.reliable]
+        unsure = [i for i in unsure if can_refit(self.post, places[i][0])]
         unsure = sorted(unsure, key=urgency)[:_MOST_REFITS] if self.can_refit else []
         plates = [verdict for verdict in verdicts if verdict.wants_heavier_tails and self.can_refit]
         plates = sorted(plates, key=lambda verdict: verdict.strongest)[:_MOST_PLATE_REFITS]
         allowed = self._allowance(len(unsure) + len(plates))
         refitted_plates = plates[: max(allowed - len(unsure), allowed // 2)]
         refitted = unsure[: allowed - len(refitted_plates)]
-        if self.refit is not True:
-            refitted = [i for i in refitted if not is_slow_to_refit(self.post, places[i][0])]
         results = self._refitted([places[i] for i in refitted], [found[i] for i in refitted])
         for i, finding in zip(refitted, results, strict=True):
             found[i] = finding

@@ -32,10 +32,6 @@ FACTOR = "it is a factor, which has no values of its own to check"
 WEIGHTED = (
     "The test counts each row once, whatever its weight. If the weights follow the outcome, this is no fault."
 )
-COMPLETED = (
-    "The factor {factor} reads the same parameters. If it stands for censored or unseen cases, the values of {node} "
-    "are a selection, and this is no fault: declare the censoring or truncation on {node} itself."
-)
 
 _STILL_DRAWS = 200
 """An element of a constrained node that is the same at this many spaced draws cannot move."""
@@ -88,27 +84,25 @@ class Profile:
         return bool(self.factors) and (self.node.family.event_ndim > 0 or not independent)
 
     @cached_property
-    def selection(self) -> str:
-        """A sentence on why the data need not look like a sample from their distribution, if there is a reason."""
+    def has_uneven_weights(self) -> bool:
+        """Whether the data have weights under which the rows need not look like a sample from their distribution."""
+        family = self.node.family
+        if not (family.power and self.informative.any()):
+            return False
+        weights = np.broadcast_to(self.node.params[family.power].range[0][..., 0], self.node.shape)[
+            self.informative
+        ]
+        return not 1 <= weights.min() == weights.max()
+
+    @cached_property
+    def completed_by(self) -> Node | None:
+        """A likelihood factor that reads all the parameters of these data, as one for their censored part would."""
         model = self.post.model
-        node = self.node
-        if node.observed is None:
-            return ""
-        if node.family.power:
-            low, high = (
-                np.broadcast_to(end[..., 0], node.shape) for end in node.params[node.family.power].range
-            )
-            if (
-                self.informative.any()
-                and not 1 <= low[self.informative].min() == high[self.informative].max()
-            ):
-                return WEIGHTED
-        parents = {parent for parent in model.parents(node) if parent.observed is None}
-        for other in model.stochastic:
-            stands_for_data = other.family.is_factor and not is_prior_factor(other)
-            if stands_for_data and parents and parents <= set(model.parents(other)):
-                return COMPLETED.format(factor=other.name, node=node.name)
-        return ""
+        parents = {parent for parent in model.parents(self.node) if parent.observed is None}
+        if self.node.observed is None or not parents:
+            return None
+        factors = (each for each in model.stochastic if each.family.is_factor and not is_prior_factor(each))
+        return next((each for each in factors if parents <= set(model.parents(each))), None)
 
     def _live_part(self, term: Term) -> Term:
         if not term.family.normalised:

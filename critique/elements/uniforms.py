@@ -68,6 +68,17 @@ class Uniforms:
     def count(self) -> int:
         return len(self.kept)
 
+    def require_sample(self, post: Posterior) -> None:
+        """Refuse a statistic of all the uniforms together, if they may be a selection."""
+        node = self.term.node
+        factor = profile(post, node).completed_by
+        if factor is not None:
+            raise Unavailable(
+                f"the factor {factor.name} reads the same parameters as {node.name}. If it stands for censored or "
+                f"unseen cases, the values of {node.name} are a selection, which no test of them as a whole allows "
+                f"for. Declare the censoring or truncation on {node.name} itself"
+            )
+
     def require(self, least: int, what: str) -> None:
         if self.count < least:
             raise Unavailable(

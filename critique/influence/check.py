@@ -11,7 +11,7 @@ from critique.influence import refitting
 from critique.influence.result import TailInfluence
 from critique.influence.reweighting import reweight
 from critique.influence.screening import LOOSEST, doubt_imprecision
-from critique.influence.swaps import is_slow_to_refit, plan_swaps
+from critique.influence.swaps import can_refit, plan_swaps
 from critique.shared.quantities import Quantities, read_quantities
 from critique.shared.refits import check_refit
 from critique.shared.spellings import either_spelling
@@ -139,11 +139,16 @@ def tail_influence(
     possible = [i for i, swap in enumerate(swaps) if not swap.reason]
     if refit == "auto":
         wanted = [i for i in possible if estimates[i].doubts or estimates[i].imprecision > precision]
-        wanted = [i for i in wanted if swaps[i].moves or not is_slow_to_refit(fit, swapped)]
     else:
         wanted = possible if refit else []
     for estimate in estimates:
         doubt_imprecision(estimate, max(precision, LOOSEST))
+    for i in [i for i in wanted if not (swaps[i].moves or can_refit(fit, swapped))]:
+        wanted.remove(i)
+        if refit is True or estimates[i].doubts:
+            estimates[i].doubts.append(
+                "a prior with a factor is only reweighted: state it as a node to refit it"
+            )
     refitted = refitting.refit(fit, [swaps[i] for i in wanted], quantities, precision, rng, n_jobs, progress)
     for i, estimate in zip(wanted, refitted, strict=True):
         estimate.khat = estimates[i].khat

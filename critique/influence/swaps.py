@@ -45,9 +45,9 @@ def local_prior(post: Posterior, node: Node, elements: np.ndarray) -> Term:
     return (known.view if known.factors else post.model.joint.view(node)).part(elements).prior
 
 
-def is_slow_to_refit(post: Posterior, node: Node) -> bool:
-    """Whether its twin takes an integral at every step of the sampler, so that it is refitted only on request."""
-    return bool(profile(post, node).factors)
+def can_refit(post: Posterior, node: Node) -> bool:
+    """Whether its twin can be sampled. That of a prior with factors would take an integral at every step."""
+    return not profile(post, node).factors
 
 
 def _why_no_twin(post: Posterior, node: Node, at: np.ndarray) -> str:

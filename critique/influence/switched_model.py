@@ -32,8 +32,7 @@ class Swapped:
         tilts = []
         for node in dict.fromkeys(swap.node for swap in swaps):
             own = [swap for swap in swaps if swap.node is node]
-            is_reshaped = node in post.model.joint.prior_factors and not all(swap.moves for swap in own)
-            if node.family.event_ndim or is_reshaped:
+            if node.family.event_ndim:
                 at = np.unique(np.concatenate([swap.elements for swap in own]))
                 stretch = ops.take(self._switch(node, _TWIN), at)
                 tilts.append(tilt(f"<twin of {node.name}>", local_prior(post, node, at), stretch, own[0].df))

@@ -11,7 +11,7 @@ from scipy import special
 
 from critique.elements.element_tally import ElementTally
 from critique.elements.prior_strength import too_diffuse
-from critique.elements.profile import VAGUE, profile
+from critique.elements.profile import VAGUE, WEIGHTED, profile
 from critique.elements.uniforms import Measure, Unavailable, Uniforms
 from critique.pdms import power
 from critique.pdms.binned import Binned
@@ -150,7 +150,7 @@ class PDMRun:
             remarks.append(f"{VAGUE.capitalize()}.")
         if result.p_min < p_values.SOME:
             remarks.append(profile(post, node).ties.words)
-            remarks.append(profile(post, node).selection)
+            remarks.append(WEIGHTED if profile(post, node).has_uneven_weights else "")
         if isinstance(measure, Smooth) and measure.unused:
             remarks.append(
                 f"Trends in {len(measure.unused)} further covariates were not examined; choose with by=."
@@ -183,6 +183,7 @@ def _measure(subject: Subject, name: str, given: dict[str, Any]) -> Measure:
     build, takes = STATISTICS[name]
     (node,) = subject.nodes
     uniforms = Uniforms.of(subject.post, Term.of(node))
+    uniforms.require_sample(subject.post)
     if too_diffuse(node):
         raise Unavailable(f"the prior of {node.title} is so diffuse that any ordinary value lies in its tail")
     options = {**given, "post": subject.post}

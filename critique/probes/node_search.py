@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from critique.elements.profile import profile
+from critique.elements.profile import WEIGHTED, profile
 from critique.elements.recording import is_placed_at_random
 from critique.elements.uniforms import Unavailable
 from critique.probes.families import FAMILIES
@@ -118,12 +118,19 @@ class NodeSearch:
 
 def _find(site: Site) -> dict[Probe, float]:
     """The probes of a site, with their weights. A family of k has √k times the weight of one: most are not at fault."""
-    weights = {}
+    weights: dict[Probe, float] = {}
+    try:
+        site.uniforms.require_sample(site.post)
+    except Unavailable as why:
+        site.notes.append(f"Only outliers were looked for, since {why}.")
+        return weights
     with np.errstate(all="ignore"):
         for family, weight in FAMILIES.items():
             probes = list(family.find(site))
-            for probe in probes:
-                probe.doubt = probe.doubt or profile(site.post, site.node).selection
+            if profile(site.post, site.node).has_uneven_weights:
+                probes = [
+                    probe.weighted(probe.weight, f"{WEIGHTED} {probe.doubt}".strip()) for probe in probes
+                ]
             for probe in probes:
                 alike = sum(each.weight for each in probes if bool(each.doubt) == bool(probe.doubt))
                 weights[probe] = weight * probe.weight / np.sqrt(max(alike, 1.0))

@@ -68,7 +68,7 @@ class Plan:
 
     def _leaves_nothing(self) -> bool:
         model = self.units.model
-        data = sum((~node.missing).sum() for node in model.stochastic)
+        data = sum((~node.missing).sum() for node in model.stochastic if not is_prior_factor(node))
         held = sum(
             (~node.missing.reshape(m.shape[0], -1)).sum(axis=1) @ m for node, m in self.reach.data.items()
         )

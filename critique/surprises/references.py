@@ -67,6 +67,8 @@ class References:
         self.roots = [
             node for node in self.latent if all(p.observed is not None for p in model.parents(node))
         ]
+        shaped = model.joint.prior_factors
+        self.roots = [node for node in self.roots if node not in shaped or model.is_root(node)]
         self.hierarchy = NormalHierarchy.of(model, self.roots)
         self.covariates = {
             n: self.first[n] for n in model.stochastic if n.observed is not None and n not in self.data
@@ -132,6 +134,7 @@ class References:
 
     def estimate(self) -> tuple[Values, str]:
         """The empirical Bayes values of the roots, and how they were found."""
+        self.model.require_generative()
         coordinates = Coordinates(self.roots, self.first)
         if self.hierarchy:
             return maximise_exactly(

@@ -17,6 +17,7 @@ from nodes.signatures import SHARED, constructor
 ROOT = Path(nd.__file__).parents[1]
 PUBLIC = [getattr(nd, name) for name in nd.__all__]
 DISTRIBUTIONS = [each for each in PUBLIC if inspect.isclass(each) and nd.Node in each.__mro__[1:]]
+DISTRIBUTIONS.remove(nd.Factor)
 OPEN_ENDED = [nd.Custom, nd.MarkovField]
 CLOSED = [each for each in DISTRIBUTIONS if each not in OPEN_ENDED]
 

@@ -57,7 +57,7 @@ ARGUMENTS = {
 DISTRIBUTIONS = [
     each
     for each in map(vars(nd).get, nd.__all__)
-    if inspect.isclass(each) and issubclass(each, nd.Node) and each is not nd.Node
+    if inspect.isclass(each) and issubclass(each, nd.Node) and each not in (nd.Node, nd.Factor)
 ]
 
 
@@ -168,6 +168,11 @@ def cutpoints(kind, **keywords):
     return nd.OrderedLogistic("y", eta=eta, cutpoints=x, observed=[0, 1, 0, 2, 1, 3, 2, 3])
 
 
+def with_factor(role):
+    x = nd.Normal("x", mean=parent(), sd=1, size=SIZE)
+    return [with_data(x, np.linspace(0.5, 2, SIZE)), nd.Factor("factor", -(x**2), role=role)]
+
+
 def forms(kind):
     """The forms that the traits of a distribution allow."""
     family = declared(kind).family
@@ -192,6 +197,11 @@ KINDS |= {
     "Gamma-hurdle": partial(with_zeros, nd.Gamma, "hurdle"),
     "Flat-ordered": partial(cutpoints, nd.Flat),
     "Normal-ordered": lambda: cutpoints(nd.Normal, mean=parent(), sd=2, lower=-4),
+    "Poisson-weights": lambda: declared(nd.Poisson, observed=[3, np.nan, 6, 4], weights=[2, 1, 0.5, 3]),
+    "Normal-not normalised": lambda: with_data(
+        declared(nd.Normal, lower=2, normalised=False), np.full(SIZE, 3.0)
+    ),
+    **{f"Factor-{role}": partial(with_factor, role) for role in ("prior", "likelihood")},
     "split counts": partial(split_counts, False),
     "split counts with a child": partial(split_counts, True),
 }

@@ -181,7 +181,8 @@ def _cumulative(apply: Any, value: Value) -> Expr:
 
 
 def _reduction(function: str) -> Rule:
-    return lambda apply, x: ops.reduce(function, expr(x), apply.op.axis)
+    """PyTensor lets a scalar be reduced along its axis 0."""
+    return lambda apply, x: ops.reduce(function, expr(x), apply.op.axis if expr(x).ndim else None)
 
 
 def _core(apply: Any) -> Any:
