@@ -1,6 +1,7 @@
 """Linear algebra on plates of matrices, shaped `(..., k, k, rows)`. What is not positive definite gives NaN."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,10 +18,18 @@ _SINGULAR = 1e-15
 """A pivot below this share of its diagonal entry is rounding error."""
 _LEAST_EIGENVALUE = 1e-7
 """What a correlation matrix is given if it has lost its rank: about the most that six digits can hide."""
+_MOST_BY_ROWS = 8
+"""Up to this order, substitution row by row is quicker than a call of LAPACK for each matrix."""
 
 
 def eye(k: int) -> np.ndarray:
     return np.eye(k)[..., None]
+
+
+@lru_cache(maxsize=_MOST_BY_ROWS)
+def _above(k: int) -> np.ndarray:
+    """Marks the entries above the diagonal."""
+    return ~np.tri(k, dtype=bool)[..., None]
 
 
 def transposed(m: Array) -> Array:
@@ -28,8 +37,7 @@ def transposed(m: Array) -> Array:
 
 
 def diagonal(m: Array) -> Array:
-    along = np.arange(m.shape[-2])
-    return m[..., along, along, :]
+    return m.diagonal(axis1=-3, axis2=-2).swapaxes(-1, -2)
 
 
 def product(xp: Backend, a: Array, b: Array) -> Array:
@@ -62,21 +70,34 @@ def cholesky(xp: Backend, m: Array) -> Array:
 
 def triangulated(xp: Backend, factor: Array) -> Array:
     """The Cholesky factor of `factor` times its transpose. That product is not formed, since it loses digits."""
-    if xp is NUMPY and is_cholesky_factor(xp, factor).all():
-        return factor
-    upper = xp.linalg.qr(xp.moveaxis(transposed(factor), -1, -3), mode="r")
-    lower = transposed(xp.moveaxis(upper, -3, -1))
+    lower = factor
+    if xp is not NUMPY or factor.any(where=_above(factor.shape[-2])):
+        upper = xp.linalg.qr(xp.moveaxis(transposed(factor), -1, -3), mode="r")
+        lower = transposed(xp.moveaxis(upper, -3, -1))
     return lower * xp.sign(diagonal(lower))[..., None, :, :]
 
 
 def lower_inverse(xp: Backend, factor: Array) -> Array:
     """The inverse of a lower triangular matrix. Its transpose is inverted, which needs no row exchange."""
     k = factor.shape[-2]
+    if xp is NUMPY and k <= _MOST_BY_ROWS:
+        return _inverse_by_rows(factor)
     pivots = diagonal(factor)[..., None, :]
     unit = xp.where(np.tri(k, k, -1, dtype=bool)[..., None], factor / pivots, eye(k))
     valid = xp.isfinite(unit).all(axis=(-3, -2), keepdims=True)
     stacked = xp.moveaxis(transposed(xp.where(valid, unit, eye(k))), -1, -3)
     return xp.where(valid, transposed(xp.moveaxis(xp.linalg.inv(stacked), -3, -1) / pivots), np.nan)
+
+
+def _inverse_by_rows(factor: np.ndarray) -> np.ndarray:
+    result = np.zeros(factor.shape)
+    reciprocals = 1 / diagonal(factor)
+    for i in range(factor.shape[-2]):
+        result[..., i, i, :] = reciprocals[..., i, :]
+        if i:
+            known = np.einsum("...jb,...jmb->...mb", factor[..., i, :i, :], result[..., :i, :i, :])
+            result[..., i, :i, :] = -known * reciprocals[..., i, None, :]
+    return result
 
 
 def inverse(xp: Backend, m: Array) -> Array:
@@ -99,8 +120,7 @@ def is_positive_definite(xp: Backend, m: Array) -> Array:
 
 def is_cholesky_factor(xp: Backend, m: Array) -> Array:
     """Whether it is finite and lower triangular, with a positive diagonal."""
-    k = m.shape[-2]
-    entries = xp.where(np.tri(k, dtype=bool)[..., None], xp.isfinite(m), m == 0)
+    entries = xp.where(_above(m.shape[-2]), m == 0, xp.isfinite(m))
     return entries.all(axis=(-3, -2)) & (diagonal(m) > 0).all(axis=-2)
 
 

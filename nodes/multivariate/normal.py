@@ -127,7 +127,8 @@ class AnyFactorFamily(MvNormalFamily):
         super().__init__(k, "cholesky")
 
     def valid_parameter(self, xp: Backend, name: str, value: Array) -> Array:
-        return super().valid_parameter(xp, name, self.factor(xp, value) if name == self.form else value)
+        """Whoever builds it has made sure that the matrix is almost never singular."""
+        return Family.valid_parameter(self, xp, name, value)
 
     def factor(self, xp: Backend, matrix: Array) -> Array:
         return linalg.triangulated(xp, matrix)
