@@ -21,6 +21,8 @@ from graphmod.diagnostics import FEWEST_DRAWS as FEWEST_PER_CHAIN
 from graphmod.diagnostics import rough_ess_and_rhat
 from graphmod.structure.draws import Draws
 from nodes import Node, quadrature
+from nodes.family import Family
+from nodes.multivariate.charts import Charted
 from nodes.numerics.backend import NUMPY
 from nodes.quadrature.sums import sum_outwards, value_by_value
 from nodes.restricted import Truncated
@@ -133,19 +135,25 @@ def _position(
 def _along_a_line(
     post: Draws, view: LocalView, positions: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """The position along the difference of two draws, a direction that keeps the node's constraints."""
+    """The position along the difference of two draws, a direction that keeps the node's constraints.
+
+    A curved constraint is kept only by a line in the family's free coordinates.
+    """
     node = view.node
+    is_curved = isinstance(node.family, Charted) and node.family.curved
+    chart = node.family if is_curved else Family()
     terms = [view.own, *view.children]
-    pair = post.state(rng.choice(post.chains * post.draws, 2, replace=False), frozenset([node]))[node]
+    two_draws = post.state(rng.choice(post.chains * post.draws, 2, replace=False), frozenset([node]))
+    pair = chart.to_free(two_draws[node])
     direction = pair[..., :1] - pair[..., 1:]
     kernels = [term.log_kernel(node) for term in terms]
 
     def position(state: State) -> np.ndarray:
-        x = state[node]
+        u = chart.to_free(state[node])
 
         def log_density(t: np.ndarray) -> np.ndarray:
-            state[node] = x + t * direction
-            return state.total(kernels)
+            state[node], log_slopes = chart.from_free(NUMPY, u + t * direction)
+            return state.total(kernels) + log_slopes.reshape(-1, log_slopes.shape[-1]).sum(axis=0)
 
         return _cdf(quadrature.integrate(log_density, np.zeros(state.rows), -np.inf, np.inf, width=0.3))
 

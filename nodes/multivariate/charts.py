@@ -41,6 +41,8 @@ class Charted(Family):
     spent: np.ndarray
     """Marks the elements of one draw that the others determine. They have no coordinate."""
     why_spent = ""
+    curved = False
+    """Whether lines between values are drawn in the free coordinates, since a straight one may break the constraint."""
     heavy_tailed = False
 
     def coordinates(self, x: Array, *args: Any, **params: Any) -> Array:

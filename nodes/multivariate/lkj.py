@@ -74,6 +74,7 @@ class LKJCholeskyFamily(Charted):
     )
     why_spent = "it is 0, or determined by the entries to its left, because each row has length 1"
     spread = ("eta",)
+    curved = True
 
     def __init__(self, k: int) -> None:
         self.k = k

@@ -58,7 +58,8 @@ class _Chart:
     def __init__(self, node: Node) -> None:
         self.node = node
         self.size = int(np.prod(node.family.free_shape(node.shape)))
-        self._interval = Unconstrained(*(end.reshape(-1, 1) for end in node.range))
+        low, high = node.range
+        self._interval = Unconstrained(low.reshape(-1, 1), high.reshape(-1, 1))
 
     def to_free(self, x: np.ndarray) -> np.ndarray:
         family = self.node.family
