@@ -93,12 +93,13 @@ def _custom(name: str, density: Expr, value: Variable, supports: Sequence[Any], 
     if found is None:
         return None
     function, parameters = found
+    shared.update(parameters)
     fixed = []
     for support in supports:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error", UserWarning)
-                node = nd.Custom(name, log_density=function, support=support, **(shared | parameters))
+                node = nd.Custom(name, log_density=function, support=support, **shared)
         except (ModelError, UserWarning):
             continue
         if node.family.proper and _totals_one(node):

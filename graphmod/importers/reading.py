@@ -46,6 +46,10 @@ def read_model(source: Any, data: Any = None, *, roles: Mapping[str, str] | None
     ['mu']
     """
     if isinstance(source, str | os.PathLike):
+        if Path(source).suffix != ".py":
+            raise ModelError(
+                f"{source} is no Python file. Give one that defines `model`, or the model itself."
+            )
         source = model_in_script(Path(source))
     front_end = front_end_for(source)
     if front_end is not None:

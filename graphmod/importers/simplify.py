@@ -98,9 +98,8 @@ def always_holds(condition: Expr) -> bool:
 def column(x: Expr, place: int) -> Expr:
     """`x[..., place]`, as it was before the columns were joined."""
     picked = x[..., place]
-    if not (isinstance(picked, ops.Take) and isinstance(picked.args[0], ops.Stack)):
+    if not isinstance(picked, ops.Take) or not isinstance(stack := picked.args[0], ops.Stack):
         return picked
-    (stack,) = picked.args
     coordinates = list(np.unravel_index(picked.index, stack.shape))
     first, *others = np.unique(coordinates.pop(stack.axis))
     if others:

@@ -1,4 +1,4 @@
-"""Three fits saved by release 0.1.0, in format 1, open whole. A kept file is never replaced."""
+"""Four fits saved by release 0.1.0, in format 1, open whole. A kept file is never replaced."""
 
 import json
 from pathlib import Path
@@ -56,7 +56,19 @@ def imported():
     return gm.from_pymc(pymc_model(), seed=1, chains=1, draws=1, warmup=0, progress=False).model
 
 
-MODELS = {"incomplete": incomplete, "field": field, "imported": imported}
+def composed():
+    """A PyMC model for whose half t and ordered categories 0.1.0 had no nodes of their own."""
+    pm = pytest.importorskip("pymc")
+    with pm.Model() as model:
+        gap = pm.HalfStudentT("gap", nu=4, sigma=2.0)
+        eta = pm.Normal("slope") * np.linspace(-1, 1, 6)
+        pm.OrderedLogistic(
+            "grade", eta, pm.math.stack([-gap, gap]), compute_p=False, observed=[0, 1, 0, 1, 2, 2]
+        )
+    return model
+
+
+MODELS = {"composed": composed, "incomplete": incomplete, "field": field, "imported": imported}
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -119,7 +119,9 @@ class Zeros(Sum):
         if not own:
             return "Give it zero_inflation= or hurdle=." if too_many else "Give it hurdle=."
         if own == "zero_inflation" and node.integer and not too_many:
-            return "Let the data set zero_inflation, or replace it by hurdle=, which can also take zeros away."
+            return (
+                "Let the data set zero_inflation, or replace it by hurdle=, which can also take zeros away."
+            )
         if not node.params[own].variables:
             return f"Let the data set its {own}."
         return f"Re-examine the prior of its {own}, and what that may depend on."

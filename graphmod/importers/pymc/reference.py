@@ -70,7 +70,7 @@ class PyMCDensity(ForeignDensity):
     def at(self, state: State) -> ForeignValues:
         outputs = self._evaluate(state)
         densities = {}
-        totals = {}
+        totals: dict[Any, Any] = {}
         for each in self.translation.translated:
             if each.node is not None:
                 densities[each.node] = _gathered(each.node, each.variables, outputs, state.rows)

@@ -91,7 +91,8 @@ def _unpacked(order: int, packed: np.ndarray) -> list[np.ndarray]:
 
 def _triangle(apply: Any, shape: Shape, graph: TensorGraph, namer: Namer) -> Restated:
     """The entries of a correlation matrix above its diagonal, row by row."""
-    corr = _correlation(*apply.inputs[-2:], shape[:-1], graph, namer, "matrix")
+    order, eta = apply.inputs[-2:]
+    corr = _correlation(order, eta, shape[:-1], graph, namer, "matrix")
     k = corr.shape[-1]
     return Restated(corr[(..., *np.triu_indices(k, 1))], [corr], partial(_mirrored, k))
 

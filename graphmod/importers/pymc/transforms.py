@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from graphmod.importers.declaration import Declaration
+from graphmod.importers.densities import CONTINUOUS, DISCRETE
 from graphmod.importers.pymc.graph import TensorGraph
 from graphmod.importers.rearrange import compact
 from nodes import ModelError, Node
 from nodes.expressions.expr import Constant, Expr, as_expr
+from nodes.numerics.backend import Shape
 
 _IMAGES = {
     "LogTransform": (0.0, np.inf),
@@ -40,7 +42,7 @@ class Image:
             declaration = declaration.cut_off(self.lower, self.upper)
         return replace(declaration.also(ordered=True), normalised=False) if self.ordered else declaration
 
-    def carrier(self, shape: tuple[int, ...]) -> Declaration:
+    def carrier(self, shape: Shape) -> Declaration:
         """A distribution that favours none of these values."""
         if self.other == "SimplexTransform":
             return Declaration("Dirichlet", {"concentration": np.ones(shape[-1])})
@@ -115,3 +117,20 @@ def beyond_default(transform: Any, variable: Any) -> Any:
         len(rest) == 1 and type(rest[0]).__name__ == "Ordered" and not getattr(rest[0], "positive", False)
     )
     return rest[0] if is_plain_order else transform
+
+
+def supports_of(
+    variable: Any, transform: Any, graph: TensorGraph, shape: Shape, observed: np.ndarray | None
+) -> dict[str, Any]:
+    """What `by_density` needs to know of the values that a variable can take."""
+    if not variable.dtype.startswith("float"):
+        return {"supports": DISCRETE[:1] if observed is None else DISCRETE, "discrete": True}
+    if observed is None:
+        image = image_of(transform, variable, graph)
+        return {"supports": [image.interval] if image.interval else [], "carrier": image.carrier(shape)}
+    usual = default_transform(variable)
+    interval = None if usual is None else image_of(usual, variable, graph).interval
+    if interval:
+        return {"supports": [interval]}
+    # A CustomDist is of floats unless it is told otherwise, even where its logp is one of counts.
+    return {"supports": (*CONTINUOUS, *DISCRETE) if (observed == np.floor(observed)).all() else CONTINUOUS}

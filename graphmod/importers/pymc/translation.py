@@ -4,23 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from graphmod.importers.declaration import Declaration, NoFamily, declared
-from graphmod.importers.densities import CONTINUOUS, DISCRETE, as_factors, by_density, confirmed
-from graphmod.importers.pymc import distributions
+from graphmod.importers.densities import as_factors, by_density, confirmed
+from graphmod.importers.pymc import imputed
 from graphmod.importers.pymc.composites import declaration_of
 from graphmod.importers.pymc.densities import LogDensities
 from graphmod.importers.pymc.graph import TensorGraph, written_name
+from graphmod.importers.pymc.lines import line_of
 from graphmod.importers.pymc.opaque import uncompiled
 from graphmod.importers.pymc.restated import Restated, restated
 from graphmod.importers.pymc.tensors import Fixed, fixed, kinds
-from graphmod.importers.pymc.transforms import beyond_default, default_transform, image_of
-from graphmod.importers.rearrange import compact, rearranged
+from graphmod.importers.pymc.transforms import beyond_default, image_of, supports_of
 from graphmod.importers.statements import Statement, model_from
 from nodes import Deterministic, Factor, ModelError, Node
 from nodes.declaration import blaming
@@ -28,8 +27,6 @@ from nodes.expressions import ops
 from nodes.expressions.expr import postorder, to_floats
 from nodes.numerics.backend import Shape
 from nodes.plate import Plate
-
-_LIBRARIES = ("pymc", "pytensor", "bambi")
 
 
 @dataclass
@@ -65,6 +62,7 @@ class Translation:
             raise ModelError("The PyMC model has no random variables. Declare them inside `with model:`.")
         self._graph = TensorGraph(self._shape_of_draw, dims=pymc_model.named_vars_to_dims if own_dims else {})
         self._densities = LogDensities(pymc_model, self._graph)
+        self._imputed = imputed.split_variables(pymc_model)
         self._statements = list[Statement]()
         with uncompiled():
             for variable in self._parents_first():
@@ -72,17 +70,6 @@ class Translation:
                     self._translate(variable)
             self._add_potentials(roles)
         self.model = model_from(self._statements)
-
-    @cached_property
-    def _imputed(self) -> dict[Any, tuple[Any, Any]]:
-        """The observed and the unobserved part of each variable that PyMC split."""
-        model = self.pymc_model
-        found = {}
-        for whole in model.deterministics:
-            parts = tuple(model.named_vars.get(f"{whole.name}_{part}") for part in ("observed", "unobserved"))
-            if parts[0] in model.observed_RVs and parts[1] in model.free_RVs and _gaps_of(whole) is not None:
-                found[whole] = parts
-        return found
 
     def _parents_first(self) -> list[Any]:
         model = self.pymc_model
@@ -114,7 +101,7 @@ class Translation:
     ) -> None:
         value = statement.value
         assert value is not None
-        statement.line = _line_of(variable)
+        statement.line = line_of(variable)
         self._graph[variable] = value if how is None else how.value
         for part, index in (parts or {}).items():
             self._graph[part] = ops.take(value, ops.positions(value.shape)[index])
@@ -151,12 +138,12 @@ class Translation:
             expr = self._graph.expr(variable)
         except ModelError as refusal:
             lost = f"it is left out, since {str(refusal).rstrip('.')}"
-            self._statements.append(Statement(variable.name, None, line=_line_of(variable), lost=lost))
+            self._statements.append(Statement(variable.name, None, line=line_of(variable), lost=lost))
             return
         named = Deterministic(variable.name, expr, labels=self._labels(variable.name, expr.shape))
         self.deterministics[variable] = named
         self._graph[variable] = replace(value, name=variable.name) if isinstance(value, Fixed) else named
-        self._statements.append(Statement(variable.name, named, line=_line_of(variable)))
+        self._statements.append(Statement(variable.name, named, line=line_of(variable)))
 
     def _add_potentials(self, roles: Mapping[str, str] | None) -> None:
         potentials = self.pymc_model.potentials
@@ -174,7 +161,7 @@ class Translation:
 
     def _statement(self, variable: Any, shape: Shape, observed: np.ndarray | None) -> Statement:
         log_density = partial(self._densities.of, variable)
-        shared = {"observed": observed, "labels": self._labels(variable.name, shape)}
+        shared: dict[str, Any] = {"observed": observed, "labels": self._labels(variable.name, shape)}
         try:
             declaration = declaration_of(variable.owner, self._graph)
             if declaration.is_tentative:
@@ -182,7 +169,7 @@ class Translation:
             return self._declared(variable.name, declaration, shape, variable, shared)
         except NoFamily as reason:
             transform = self.pymc_model.rvs_to_transforms.get(variable)
-            ways = _supports(variable, transform, self._graph, shape, observed)
+            ways = supports_of(variable, transform, self._graph, shape, observed)
             statement = by_density(variable.name, log_density, shape, **ways, **shared)
             if any(node.family.is_factor for node in statement.nodes):
                 statement.lost = str(reason) or _why_a_factor(variable.owner.op)
@@ -204,12 +191,12 @@ class Translation:
 
     def _join(self, whole: Any, known: Any, unknown: Any) -> None:
         """Put imputed data back together, from the two variables into which PyMC split them."""
-        gaps = np.asarray(fixed(self._graph[_gaps_of(whole)], "the mask"), dtype=bool)
+        gaps = np.asarray(fixed(self._graph[imputed.gaps_of(whole)], "the mask"), dtype=bool)
         data = self.data(known)
         observed = np.full((*gaps.shape, *data.shape[1:]), np.nan)
         observed[~gaps] = data
         try:
-            declaration = self._before_splitting(known, unknown, gaps)
+            declaration = imputed.before_splitting(known, unknown, gaps, self._graph)
         except NoFamily:
             # The parts are then variables of their own, as they are to PyMC.
             del self._imputed[whole]
@@ -219,19 +206,6 @@ class Translation:
         shared = {"observed": observed, "labels": self._labels(whole.name, observed.shape)}
         statement = self._declared(whole.name, declaration, observed.shape, unknown, shared)
         self._add(whole, statement, {known: ~gaps, unknown: gaps})
-
-    def _before_splitting(self, known: Any, unknown: Any, gaps: np.ndarray) -> Declaration:
-        op = known.owner.op
-        if "PartialObservedRV" in kinds(op):
-            return declaration_of(known.owner.inputs[0].owner, self._graph)
-        rule = distributions.rule_for(op)
-        params = []
-        for *pair, ndim in zip(
-            *(op.dist_params(v.owner) for v in (known, unknown)), op.ndims_params, strict=True
-        ):
-            halves = [self._graph.expr(half) for half in pair]
-            params.append(compact(rearranged(halves, partial(_interleaved, gaps, ndim)), ndim))
-        return rule(*params)
 
     def _labels(self, name: str, shape: Shape) -> list[Any]:
         """The coordinates of each axis, where they tell its elements apart."""
@@ -254,49 +228,7 @@ class Translation:
         return tuple(int(length) for length in shape)
 
 
-def _supports(
-    variable: Any, transform: Any, graph: TensorGraph, shape: Shape, observed: np.ndarray | None
-) -> dict[str, Any]:
-    """What `by_density` needs to know of the values that a variable can take."""
-    if not variable.dtype.startswith("float"):
-        return {"supports": DISCRETE[:1] if observed is None else DISCRETE, "discrete": True}
-    if observed is None:
-        image = image_of(transform, variable, graph)
-        return {"supports": [image.interval] if image.interval else [], "carrier": image.carrier(shape)}
-    usual = default_transform(variable)
-    interval = None if usual is None else image_of(usual, variable, graph).interval
-    if interval:
-        return {"supports": [interval]}
-    # A CustomDist is of floats unless it is told otherwise, even where its logp is one of counts.
-    return {"supports": (*CONTINUOUS, *DISCRETE) if (observed == np.floor(observed)).all() else CONTINUOUS}
-
-
 def _why_a_factor(op: Any) -> str:
     if any(kind.startswith("Custom") for kind in kinds(op)):
         return "its log density is not that of single values with a fixed total"
     return f"{written_name(op)} has no node here"
-
-
-def _line_of(variable: Any) -> int | None:
-    """The line of the user's code that made the variable, if PyTensor kept that much of the stack."""
-    frames = [frame for stack in getattr(variable.tag, "trace", ())[:1] for frame in stack]
-    in_library = [not set(_LIBRARIES).isdisjoint(Path(frame[0]).parts[-4:-1]) for frame in frames]
-    entered = in_library.index(True) if True in in_library else len(frames)
-    is_bambi = any("bambi" in Path(frame[0]).parts for frame in frames)
-    return frames[entered - 1][1] if entered and not is_bambi else None
-
-
-def _gaps_of(whole: Any) -> Any:
-    """The mask in set(set(empty, unobserved, mask), observed, ~mask); None for any other graph."""
-    variable = whole
-    for _ in range(2):
-        variable = variable.owner.inputs[0] if variable.owner else variable
-    is_set = variable.owner is not None and getattr(variable.owner.op, "set_instead_of_inc", False)
-    return variable.owner.inputs[-1] if is_set else None
-
-
-def _interleaved(gaps: np.ndarray, ndim: int, known: np.ndarray, unknown: np.ndarray) -> np.ndarray:
-    whole = np.zeros((*gaps.shape, *known.shape[known.ndim - ndim :]), dtype=int)
-    whole[~gaps] = known
-    whole[gaps] = unknown
-    return whole

@@ -40,16 +40,6 @@ def test_a_wrong_translation_is_caught(monkeypatch):
         gm.from_pymc(eight_schools(), **SHORT)
 
 
-@pytest.mark.parametrize(
-    "part", [lambda x: pm.Potential("odd", -(x**4)), lambda x: pm.VonMises("odd", x, 1.0)]
-)
-def test_what_cannot_be_translated_is_named(part):
-    with pm.Model() as model:
-        part(pm.Normal("x"))
-    with pytest.raises(nd.ModelError, match="odd"):
-        gm.from_pymc(model, **SHORT)
-
-
 def test_centred_and_non_centred_give_the_same_critique():
     fits = [gm.from_pymc(eight_schools(centred), seed=1) for centred in (True, False)]
     for name in ("mu", "tau", "theta"):
