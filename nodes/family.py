@@ -106,6 +106,8 @@ class Family:
     """Whether a joint draw is of elements that are independent, but for having to increase."""
     cutpoints = ""
     """For ordered categories, the parameter that divides a latent scale among them."""
+    direction = ""
+    """For angles, the parameter that is their mean direction. The density is the same after a full turn of it."""
     mixed: tuple[Family, ...] = ()
     """For a mixture, the family of each component."""
     branches = False
@@ -234,6 +236,10 @@ class Family:
         if not (self.support.discrete or self.point_mass):
             return at
         return tails_between(rng, self.log_tails(NUMPY, self.before(NUMPY, x), **params), at)
+
+    def as_judged(self) -> Family:
+        """The same distribution, with tails that say how extreme a value is. Only those of angles do not already."""
+        return self
 
     def local_prior(self, x: Expr, **params: Expr) -> tuple[Family, dict[str, Expr]]:
         """The univariate distribution of each element given the others, with expressions as parameters."""

@@ -134,7 +134,13 @@ class Censored(Wrapper):
         return below, self.base.log_tails(NUMPY, np.where(low == high, x, high), **inner)
 
     def pivot(self, rng: np.random.Generator, x: Array, **params: Array) -> Tails:
-        return tails_between(rng, *self.ends(x, **params))
+        level = tails_between(rng, *self.ends(x, **params))
+        if self.base.as_judged() is self.base:
+            return level
+        low, high = (params[end] for end in ENDS)
+        inner = self.for_base(params)
+        within = np.clip(self.base.quantile(*level, **inner), low, high)
+        return self.base.pivot(rng, np.where(low == high, x, within), **inner)
 
 
 def unrestricted(family: Family) -> Family:

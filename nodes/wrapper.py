@@ -24,6 +24,7 @@ _INHERITED = (
     "predictors",
     "heavy_tailed",
     "ordered",
+    "direction",
     "extra_zeros",
     "point_mass",
     "cutpoints",

@@ -73,6 +73,8 @@ class LocalPrior:
         if isinstance(prior.family, Censored):
             self.family = prior.family.base
             self.ends = {end: self.params.pop(end) for end in ENDS}
+        self.judged = self.family if self.censored else self.family.as_judged()
+        """The family whose tails say how extreme a value is. An interval needs the family's own order."""
 
     def at_datum(self, x: Array) -> tuple[np.ndarray, np.ndarray]:
         """`mid_tails` and `log_density` of a datum, for which an interval counts as one discrete value."""
@@ -91,7 +93,7 @@ class LocalPrior:
 
     def mid_tails(self, x: Array) -> np.ndarray:
         """The log tails, stacked, with the mass of a discrete value shared equally between them."""
-        tails = np.array(np.broadcast_arrays(*self.log_tails(x)))
+        tails = np.array(np.broadcast_arrays(*self.judged.log_tails(NUMPY, x, **self.params)))
         if not (self.family.support.discrete or self.family.point_mass):
             return tails
         below = self.log_tails(self.family.before(NUMPY, x))

@@ -112,7 +112,7 @@ class Twin(Wrapper):
 
 def weight_and_score(prior: LocalPrior, df: float, x: Array) -> tuple[Array, Array]:
     """The log importance weight of the twin at `x`, and the normal score: mid-way, for a jump or an interval."""
-    twin = Twin(prior.family, df)
+    twin = Twin(prior.judged, df)
     if not (prior.censored or twin.step or twin.point_mass):
         z = twin.score(x, **prior.params)
         return twin.raised(NUMPY, log_ratio(z, df), prior.params), z

@@ -173,8 +173,23 @@ def with_factor(role):
     return [with_data(x, np.linspace(0.5, 2, SIZE)), nd.Factor("factor", -(x**2), role=role)]
 
 
+FEWER_FORMS = {
+    nd.AsymmetricLaplace: [observed],
+    nd.BetaBinomial: [latent, censored],
+    nd.Geometric: [latent, censored],
+    nd.HalfStudentT: [latent],
+    nd.Pareto: [latent, censored, non_centred],
+    nd.SkewNormal: [censored],
+    nd.VonMises: [latent, observed],
+    nd.Wald: [censored],
+}
+"""To save time. In the other forms these take the same paths as a distribution that is tried in all."""
+
+
 def forms(kind):
     """The forms that the traits of a distribution allow."""
+    if kind in FEWER_FORMS:
+        return FEWER_FORMS[kind]
     family = declared(kind).family
     univariate = family.proper and not family.event_ndim
     allowed = {

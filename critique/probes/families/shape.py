@@ -153,7 +153,8 @@ class Spread(Shape):
             return "Look for repeated rows, or for a limit on the counts that the model lacks."
         if node.range[1].max() == np.inf:
             return "Try a negative binomial."
-        return "Try a beta-binomial, or an effect for each observation."
+        wider = "DirichletMultinomial" if node.family.event_ndim else "BetaBinomial"
+        return f"Try a {wider}, or an effect for each observation."
 
     def tilt(self, test: ProbeTest, residuals: Residuals) -> Tilt | None:
         """A wider family of counts keeps their means, as no tilt of their scores does. It may narrow any effects."""
@@ -184,9 +185,12 @@ class Skew(Shape):
         )
         if self.suggests_logarithm(test):
             return Description(size, seen, "Try a log-normal or a gamma distribution.")
-        return Description(
-            size, seen, f"Try a distribution with a longer {side} tail than the {self.family}."
-        )
+        remedy = f"Try a distribution with a longer {side} tail than the {self.family}."
+        family = self.site.node.family
+        has_fixed_shape = set(family.parameters) == {family.location, family.scale}
+        if has_fixed_shape and not family.event_ndim and family.support.lower == -np.inf:
+            remedy += " A SkewNormal or an AsymmetricLaplace lets the data set the skew."
+        return Description(size, seen, remedy)
 
 
 class Tails(Shape):

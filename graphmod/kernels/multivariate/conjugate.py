@@ -1,4 +1,4 @@
-"""Exact draws of a Dirichlet with categorical children, and of a Wishart or its inverse with normal ones."""
+"""Exact draws of a Dirichlet with counted children, and of a Wishart or its inverse with normal ones."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr, substitute
 from nodes.multivariate import linalg
 from nodes.multivariate.dirichlet import DirichletFamily
+from nodes.multivariate.multinomial import MultinomialFamily
 from nodes.multivariate.normal import MvNormalFamily
 from nodes.multivariate.wishart import InverseWishartFamily, WishartFamily
 from nodes.node import Node, unnamed
@@ -76,8 +77,8 @@ def _use(term: Term, name: str, node: Node) -> Use | None:
     return Use(term, ops.broadcast(first, term.shape), factor, weight)
 
 
-def _uses(view: LocalView, child: type, name: str) -> list[Use] | None:
-    uses = [_use(term, name, view.node) if type(term.family) is child else None for term in view.children]
+def _uses(view: LocalView, kinds: tuple[type, ...], name: str) -> list[Use] | None:
+    uses = [_use(term, name, view.node) if type(term.family) in kinds else None for term in view.children]
     plain = view.own.mask is None and view.free.all() and None not in uses
     return [use for use in uses if use] if plain else None
 
@@ -86,6 +87,15 @@ def _added_up(node: Node, rows: int, places: np.ndarray, amounts: np.ndarray) ->
     """The sums of `amounts` at the flat `places` of the node, row by row."""
     cells, amounts = np.broadcast_arrays(places.astype(int) * rows + np.arange(rows), amounts)
     return np.bincount(cells.ravel(), amounts.ravel(), node.size * rows).reshape(*node.shape, rows)
+
+
+def _counts(use: Use, state: State) -> tuple[np.ndarray, np.ndarray]:
+    """The flat places of the probabilities that a child counts towards, and how much it adds to each."""
+    value = state[use.term.value]
+    if not use.term.family.event_ndim:
+        return state[use.first] + value, state[use.weight]
+    categories = np.arange(value.shape[-2])[:, None]
+    return state[use.first][..., None, :] + categories, value * state[use.weight][..., None, :]
 
 
 class DirichletDraw(Kernel):
@@ -98,15 +108,15 @@ class DirichletDraw(Kernel):
 
     @classmethod
     def match(cls, view: LocalView) -> list[Kernel] | None:
-        uses = _uses(view, CategoricalFamily, "p") if type(view.own.family) is DirichletFamily else None
+        kinds = CategoricalFamily, MultinomialFamily
+        uses = _uses(view, kinds, "p") if type(view.own.family) is DirichletFamily else None
         return [cls(view, uses)] if uses and all(use.factor is ONE for use in uses) else None
 
     def step(self, rng: np.random.Generator, state: State) -> None:
         node = self.own.node
         concentration = state[self.own.params["concentration"]]
         for use in self.uses:
-            places = state[use.first] + state[use.term.value]
-            concentration = concentration + _added_up(node, state.rows, places, state[use.weight])
+            concentration = concentration + _added_up(node, state.rows, *_counts(use, state))
         state[node] = self.own.family.draw(rng, concentration.shape, concentration=concentration)
 
 
@@ -123,7 +133,7 @@ class WishartDraw(Kernel):
     @classmethod
     def match(cls, view: LocalView) -> list[Kernel] | None:
         name = _NORMAL_PARAMETER.get(type(view.own.family))
-        uses = _uses(view, MvNormalFamily, name) if name else None
+        uses = _uses(view, (MvNormalFamily,), name) if name else None
         return [cls(view, uses)] if uses else None
 
     def step(self, rng: np.random.Generator, state: State) -> None:
