@@ -18,6 +18,7 @@ from graphmod.kernels.interweave import interweaving
 from graphmod.kernels.label_swap import label_swaps
 from graphmod.kernels.lattice import Lattice
 from graphmod.kernels.mode_jump import Jump
+from graphmod.kernels.multivariate.correlation_walk import CorrelationWalk
 from graphmod.kernels.multivariate.count_exchange import CountExchange
 from graphmod.kernels.multivariate.multinomial import Multinomial
 from graphmod.kernels.ordered_block import ordered_blocks
@@ -69,6 +70,8 @@ def plan(joint: Joint) -> list[Kernel]:
 
 def choose(views: Sequence[LocalView]) -> list[Kernel]:
     """Kernels that together move every free element of `views`."""
+    walks = CorrelationWalk.among(views)
+    views = [view for view in views if not any(view.node in walk.nodes for walk in walks)]
     adaptable = find_blocks([view for view in views if is_blockable(view)], MOST_ADAPTED)
     scored = set(filter(regression.is_regression, views))
     kernels, covered = _regressions(
@@ -90,7 +93,7 @@ def choose(views: Sequence[LocalView]) -> list[Kernel]:
     for block in adaptable:
         if sliced.intersection(slot.view for slot in block.slots) or not _handled(block, scored, together):
             kernels.append(AdaptiveBlock(block))
-    return kernels + [kernel for view in views for kernel in Jump.match(view)]
+    return [*kernels, *walks, *(kernel for view in views for kernel in Jump.match(view))]
 
 
 def _regressions(blocks: Sequence[Block]) -> tuple[list[Kernel], set[LocalView]]:

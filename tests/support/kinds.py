@@ -186,6 +186,13 @@ FEWER_FORMS = {
 """To save time. In the other forms these take the same paths as a distribution that is tried in all."""
 
 
+def correlated_effects():
+    """Non-centred, and held with their components first."""
+    factor = nd.HalfNormal("sd", sd=1, size=2)[:, None] * nd.LKJCholesky("factor", order=2, eta=2)
+    effects = nd.Deterministic("x", factor @ nd.Normal("z", mean=0, sd=1, size=(2, SIZE)))
+    return with_data(effects, np.linspace(-1, 2, 2 * SIZE).reshape(2, SIZE))
+
+
 def forms(kind):
     """The forms that the traits of a distribution allow."""
     if kind in FEWER_FORMS:
@@ -217,6 +224,7 @@ KINDS |= {
         declared(nd.Normal, lower=2, normalised=False), np.full(SIZE, 3.0)
     ),
     **{f"Factor-{role}": partial(with_factor, role) for role in ("prior", "likelihood")},
+    "correlated effects": correlated_effects,
     "split counts": partial(split_counts, False),
     "split counts with a child": partial(split_counts, True),
 }

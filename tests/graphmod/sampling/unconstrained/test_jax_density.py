@@ -111,6 +111,14 @@ def test_joint_families():
     assert gap(gm.Model(joint)) < 1e-5
 
 
+def test_correlations():
+    m, s = parents()
+    corr = nd.LKJ("corr", order=3, eta=s)
+    factor = nd.LKJCholesky("factor", order=3, eta=2)
+    vectors = nd.MvNormal("x", mean=m * corr[0], cholesky=s * factor, observed=[0, 1, 2])
+    assert gap(gm.Model(vectors)) < 1e-5
+
+
 def test_plain_reverse_mode_fails_there():
     assert np.isnan(gap(gm.Model(declared("Weibull", *parents(), True)), lambda term: term))
 
