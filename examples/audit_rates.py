@@ -1,6 +1,6 @@
 """How often the audit raises a false alarm, and whether it blames the right node for a real fault.
 
-False alarms: data are drawn from the prior of eight hierarchies, and fitted with the true model.
+False alarms: data are drawn from the prior of twelve models, and fitted with the true model.
 Blame: the strongest fault of each kind in Yuan and Johnson's study.
 """
 
@@ -26,6 +26,10 @@ STREAMS = [
     "mixture",
     "occupancy",
     "censored",
+    "correlated",
+    "ordinal",
+    "zero_inflated",
+    "autoregressive",
 ]
 """The place of a case here seeds its data."""
 COVARIATE = np.random.default_rng(0).normal(size=160)
@@ -90,9 +94,54 @@ def censored(data: np.ndarray | None) -> nd.Node:
     return nd.Normal("y", mean=mean, sd=sd, observed=np.minimum(data, limits), right_censored=data > limits)
 
 
+def correlated(data: np.ndarray | None) -> nd.Node:
+    """A level and a slope for each of 20 groups, non-centred, under an LKJ prior."""
+    factor = nd.Gamma("sds", shape=4, rate=[2, 6])[:, None] * nd.LKJCholesky("factor", order=2, eta=2)
+    raw = nd.Normal("raw", mean=0, sd=1, size=(2, 20))
+    own = nd.Deterministic("own", nd.Normal("centre", mean=[10, 1], sd=[3, 1]) + (factor @ raw).T)
+    group = np.arange(160) // 8
+    mean = own[group, 0] + own[group, 1] * (np.arange(160) % 8)
+    return nd.Normal("y", mean=mean, sd=nd.Gamma("sd", shape=10, rate=10), observed=data)
+
+
+def ordinal(data: np.ndarray | None) -> nd.Node:
+    """Four grades, from 20 raters."""
+    cutpoints = nd.Normal("cutpoints", mean=[-1.5, 0, 1.5], sd=0.7, ordered=True)
+    rater = nd.Normal("rater", mean=0, sd=nd.Gamma("sd_rater", shape=4, rate=5), size=20)
+    eta = rater[np.arange(160) // 8] + nd.Normal("slope", mean=0, sd=1) * COVARIATE
+    return nd.OrderedLogistic("y", eta=eta, cutpoints=cutpoints, observed=data)
+
+
+def zero_inflated(data: np.ndarray | None) -> nd.Node:
+    log_rate = (
+        effects("u", 20, 1.2, 0.4)[np.arange(160) // 8] + nd.Normal("slope", mean=0, sd=0.4) * COVARIATE
+    )
+    return nd.Poisson("y", log_rate=log_rate, zero_inflation=nd.Beta("idle", a=3, b=7), observed=data)
+
+
+def autoregressive(data: np.ndarray | None) -> nd.Node:
+    """A regression whose errors carry over."""
+    mean = nd.Normal("level", mean=0, sd=2) + nd.Normal("slope", mean=0, sd=1) * COVARIATE
+    rho = nd.Beta("rho", a=4, b=3)
+    return nd.AR("y", rho=rho, mean=mean, sd=nd.Gamma("sd", shape=4, rate=4), observed=data)
+
+
 HIERARCHIES = {
     build.__name__: build
-    for build in (normal, poisson, bernoulli, car, three_levels, mixture, occupancy, censored)
+    for build in (
+        normal,
+        poisson,
+        bernoulli,
+        car,
+        three_levels,
+        mixture,
+        occupancy,
+        censored,
+        correlated,
+        ordinal,
+        zero_inflated,
+        autoregressive,
+    )
 }
 
 
