@@ -1,6 +1,7 @@
 """Know the graph, and draw from it."""
 
 from graphmod.diagnostics import ConvergenceWarning, MismatchWarning
+from graphmod.importers.numpyro import from_numpyro
 from graphmod.importers.pymc import from_pymc
 from graphmod.importers.reading import read_model
 from graphmod.model import Model
@@ -13,6 +14,7 @@ __all__ = [
     "Model",
     "Posterior",
     "__version__",
+    "from_numpyro",
     "from_pymc",
     "read_model",
 ]

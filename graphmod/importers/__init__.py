@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import importlib
+import inspect
 import sys
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from graphmod.model import Model
 from graphmod.posterior import TRANSLATORS, Posterior
+from nodes import ModelError
 
 
 @dataclass(frozen=True)
@@ -21,7 +26,7 @@ class FrontEnd:
     function: str
     """It takes the model, then its draws or the options of `Model.sample`."""
     translator: str
-    """The function of that module that gives the nodes from a model, its data and its factors' roles."""
+    """The function of that module that gives the nodes from a model, its data or arguments, and its factors' roles."""
     as_functions: bool = False
     """Whether its models are plain functions. Any is taken for one, once the package has been imported."""
 
@@ -39,11 +44,31 @@ class FrontEnd:
 
     def nodes_of(self, model: object, data: Any = None, roles: Any = None) -> Model:
         """Translate `model`, and sample nothing."""
-        return getattr(importlib.import_module(self.module), self.translator)(model, data, roles)
+        translate = getattr(importlib.import_module(self.module), self.translator)
+        if self.as_functions:
+            return translate(model, *_arguments(model, data), roles)
+        return translate(model, data, roles)
+
+
+def _arguments(function: Any, data: Any) -> tuple[Sequence[Any], Mapping[str, Any]]:
+    """A tuple is given by position and a dict by keyword. Of a frame, the function gets the columns that it names."""
+    if data is None or isinstance(data, tuple):
+        return data or (), {}
+    if isinstance(data, Mapping):
+        return (), data
+    if not hasattr(data, "columns"):
+        raise ModelError(
+            f"data is a {type(data).__name__}. Give the function's arguments as a dict, tuple or frame."
+        )
+    names = [name for name in inspect.signature(function).parameters if name in data.columns]
+    return (), {name: np.asarray(data[name]) for name in names}
 
 
 FRONT_ENDS = {
     "PyMC": FrontEnd(("pymc", "bambi"), "graphmod.importers.pymc", "from_pymc", "model_of"),
+    "NumPyro": FrontEnd(
+        ("numpyro",), "graphmod.importers.numpyro", "from_numpyro", "model_of", as_functions=True
+    ),
 }
 
 
