@@ -28,6 +28,10 @@ class Weighted(Wrapper):
     def closed(self) -> Family:
         return Weighted(self.base.closed())
 
+    def as_judged(self) -> Family:
+        judged = self.base.as_judged()
+        return self if judged is self.base else Weighted(judged)
+
     def valid_value(self, xp: Backend, x: Array, **params: Array) -> Array:
         return self.base.valid_value(xp, x, **self.for_base(params))
 

@@ -13,6 +13,7 @@ from critique.elements.allowed_values import allowed_domain
 from critique.elements.lifted_likelihood import CALLS_PER_INTEGRAL
 from critique.elements.local_prior import LocalPrior
 from critique.elements.profile import CHILDLESS, IMPROPER, PINNED, Profile, profile
+from critique.elements.turns import likelihood_turn, turn_about_peak
 from critique.shared import budgets
 from critique.shared.results import Result, element_table, median
 from graphmod import Posterior
@@ -22,6 +23,7 @@ from graphmod.analysis.state import State
 from graphmod.runtime.memory import require_memory
 from nodes import Node
 from nodes.distributions.normal import NormalFamily
+from nodes.numerics.backend import NUMPY
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -166,6 +168,11 @@ def _of_normals(part: ElementClass, state: State) -> np.ndarray:
 def _numerically(part: ElementClass, state: State, typical: np.ndarray) -> np.ndarray:
     x = state.full(part.current)
     prior = LocalPrior(part.prior, state)
+    turn = likelihood_turn(part, state)
+    low, high = turn or allowed_domain(part, state)
+    likelihood_curve = Curve(part.bind(state, part.log_likelihood), low, high, x, typical)
+    if turn and prior.family.as_judged() is not prior.family:
+        unwrapped = partial(prior.family.log_kernel, NUMPY, **prior.params)  # it goes on across the cut
+        return conflict(Curve(unwrapped, *turn_about_peak(unwrapped, x), x, typical), likelihood_curve)
     prior_curve = Curve(prior.log_density, *prior.family.bounds(**prior.params), x, typical)
-    likelihood_curve = Curve(part.bind(state, part.log_likelihood), *allowed_domain(part, state), x, typical)
     return conflict(prior_curve, likelihood_curve)

@@ -9,12 +9,13 @@ import numpy as np
 
 from critique.elements.allowed_values import natural_domain, stops_at_zero
 from critique.elements.scales import Scale, diffuse_weight, named
+from critique.elements.turns import likelihood_turn
 from graphmod.analysis.closed_forms import ClosedLaw
 from graphmod.analysis.local_view import ElementClass, LocalView
 from graphmod.analysis.state import State
 from nodes import Expr, quadrature
 from nodes.family import Family
-from nodes.numerics.backend import NUMPY
+from nodes.numerics.backend import NUMPY, Array
 from nodes.quadrature.sums import LONGEST_SUM, sum_outwards, value_by_value
 from nodes.restricted import Truncated
 
@@ -150,10 +151,17 @@ class Lifted:
         part = self.part
         x = state.full(self.part.current)
         log_f = part.bind(state, part.log_likelihood)
-        low, high = self.domain
+        low: Array = self.domain[0]
+        high: Array = self.domain[1]
         # Where the children refuse all negative values, quadrature finds the edge, which may lie below 0.
         if low < 0 and stops_at_zero(part, state).all() and np.isfinite(log_f(-x)).any():
             low = 0.0
+        turn = likelihood_turn(part, state)
+        if turn is not None and part.node.family.direction and self.scale.name == "identity":
+            low, high = turn  # the cut is no end
+        elif turn is not None:
+            low = np.maximum(turn[0], low)
+            high = np.minimum(turn[1], high)
         log_slope = None if self.scale.name == "identity" else self.scale.log_slope
         if isinstance(self.rule, Trapezoid):
             first, last = np.quantile(self.typical, [0.1, 0.9], axis=1, keepdims=True)

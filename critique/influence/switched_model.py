@@ -57,7 +57,7 @@ class Swapped:
             moved = params[side] + move.reshape(node.shape)
             params[side] = ops.elementwise("where", self._switch(node, side), moved, params[side])
         if not all(swap.moves for swap in swaps):
-            family = Twin(family, swaps[0].df)
+            family = Twin(family.as_judged() if node.intervals is None else family, swaps[0].df)
             params["stretch"] = self._switch(node, _TWIN)
         return {"family": family, "params": params}
 

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from critique.elements.profile import CERTAIN, FACTOR, MISSING, PINNED, UNORDERED, UNPLACED, profile
 from critique.elements.scales import Scale
+from critique.elements.turns import PERIODIC, turning_slopes
 from critique.splitting.descendants import Reach
 from critique.splitting.flat_prior import FlatPrior, integrable_priors
 from critique.splitting.joint_tail import has_normal_likelihood
@@ -110,6 +111,7 @@ class Plan:
         yield family.is_factor, FACTOR
         yield tied, "a constraint ties its elements, so none can take a flat prior"
         yield not family.ordered, UNORDERED
+        yield node.observed is None and any(map(turning_slopes, known.view.parts)), PERIODIC
         yield known.improper, "the prior side is improper"
         yield node.integer and self.units.joint, "discrete elements cannot be split jointly"
         if node.observed is not None:

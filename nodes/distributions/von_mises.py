@@ -29,11 +29,12 @@ def _log_density(xp: Backend, offset: Array, concentration: Array) -> Array:
 def _centred_tails(xp: Backend, offset: Array, concentration: Array) -> Tails:
     """The tails of an offset from loc, between -π and π."""
     start = xp.where(offset < 0, -offset, offset)
-    reach = xp.sin(start / 2) ** 2 + FALL / (2 * concentration)
+    depth = xp.sin(start / 2) ** 2
+    reach = depth + FALL / (2 * concentration)
     end = xp.where(reach < 1, 2 * xp.arcsin(xp.sqrt(xp.where(reach < 1, reach, 0.5))), np.pi)
 
     def log_ratio(step: Array) -> Array:
-        return -2 * concentration * xp.sin(start + step / 2) * xp.sin(step / 2)
+        return 2 * concentration * (depth - xp.sin((start + step) / 2) ** 2)
 
     area = log_falling_integral(xp, log_ratio, xp.maximum(end - start, 0.0))
     return from_smaller(xp, _log_density(xp, start, concentration) + area, offset < 0)
@@ -56,6 +57,7 @@ class VonMisesFamily(Family):
     level = ("loc",)
     spread = ("concentration",)
     predictors = {"loc": Predictor()}
+    direction = "loc"
 
     def log_kernel(self, xp: Backend, x: Array, loc: Array, concentration: Array) -> Array:
         return _log_density(xp, x - loc, concentration)
@@ -97,7 +99,20 @@ class VonMisesFamily(Family):
         return np.where(valid, wrapped(NUMPY, loc + offset), np.nan)
 
     def pivot(self, rng: np.random.Generator, x: Array, **params: Array) -> Tails:
-        return _centred_tails(NUMPY, wrapped(NUMPY, x - params["loc"]), params["concentration"])
+        return self.as_judged().log_tails(NUMPY, x, **params)
+
+    def as_judged(self) -> Family:
+        return _FromOpposite()
+
+
+class _FromOpposite(VonMisesFamily):
+    """The values in order from the point opposite loc, round the circle and across the cut."""
+
+    def log_tails(self, xp: Backend, x: Array, loc: Array, concentration: Array) -> Tails:
+        return _centred_tails(xp, wrapped(xp, x - loc), concentration)
+
+    def quantile(self, log_cdf: Array, log_sf: Array, loc: Array, concentration: Array) -> Array:
+        return wrapped(NUMPY, loc + _centred_quantile(log_cdf, log_sf, concentration))
 
 
 class VonMises(Node):
