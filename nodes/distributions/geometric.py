@@ -19,6 +19,8 @@ _POSSIBLE = Support("above 0 and at most 1", TINY, 1.0, closed=True)
 
 
 class GeometricFamily(Family):
+    """It has no `predictors`, which rise with the values: `p` falls. The checks use the log of the mean."""
+
     name = "Geometric"
     support = _FROM_ONE
     parameters = {"p": _POSSIBLE}

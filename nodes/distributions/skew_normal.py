@@ -12,7 +12,7 @@ from nodes.expressions.expr import Expr
 from nodes.family import Family, Predictor
 from nodes.node import Node
 from nodes.numerics.backend import Array, Backend, Shape
-from nodes.numerics.log_tails import Tails, from_smaller, log_mass_between, normal_score
+from nodes.numerics.log_tails import Tails, from_smaller, normal_score
 from nodes.numerics.numerical_tails import FALL, log_falling_integral, solve_quantile
 from nodes.numerics.support import POSITIVE, REAL
 from nodes.signatures import Parameter, Shared, constructor
@@ -43,7 +43,8 @@ def _standard_tails(xp: Backend, z: Array, skew: Array) -> Tails:
     short = _log_short_tail(xp, distance, side * skew)
     within = xp.log(xp.erf(distance / np.sqrt(2)) + xp.exp(short))
     behind = xp.where(along > 0, within, short)
-    beyond = log_mass_between(xp, (short, 0.0), (LOG_TWO + xp.log_ndtr(-distance), 0.0))
+    both = LOG_TWO + xp.log_ndtr(-distance)
+    beyond = xp.where(both == -np.inf, -np.inf, both + xp.log1mexp(short - both))
     is_behind = (along <= 0) | (behind < beyond)
     return from_smaller(xp, xp.where(is_behind, behind, beyond), is_behind == (side > 0))
 

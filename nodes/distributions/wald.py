@@ -20,10 +20,10 @@ from nodes.numerics.numerical_tails import solve_quantile
 from nodes.numerics.support import POSITIVE
 from nodes.signatures import Parameter, Shared, constructor
 
-_FAR = 8.0
-"""From this normal score on, the hazard comes from its continued fraction."""
-_TERMS = 16
-"""There, this many terms of it give every digit."""
+_FAR = 25.0
+"""From this normal score on, the hazard comes from its asymptotic series."""
+_SERIES = np.array([-8162.0, 706.0, -74.0, 10.0, -2.0, 1.0])
+"""z (hazard - z) as a polynomial in 1 / z², highest power first. There it has eleven digits."""
 _NARROW = 3e-5
 """Over a relative gap below this, a slope at the middle is more exact than a difference of the ends."""
 
@@ -33,9 +33,7 @@ def _normal_hazard(xp: Backend, z: Array) -> tuple[Array, Array]:
     near = xp.minimum(z, _FAR)
     log_near = -(near**2) / 2 - LOG_ROOT_TWO_PI - xp.log_ndtr(-near)
     far = xp.maximum(z, _FAR)
-    excess = 0.0
-    for term in range(_TERMS, 0, -1):
-        excess = term / (far + excess)
+    excess = xp.polyval(_SERIES, far**-2) / far
     return xp.where(z < _FAR, log_near, xp.log(far + excess)), xp.where(
         z < _FAR, xp.exp(log_near) - z, excess
     )
@@ -46,11 +44,8 @@ def _standard_tails(xp: Backend, log_x: Array, shape: Array) -> Tails:
     held = xp.clip(log_x, -LOG_EDGE, LOG_EDGE)
     z = 2 * xp.sqrt(shape) * xp.sinh(held / 2)
     gap = 2 * xp.sqrt(shape) * xp.exp(-held / 2)
-    log_share = xp.where(
-        gap < _NARROW * xp.maximum(z, 1.0),
-        -gap * _normal_hazard(xp, z + gap / 2)[1],
-        _normal_hazard(xp, z)[0] - _normal_hazard(xp, z + gap)[0],
-    )
+    (first, _, last), (_, slope, _) = _normal_hazard(xp, xp.stack([z, z + gap / 2, z + gap]))
+    log_share = xp.where(gap < _NARROW * xp.maximum(z, 1.0), -gap * slope, first - last)
     above = xp.log_ndtr(-z)
     cdf = xp.where(log_x == -np.inf, -np.inf, xp.logaddexp(xp.log_ndtr(z), above + log_share))
     sf = xp.where(log_x == np.inf, -np.inf, above + xp.log1mexp(log_share))

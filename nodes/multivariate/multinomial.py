@@ -9,6 +9,7 @@ from nodes.distributions.categorical import check_probabilities, sums_to_one
 from nodes.distributions.shared import (
     TINY,
 )
+from nodes.errors import ModelError, first_offender
 from nodes.expressions.expr import Expr
 from nodes.family import Family
 from nodes.multivariate.count_vectors import CountVector, check_totals
@@ -83,3 +84,8 @@ class Multinomial(Node):
     def check_values(self, values: np.ndarray, what: str = "observed") -> None:
         check_totals(self, values, what)
         super().check_values(values, what)
+        if (bad := (values > 0) & (self.params["p"].range[1][..., 0] == 0)).any():
+            raise ModelError(
+                f"in {what}, {first_offender(values, bad)}, which its probability of 0 makes impossible. "
+                "Correct the count or the probability."
+            )

@@ -44,6 +44,13 @@ class MvStudentTFamily(Family):
     def __init__(self, k: int) -> None:
         self.k = k
 
+    def whitener(self, xp: Backend, scale: Array) -> Array:
+        """The inverse of the Cholesky factor of the scale."""
+        return _whitener(xp, scale)
+
+    def _precision(self, xp: Backend, scale: Array) -> Array:
+        return linalg.square(xp, linalg.transposed(self.whitener(xp, scale)))
+
     def counted(self, params: dict[str, Array]) -> Array:
         """1 for each component that the distribution is of, and 0 for one that only fills its place."""
         return np.ones((self.k, 1))
@@ -59,7 +66,7 @@ class MvStudentTFamily(Family):
     def log_kernel(self, xp: Backend, x: Array, df: Array, loc: Array, scale: Array, **more: Array) -> Array:
         k = self.counted(more).sum(axis=-2)
         df = xp.minimum(df, _NORMAL_LIMIT)
-        root = _whitener(xp, scale)
+        root = self.whitener(xp, scale)
         squares = (linalg.times(xp, root, x - loc) ** 2).sum(axis=-2)
         constant = xp.gammaln((df + k) / 2) - xp.gammaln(df / 2) - k / 2 * xp.log(np.pi * df)
         return constant + linalg.log_determinant(xp, root) - (df + k) / 2 * xp.log1p(squares / df)
@@ -79,13 +86,13 @@ class MvStudentTFamily(Family):
 
     def pivot(self, rng: np.random.Generator, x: Array, **params: Array) -> Tails:
         """Each component given the earlier ones, which add to its degrees of freedom and tell of its scale."""
-        z = linalg.times(NUMPY, _whitener(NUMPY, params["scale"]), x - params["loc"])
+        z = linalg.times(NUMPY, self.whitener(NUMPY, params["scale"]), x - params["loc"])
         prior = params["df"][..., None, :]
         df = prior + _before(self.counted(params))
         return _UNIVARIATE.log_tails(NUMPY, z, df, 0.0, np.sqrt((prior + _before(z**2)) / df))
 
     def local_prior(self, x: Expr, **params: Expr) -> tuple[Family, dict[str, Expr]]:
-        precision = linalg.of_matrix(linalg.inverse, params["scale"])
+        precision = linalg.of_matrix(self._precision, params["scale"])
         along = np.arange(self.k)
         own = precision[..., along, along]
         gap = x - params["loc"]
@@ -103,14 +110,10 @@ class MvStudentTFamily(Family):
         return Constant(self.k - 1.0)
 
     def margin(self, known: np.ndarray, x: Expr, **params: Expr) -> tuple[Family, Expr, dict[str, Expr]]:
-        both = known[..., None] & known[..., None, :]
-        scale = ops.elementwise("where", both, params["scale"], np.eye(self.k))
         value, loc = (ops.elementwise("where", known, each, 0.0) for each in (x, params["loc"]))
-        return (
-            _Margin(self.k),
-            value,
-            {"df": params["df"], "loc": loc, "scale": scale, "known": Constant(1.0 * known)},
-        )
+        root = _whitener_of_known(known, params["scale"])
+        given = {"df": params["df"], "loc": loc, "scale": root, "known": Constant(1.0 * known)}
+        return _Margin(self.k), value, given
 
     def standardise(self, x: Expr, **params: Expr) -> Expr:
         return linalg.applied(linalg.of_matrix(_whitener, params["scale"]), x - params["loc"])
@@ -123,16 +126,37 @@ class MvStudentTFamily(Family):
 
 
 class _Margin(MvStudentTFamily):
-    """The distribution of the components that `known` marks. The others lie at their loc, with a scale of 1."""
+    """The distribution of the components that `known` marks. The others lie at their loc, with a scale of 1.
+
+    Its `scale` is the whitener itself, so that vectors with the same gaps share the work of finding it.
+    """
+
+    has_draws = False
 
     parameters = {**MvStudentTFamily.parameters, "known": UNIT}
     parameter_ndim = {**MvStudentTFamily.parameter_ndim, "known": 1}
+
+    def whitener(self, xp: Backend, scale: Array) -> Array:
+        return scale
+
+    def valid_parameter(self, xp: Backend, name: str, value: Array) -> Array:
+        return Family.valid_parameter(self, xp, name, value)
 
     def counted(self, params: dict[str, Array]) -> Array:
         return params["known"]
 
     def _other_components(self, params: dict[str, Expr]) -> Expr:
         return ops.reduce("sum", params["known"], -1)[..., None] - params["known"]
+
+
+def _whitener_of_known(known: np.ndarray, scale: Expr) -> Expr:
+    """For each vector, the whitener of its `known` components, with that of a standard one for the others."""
+    k = known.shape[-1]
+    if scale.ndim == 2 and known.ndim > 1:
+        patterns, which = np.unique(known.reshape(-1, k), axis=0, return_inverse=True)
+        return _whitener_of_known(patterns, scale[None])[which.reshape(known.shape[:-1])]
+    both = known[..., None] & known[..., None, :]
+    return linalg.of_matrix(_whitener, ops.elementwise("where", both, scale, np.eye(k)))
 
 
 def _before(x: Array) -> Array:

@@ -37,6 +37,7 @@ class _JaxExtras:
     scan = staticmethod(jax.lax.scan)
     log_gamma_tails = staticmethod(jax_tails.log_gamma_tails)
     log_beta_tails = staticmethod(jax_tails.log_beta_tails)
+    log_beta_binomial_tails = staticmethod(jax_tails.log_beta_binomial_tails)
 
     @staticmethod
     def log1mexp(log_p: Array) -> Array:

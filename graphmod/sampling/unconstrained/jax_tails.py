@@ -1,6 +1,6 @@
-"""The gamma and beta log tails of `nodes.tails`, for JAX to trace and differentiate.
+"""The gamma, beta and beta-binomial log tails of `nodes.numerics`, for JAX to trace and differentiate.
 
-JAX has no derivative of the incomplete beta function in its shapes, so those of both functions are central
+JAX has no derivative of the incomplete beta function in its shapes, so those of all three are central
 differences. NUTS stays exact: a gradient only steers its proposals, which the density itself then weighs.
 """
 
@@ -15,6 +15,7 @@ from jax.custom_derivatives import SymbolicZero
 from jax.scipy import special
 
 from nodes.numerics.backend import Array, Backend
+from nodes.numerics.beta_binomial_sums import log_mass, step_down
 from nodes.numerics.log_tails import Tails, from_smaller
 
 _JNP = Backend(jnp)
@@ -72,6 +73,22 @@ def _beta(a: Array, b: Array, logit: Array) -> Tails:
     return from_smaller(_JNP, jnp.where(near < _UNDERFLOW, far, jnp.log(near)), lower)
 
 
+def _beta_binomial(a: Array, b: Array, n: Array, k: Array) -> Tails:
+    """Every mass, from the top down, is added to one tail or the other."""
+
+    def add(done: Array, sums: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        mass, cdf, sf = sums
+        count = n - done
+        cdf = jnp.where(count <= k, jnp.logaddexp(cdf, mass), cdf)
+        sf = jnp.where(count > k, jnp.logaddexp(sf, mass), sf)
+        return jnp.where(count > 0, mass + jnp.log(step_down(count, n, a, b)), -jnp.inf), cdf, sf
+
+    nothing = jnp.full(k.shape, -jnp.inf)
+    start = log_mass(special, n, n, a, b), nothing, nothing
+    _, cdf, sf = jax.lax.fori_loop(0, n.max().astype(int) + 1, add, start)
+    return from_smaller(_JNP, jnp.minimum(cdf, sf), cdf < sf)
+
+
 def _differentiable(tails: Callable[..., Tails], log_density: Callable[..., Array]) -> Callable[..., Tails]:
     """`tails(*shapes, x)` with derivatives, which are 0 at and beyond the ends of the support."""
 
@@ -108,6 +125,7 @@ def _spread(value: Array, among: tuple[Array, ...]) -> Array:
 
 _gamma_tails = _differentiable(_gamma, lambda a, x: _gamma_front(a, x) - jnp.log(x))
 _beta_tails = _differentiable(_beta, _beta_front)
+_beta_binomial_tails = _differentiable(_beta_binomial, lambda a, b, n, k: -jnp.inf)  # level between counts
 
 
 def log_gamma_tails(shape: Array, x: Array) -> Tails:
@@ -118,3 +136,8 @@ def log_gamma_tails(shape: Array, x: Array) -> Tails:
 def log_beta_tails(a: Array, b: Array, x: Array, one_minus_x: Array) -> Tails:
     """Log CDF and log survival of Beta(a, b) at any real or infinite `x`."""
     return _beta_tails(a, b, jnp.log(jnp.maximum(x, 0.0)) - jnp.log(jnp.maximum(one_minus_x, 0.0)))
+
+
+def log_beta_binomial_tails(count: Array, trials: Array, first_shape: Array, second_shape: Array) -> Tails:
+    """Log CDF and log survival at whole numbers from 0 to `trials` - 1."""
+    return _beta_binomial_tails(first_shape, second_shape, trials, count)

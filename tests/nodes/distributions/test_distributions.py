@@ -68,6 +68,39 @@ def negative_binomial(k):
     return mp.binomial(k + 1.5, k) * (mp.mpf(5) / 13) ** 2.5 * (mp.mpf(8) / 13) ** k
 
 
+def beta_binomial(n, a, b):
+    return lambda k: mp.binomial(n, k) * mp.beta(k + a, n - k + b) / mp.beta(a, b)
+
+
+def wald_tail(x, sign):
+    """The lower (+1) or upper (-1) tail at a mean of 2 and a shape of 3."""
+    root = mp.sqrt(3 / x)
+    return mp.ncdf(sign * root * (x / 2 - 1)) + sign * mp.exp(3) * mp.ncdf(-root * (x / 2 + 1))
+
+
+def skew_normal_tail(z, skew):
+    """The lower tail, for a negative `z`."""
+    rate = -z * (1 + max(skew, 0) ** 2)
+    height = mp.npdf(z) * mp.ncdf(skew * z)
+    return 2 * height / rate * quad(lambda t: mp.npdf(z - t / rate) * mp.ncdf(skew * (z - t / rate)) / height)
+
+
+class Folded(stats.rv_continuous):
+    """The size of a t with 3 degrees of freedom."""
+
+    def _logpdf(self, x):
+        return stats.t.logpdf(x, 3) + np.log(2)
+
+    def _cdf(self, x):
+        return stats.f.cdf(x**2, 1, 3)
+
+    def _sf(self, x):
+        return stats.f.sf(x**2, 1, 3)
+
+    def _ppf(self, p):
+        return np.sqrt(stats.f.ppf(p, 1, 3))
+
+
 @dataclass
 class Case:
     kind: type
@@ -140,6 +173,17 @@ CASES = [
          (1e-200, lambda x: mp.erf(x / mp.sqrt(8))), (200, lambda x: mp.erfc(x / mp.sqrt(8)))),
     Case(nd.HalfCauchy, {"scale": 2}, stats.halfcauchy(scale=2),
          (1e-200, lambda x: 2 * mp.atan(x / 2) / mp.pi), (1e200, lambda x: 2 * mp.acot(x / 2) / mp.pi)),
+    Case(nd.HalfStudentT, {"df": 3, "scale": 2}, Folded(a=0)(scale=2),
+         (1e-100, lambda x: beta_tail(0.5, 1.5, x**2 / (12 + x**2))),
+         (1e100, lambda x: beta_tail(1.5, 0.5, 12 / (12 + x**2)))),
+    Case(nd.Pareto, {"shape": 2.5, "scale": 2}, stats.pareto(2.5, scale=2),
+         (2 + 1e-6, lambda x: 1 - (2 / x) ** 2.5), (1e200, lambda x: (2 / x) ** 2.5)),
+    Case(nd.Wald, {"mean": 2, "shape": 3}, stats.invgauss(2 / 3, scale=3),
+         (1e-3, lambda x: wald_tail(x, 1)), (1e6, lambda x: wald_tail(x, -1))),
+    Case(nd.SkewNormal, {**AT, "skew": 4}, stats.skewnorm(4, 1, 2),
+         (-39, lambda x: skew_normal_tail((x - 1) / 2, 4)), (101, lambda x: skew_normal_tail((1 - x) / 2, -4))),
+    Case(nd.AsymmetricLaplace, {**AT, "asymmetry": 3}, stats.laplace_asymmetric(3, 1, 2),
+         (-9000, lambda x: 9 * mp.exp((x - 1) / 6) / 10), (900, lambda x: mp.exp(3 * (1 - x) / 2) / 10)),
     Case(nd.Beta, {"a": 1, "b": 19}, stats.beta(1, 19),
          (1e-290, lambda x: 19 * x), (0.865169, lambda x: (1 - x) ** 19)),
     Case(nd.Beta, {"a": 300, "b": 700.5}, stats.beta(300, 700.5),
@@ -161,6 +205,10 @@ CASES = [
     Case(nd.Bernoulli, {"logit": 1}, stats.bernoulli(special.expit(1))),
     Case(nd.NegativeBinomial, {"mean": 4, "dispersion": 2.5}, stats.nbinom(2.5, 5 / 13),
          None, (3000, lambda x: summed(negative_binomial, range(3001, 3100)))),
+    Case(nd.Geometric, {"p": 0.25}, stats.geom(0.25), None, (9000, lambda x: mp.mpf(0.75) ** x)),
+    Case(nd.BetaBinomial, {"n": 12, "a": 0.5, "b": 0.25}, stats.betabinom(12, 0.5, 0.25)),
+    Case(nd.BetaBinomial, {"n": 40, "p": 0.25, "concentration": 200}, stats.betabinom(40, 50, 150),
+         None, (37, lambda x: summed(beta_binomial(40, 50, 150), range(38, 41)))),
     Case(nd.Categorical, {"p": [0.2, 0, 0.45, 0.35]}, stats.rv_discrete(values=(range(4), [0.2, 0, 0.45, 0.35]))),
 ]
 # fmt: on

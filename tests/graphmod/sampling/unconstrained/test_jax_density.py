@@ -40,6 +40,15 @@ UNIVARIATE = {
     "HalfCauchy": lambda m, s: (nd.HalfCauchy, {"scale": s}),
     "Beta": lambda m, s: (nd.Beta, {"a": s, "b": nd.exp(m)}),
     "Uniform": lambda m, s: (nd.Uniform, {"lower": -s, "upper": 1 + nd.exp(m)}),
+    "HalfStudentT": lambda m, s: (nd.HalfStudentT, {"df": 3 * s, "scale": nd.exp(m)}),
+    "Pareto": lambda m, s: (nd.Pareto, {"shape": s, "scale": 0.1 * nd.expit(m)}),
+    "Wald": lambda m, s: (nd.Wald, {"mean": nd.exp(m), "shape": s}),
+    "SkewNormal": lambda m, s: (nd.SkewNormal, {"loc": m, "scale": s, "skew": 3 * m}),
+    "AsymmetricLaplace": lambda m, s: (nd.AsymmetricLaplace, {"loc": m, "scale": s, "asymmetry": 2 * s}),
+    "VonMises": lambda m, s: (nd.VonMises, {"loc": 3 + m, "concentration": 9 * s}),
+    "BetaBinomial": lambda m, s: (nd.BetaBinomial, {"n": [5, 9, 7, 6], "a": s, "b": nd.exp(m)}),
+    "LogitBetaBinomial": lambda m, s: (nd.BetaBinomial, {"n": 5, "p": nd.expit(m), "concentration": s}),
+    "Geometric": lambda m, s: (nd.Geometric, {"p": nd.expit(m)}),
     "Poisson": lambda m, s: (nd.Poisson, {"rate": s}),
     "LogPoisson": lambda m, s: (nd.Poisson, {"log_rate": m}),
     "Binomial": lambda m, s: (nd.Binomial, {"n": 5, "p": s / (1 + s)}),
@@ -57,6 +66,8 @@ def parents():
 def declared(name, m, s, restricted):
     kind, params = UNIVARIATE[name](m, s)
     data, top = ([0, 2, 5, 1], 5) if name.endswith(COUNTS) else ([0.2, 0.5, 0.9, 0.3], 0.95)
+    if name == "Geometric":
+        data, top = [1, 3, 6, 2], 6
     more = {
         "lower": [-INF, 0, data[0], 0],
         "upper": [INF, INF, top, top],
@@ -90,7 +101,7 @@ def test_every_univariate_family():
     assert gap(gm.Model(improper, [declared(name, m, s, False) for name in UNIVARIATE])) < 1e-5
 
 
-@pytest.mark.parametrize("name", ["Weibull", "Poisson"])
+@pytest.mark.parametrize("name", ["Weibull", "Poisson", "BetaBinomial"])
 def test_truncated_and_censored_with_bounds_at_zero_and_infinity(name):
     assert gap(gm.Model(declared(name, *parents(), True))) < 1e-5
 
@@ -106,6 +117,11 @@ def test_joint_families():
         nd.ZeroSumNormal("zero", sd=s, size=3),
         nd.Dirichlet("shares", concentration=s * np.array([1, 2, 3]), size=(2, 3)),
         nd.MvNormal("by_cov", mean=m, cov=cov, observed=[[0, 1], [np.nan, 2]]),
+        nd.MvStudentT("t", df=2 + s, loc=m, scale=cov, observed=[[0, 1], [np.nan, 2]]),
+        nd.Multinomial(
+            "counts", n=[3, 5], p=nd.softmax(m * np.arange(3)), observed=[[0, 1, 2], [np.nan] * 3]
+        ),
+        nd.DirichletMultinomial("spread", n=4, concentration=s * np.array([1, 2, 3]), observed=[0, 1, 3]),
         nd.MvNormal("by_precision", mean=m, precision=scale),
     ]
     assert gap(gm.Model(joint)) < 1e-5
