@@ -129,7 +129,7 @@ class BetaBinomial(Node):
     -1.9671
     """
 
-    usage = "n with a and b, or n with p and concentration"
+    usage = "n, a or p, b or concentration"
 
     @constructor
     def __init__(
@@ -149,7 +149,8 @@ class BetaBinomial(Node):
         by_mean = keywords.keys() & {"p", "concentration"}
         if by_shapes and by_mean:
             raise ModelError(
-                f"{min(by_shapes)} and {max(by_mean)} belong to different forms. Give {self.usage}."
+                f"{min(by_shapes)} and {max(by_mean)} belong to different forms. "
+                "Give either a and b, or p and concentration."
             )
         params = self.read_parameters(_AsWritten() if by_mean else _BY_SHAPES, keywords)
         check_trials(params["n"])
