@@ -131,6 +131,9 @@ class Densities(Result):
                 self.prior[:] = np.nan  # pinned by a constraint
             self.likelihood = likelihood.density(self.values) / slope if likelihood else self.prior * np.nan
             self.in_view = {"prior": prior.mass(self.values), "likelihood": self._mass(self.likelihood)}
+            if node.family.point_mass:
+                at_zero = np.exp(prior.log_density(np.zeros(1))).mean()
+                self.note = f"{self.note} A mass of {at_zero:.0%} at 0 is not drawn.".strip()
         self.observed = None if node.missing[at] else float(axis.function(draws[:1])[0])
         self.censored = node.censoring is not None and abs(node.censoring[at]) == 1
         self.posterior, self.edges = self._histogram(axis.function(draws))
@@ -201,10 +204,13 @@ class _Prior(LocalPrior):
         self.rows = state.rows
         self.bounds = np.array([np.median(state[end]) for end in part.bounds])
         self.quantiles = np.full((len(PROBABILITIES), 1), np.nan)
+        shown = self.params
+        if self.family.point_mass and self.family.extra_zeros:  # the curve is that of the other values
+            shown = shown | {self.family.extra_zeros: np.zeros(1)}
         if self.family.proper and self.family.has_quantile:
             self.quantiles = np.array(
                 [
-                    self._rows(self.family.quantile(np.log([p]), np.log1p([-p]), **self.params))
+                    self._rows(self.family.quantile(np.log([p]), np.log1p([-p]), **shown))
                     for p in PROBABILITIES
                 ]
             )
@@ -227,6 +233,8 @@ class _Prior(LocalPrior):
 
     def _log_constant(self) -> np.ndarray:
         """What a user's own density lacks, found from the mass between its median and upper quartile."""
+        if self.family.point_mass or self.family.mixed:  # their parts have been completed already
+            return np.zeros(1)
         low, high = self.quantiles[2:4, None]
         discrete = self.family.support.discrete
         points = [low] if discrete else low + (high - low) * ((np.arange(64) + 0.5) / 64)[:, None, None]
@@ -237,6 +245,8 @@ class _Prior(LocalPrior):
         return np.where((np.ptp(logs, axis=0) < 4) & (np.abs(found) > 2e-3), found, 0.0)
 
     def density(self, grid: np.ndarray) -> np.ndarray:
+        if self.family.point_mass:  # a mass has no height on this scale
+            grid = np.where(grid == 0, np.finfo(float).tiny, grid)
         logs = np.array([self._rows(self.log_density(self._point(x))) for x in grid])
         if self.family.has_quantile:
             return np.exp(logs - self._log_constant()).T

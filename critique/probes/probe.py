@@ -16,7 +16,7 @@ from critique.probes.site import Site
 from critique.probes.statistic import ProbeTest
 from nodes import Expr
 
-SHAPES = frozenset({"level", "spread", "skew", "tails", "zeros", "ties"})
+SHAPES = frozenset({"level", "spread", "skew", "tails", "zeros", "ties", "components"})
 """The kinds of fault in a node's distribution as a whole. A node has at most one finding among them."""
 _NEEDS_LOGARITHM = frozenset(
     {"spread", "skew", "tails", "spread trend", "variances", "link", "curve", "interaction"}
@@ -145,3 +145,8 @@ class Probe:
 def figure(number: float) -> str:
     """A size to two digits, which is all that is known of it."""
     return f"{float(f'{number:.2g}'):,g}"
+
+
+def with_article(name: str) -> str:
+    """A family's name after "a" or "an". A name that starts with U, as Uniform does, takes "a"."""
+    return f"{'an' if name[0].lower() in 'aeio' else 'a'} {name}"

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from critique.probes.probe import SHAPES, Description, Probe, Tilt, figure
+from critique.probes.probe import SHAPES, Description, Probe, Tilt, figure, with_article
 from critique.probes.residuals import Residuals
 from critique.probes.site import Site
 from critique.probes.statistic import ProbeTest
@@ -56,6 +56,18 @@ class Shape(Sum):
         return (1 / (1 + self._gain(test)) - 1) * (residuals.without_scale(loadings) ** 2).sum(axis=0)
 
     @property
+    def own_remedy(self) -> str:
+        """What to try for any wrong shape, if the family is built to have its shape changed."""
+        family = self.site.node.family
+        if family.cutpoints and self.site.node.params[family.cutpoints].variables:
+            return "Re-examine the prior of its cutpoints, and try the other of OrderedLogistic and OrderedProbit."
+        if family.cutpoints:
+            return "Let the data set its cutpoints, with ordered=True."
+        if family.mixed:
+            return "Add a component, or re-examine the families and the priors of those that it has."
+        return ""
+
+    @property
     def family(self) -> str:
         return self.site.node.family.name
 
@@ -85,6 +97,8 @@ class Level(Shape):
             return Description(size, seen, "Let the data set their probabilities.")
         side = "above" if test.is_up else "below"
         seen = f"The values of {node.name} lie {side} what the model expects, by {figure(abs(size))} sd on average."
+        if node.family.cutpoints and node.params[node.family.cutpoints].variables:
+            return Description(size, seen, "Re-examine the prior of its cutpoints.")
         return Description(size, seen, "Let the data set their level, with an intercept or a mean.")
 
 
@@ -97,11 +111,11 @@ class Spread(Shape):
     def __init__(self, site: Site) -> None:
         super().__init__(site)
         if site.node.integer:
-            self.name = "overdispersion"
+            self.name = self.name if site.node.family.cutpoints else "overdispersion"
             self.covers = COUNT_SYMPTOMS
 
     def symptom(self, test: ProbeTest) -> str:
-        if self.site.node.integer:
+        if self.site.node.integer and not self.site.node.family.cutpoints:
             return "overdispersion" if test.is_up else "underdispersion"
         return "too much spread" if test.is_up else "too many values near the centre"
 
@@ -137,11 +151,12 @@ class Spread(Shape):
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
         node = self.site.node
         ratio = self.ratio(residuals)
-        values = "counts" if node.integer and node.observed is not None else "values"
+        are_counts = node.integer and node.observed is not None and not node.family.cutpoints
+        values = "counts" if are_counts else "values"
         amount = f"{figure(ratio)} times more than" if ratio > 1 else f"only {figure(ratio)} times as much as"
-        allows = f"their {self.family} distribution" if node.family.spread else f"a {self.family}"
+        allows = f"their {self.family} distribution" if node.family.spread else with_article(self.family)
         seen = f"The {values} of {node.name} vary {amount} {allows} allows."
-        return Description(ratio, seen, self._remedy(test.is_up))
+        return Description(ratio, seen, self.own_remedy or self._remedy(test.is_up))
 
     def _remedy(self, too_wide: bool) -> str:
         node = self.site.node
@@ -152,7 +167,8 @@ class Spread(Shape):
         if not too_wide:
             return "Look for repeated rows, or for a limit on the counts that the model lacks."
         if node.range[1].max() == np.inf:
-            return "Try a negative binomial."
+            kept = f", with the same {node.family.extra_zeros}=" if node.family.extra_zeros else ""
+            return f"Try a negative binomial{kept}."
         wider = "DirichletMultinomial" if node.family.event_ndim else "BetaBinomial"
         return f"Try a {wider}, or an effect for each observation."
 
@@ -183,6 +199,8 @@ class Skew(Shape):
             f"{self.site.noun} are skewed to the {side}. "
             f"Their skewness is {figure(size)}, where the model expects 0."
         )
+        if self.own_remedy:
+            return Description(size, seen, self.own_remedy)
         if self.suggests_logarithm(test):
             return Description(size, seen, "Try a log-normal or a gamma distribution.")
         remedy = f"Try a distribution with a longer {side} tail than the {self.family}."
@@ -209,12 +227,14 @@ class Tails(Shape):
             f"{self.site.noun} have {weight} tails than their {self.family} distribution. "
             f"Their kurtosis is {figure(size)}, where the model expects 3."
         )
-        if not test.is_up:
+        if self.own_remedy:
+            remedy = self.own_remedy
+        elif not test.is_up:
             remedy = (
-                "They may fall into clusters. Look for a grouping that the model lacks, or try a mixture."
+                "They may fall into clusters. Look for a grouping that the model lacks, or try a Mixture."
             )
         elif node.family.location and not node.family.heavy_tailed:
             remedy = "Try a Student t distribution."
         else:
-            remedy = "Try a distribution with heavier tails, or a mixture."
+            remedy = "Try a distribution with heavier tails, or a Mixture."
         return Description(size, seen, remedy)

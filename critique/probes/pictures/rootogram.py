@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from critique.probes.families.shape import Spread
+from critique.probes.families.zero_chance import ZeroChance
 from critique.probes.pictures import bands, quantiles
 from critique.probes.pictures.charts import Chart, Comparison, Hanging, Picture
 from critique.probes.probe import Probe
@@ -57,13 +58,24 @@ def spread(probe: Spread, residuals: Residuals) -> Picture:
 def zeros(probe: Probe, residuals: Residuals) -> Picture:
     """The zeros that tell are those where the model expects a high count, which pooling hides. So they get a chart."""
     site = probe.site
-    if not site.node.family.has_draws:
+    if not (site.node.family.has_draws and site.node.integer):
         return quantiles.as_they_are(probe, residuals)
     picture = _picture(probe, _frequencies(residuals))
     if site.predictor is None or not standard(site.predictor.fitted).any():
         return picture
     charts = [*picture.charts, _zeros_along(site.predictor.fitted, residuals)]
     return Picture(picture.title, f"{picture.caption} So does each share of zeros, on the right.", charts)
+
+
+def zero_chance(probe: ZeroChance, residuals: Residuals) -> Picture:
+    name = probe.along.name
+    if not probe.site.node.family.has_draws:
+        return quantiles.as_they_are(probe, residuals)
+    caption = (
+        f"The points are shares over runs of {name}. A true model puts each in the grey band 95% of the time."
+    )
+    chart = _zeros_along(probe.along.values, residuals, name)
+    return Picture(f"The zeros of {probe.site.node.name} along {name}", caption, [chart])
 
 
 def _replicates(residuals: Residuals) -> Iterator[np.ndarray]:
@@ -74,14 +86,14 @@ def _replicates(residuals: Residuals) -> Iterator[np.ndarray]:
         yield site.uniforms.pick(state.draw(residuals.rng, site.node), state.rows)
 
 
-def _zeros_along(fitted: np.ndarray, residuals: Residuals) -> Chart:
+def _zeros_along(fitted: np.ndarray, residuals: Residuals, name: str = "the fitted value") -> Chart:
     sums = bands.members(rank_bins(fitted, _RUNS), residuals)
     sizes = np.ravel(sums.sum(axis=1))
     replicated = np.hstack([sums @ (counts == 0) for counts in _replicates(residuals)])
     low, high = np.quantile(replicated, bands.ENDS, axis=1, method="nearest") / sizes
     seen = sums @ (residuals.site.outcome == 0) / sizes
     shares = Comparison(sums @ fitted / sizes, seen, low, high, "curve")
-    return Chart("the fitted value", "share of zeros", [shares])
+    return Chart(name, "share of zeros", [shares])
 
 
 def _frequencies(residuals: Residuals) -> _Frequencies:

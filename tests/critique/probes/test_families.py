@@ -122,6 +122,20 @@ def squares(size):
     return nd.Normal("y", mean=nd.Normal("a", mean=0, sd=0.01), sd=1, observed=data), {}
 
 
+def zero_chance(size):
+    rng, _, _, x = panel()
+    data = np.exp(x + rng.normal(size=x.size)) * (rng.random(x.size) < special.expit(0.5 + 2 * size * x))
+    chance = nd.Beta("chance", a=2, b=2)
+    return nd.LogNormal("y", mu=free("a") + free("b") * x, sd=1, hurdle=chance, observed=data), {}
+
+
+def components(size):
+    rng = np.random.default_rng(0)
+    data = rng.normal(rng.choice([-12, -3 * size, 3 * size], 240))
+    parts = nd.Normal("parts", mean=nd.Normal("m", mean=[-12, 0], sd=1), sd=nd.stack([1, scale("sd")]))
+    return nd.Mixture("y", p=[1 / 3, 2 / 3], components=parts, observed=data), {}
+
+
 FAULTS = {
     "y level": level,
     "y trend": trend,
@@ -139,6 +153,8 @@ FAULTS = {
     "y spread": counts(lambda rng, rate: rng.poisson(rate * rng.gamma(0.5, 2, rate.size))),
     "y spread, of four values": squares,
     "y zeros": counts(lambda rng, rate: rng.poisson(rate) * (rng.random(rate.size) > 0.3)),
+    "y zeros, along a covariate": zero_chance,
+    "y components": components,
     "y ties": ties,
     "y serial": serial,
     "y cells": cells,
