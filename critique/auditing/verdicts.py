@@ -165,7 +165,8 @@ class NodeVerdict:
 
     @property
     def _pattern(self) -> str | None:
-        return _commonest(self.evidence.pattern[self.evidence.informative])
+        evidence = self.evidence
+        return _commonest(evidence.pattern[evidence.informative & ~evidence.known.spent.ravel()])
 
     def _single(self, flagged: list[AuditRow]) -> list[AuditRow]:
         only = int(self.evidence.informative.argmax())

@@ -70,5 +70,5 @@ def ohagan(
     most = None if max_draws is None else whole_number("max_draws", max_draws, 1)
     with np.errstate(all="ignore"):
         result = ConflictMeasure(subject.post, subject.nodes[0], most, method == "auto")
-    result.note = subject.note
+    result.note = f"{subject.note} {result.note}".strip()
     return result

@@ -329,6 +329,8 @@ class LocalCritique(Result):
         if panels is None:
             panels = _MOST_PANELS
         panels = whole_number("most" if max_panels is None else "max_panels", panels, 1)
+        if elements is None and self._chart and self._chart.event_ndim == 2:
+            elements = self._varies.reshape(self.node.shape)  # the other entries would only be empty panels
         return plot_local(self, elements, marks, axes, sort, panels, points, positions)
 
     def densities(self, element: Any = None) -> Densities:

@@ -22,6 +22,8 @@ _SAME_FAULT = 0.5
 """Two scores with this correlation under the model are one piece of evidence."""
 _HOLDS = 0.4
 """A parameter with this posterior correlation to a probe is one that would fit it."""
+_OF_COVARIANCE = ("spread", "pair")
+"""The kinds of fault that a parameter of the spread would fit."""
 _MOST_COEFFICIENTS = 200
 """The elements of a larger root are effects, none of which fits a whole probe."""
 
@@ -56,14 +58,16 @@ def _blame_prior(fault: Fault, root: NodeSearch, at: int, diagnosis: Diagnosis, 
     A spread is not, since outliers or subgroups may have inflated it. Nor is a flat prior ever in conflict.
     """
     proven = fault.kind != "spread" and fault.significance.rejects(level)
-    if (
-        proven
-        and root.outliers is not None
-        and at not in diagnosis.outliers
-        and np.isfinite(root.outliers.of(at).factor)
-    ):
+    if not proven or root.outliers is None:
+        return
+    own = root.outliers.of(at)
+    is_settled = at in diagnosis.outliers and not own.is_undecided(level)
+    if is_settled or not np.isfinite(own.factor):
+        return
+    if at not in diagnosis.outliers or fault.significance.log_adjusted < own.log_adjusted:
         test = f"{fault.kind} of {fault.probe.site.node.name}"
         root.outliers.measured[at] = replace(fault.significance, test=test)
+    if at not in diagnosis.outliers:
         diagnosis.outliers.append(at)
 
 
@@ -72,7 +76,7 @@ def _holder(fault: Fault, parents: Sequence[NodeSearch]) -> tuple[Node, int] | N
     best = None
     strongest = _HOLDS
     setters = spread_setters(fault.probe.site.post, fault.probe.site.node)
-    parents = [each for each in parents if (each.node in setters) == (fault.kind == "spread")]
+    parents = [each for each in parents if (each.node in setters) == (fault.kind in _OF_COVARIANCE)]
     for parent in parents:
         if not parent.is_prior or parent.outliers is None or parent.node.size > _MOST_COEFFICIENTS:
             continue

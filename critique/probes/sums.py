@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from critique.elements.covariates import Covariate
+from critique.probes.components import known_part
 from critique.probes.groupings import Grouping
 from critique.probes.probe import Probe, Tally, Tilt
 from critique.probes.regression import design_basis, has_free_spread, in_scores, is_straight
@@ -115,6 +116,15 @@ class Term(Sum):
         super().__init__(site, about, weights)
         self.along = along
 
+    @cached_property
+    def part(self) -> tuple[str, np.ndarray]:
+        """The name and rows of what the term belongs to. One component of a vector has a spread of its own."""
+        return known_part(self.site, self.along.values)
+
+    @property
+    def _count(self) -> float:
+        return len(self.part[1])
+
     def without(self, residuals: Residuals) -> Residuals:
         """A gross curve is seldom a parabola, least of all in the scores of counts. So any shape is taken out."""
         rest = residuals.projected(self.weights[None])
@@ -126,16 +136,15 @@ class Term(Sum):
     def _information(self, test: ProbeTest, residuals: Residuals) -> float:
         """Doubt about the spread takes score² / 2df from the test's variance, which is put back."""
         is_exact = self.site.is_exact
-        freedom = residuals.reliability.sum() if is_exact else self.site.count
+        freedom = residuals.reliability[self.part[1]].sum() if is_exact else self._count
         unabsorbed = 1.0 if is_exact else self.weights**2 @ residuals.reliability
         return float(min(test.variance + test.score**2 / (2 * freedom), unabsorbed))
 
     def correlation(self, test: ProbeTest, residuals: Residuals) -> float:
         """That of the term with the scores, if they were known exactly, given the node's other terms."""
         resolved = max(self._information(test, residuals), _LEAST_INFORMATION)
-        squares = (
-            resolved * residuals.reliability.sum() if self.site.is_exact else resolved**2 * self.site.count
-        )
+        freedom = residuals.reliability[self.part[1]].sum()
+        squares = resolved * freedom if self.site.is_exact else resolved**2 * self._count
         return float(np.clip(test.score / np.sqrt(squares), -0.99, 0.99))
 
     @property
@@ -173,4 +182,4 @@ class Term(Sum):
         left = 1 - self.correlation(test, residuals) ** 2 if has_free_spread(self.site) else 1.0
         loadings = residuals.without_scale(loadings)
         overlap = (self._directions[0] @ loadings) ** 2 / self._resolved(test, residuals)
-        return (left - 1) * (loadings**2).sum(axis=0) + left * overlap
+        return (left - 1) * (loadings[self.part[1]] ** 2).sum(axis=0) + left * overlap

@@ -72,7 +72,9 @@ class LKJCholeskyFamily(Charted):
         "partial correlations: below the diagonal, that of the row's component and the column's, given the "
         "components before the column"
     )
-    why_spent = "it is 0, or determined by the entries to its left, because each row has length 1"
+    why_spent = (
+        "a factor is 0 above its diagonal, and its rows have length 1: see the entries below the diagonal"
+    )
     spread = ("eta",)
     curved = True
 

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
+from critique.probes.components import Component, components
 from critique.probes.links import Correlation
 from critique.probes.probe import Description, Probe, figure
 from critique.probes.residuals import Residuals
 from critique.probes.scores import Scores
-from critique.probes.site import Membership, Site
+from critique.probes.site import SMALLEST_PLATE, Membership, Site
 from critique.probes.statistic import ProbeTest
+
+_MOST_COMPONENTS = 6
+"""They make 15 pairs. More would each get too little of the level."""
 
 
 class Pair(Correlation):
@@ -22,13 +27,13 @@ class Pair(Correlation):
     name = "correlated effects"
     two_sided = True
 
-    def __init__(self, own: Membership, other: Membership) -> None:
-        super().__init__(own.plate, "" if other.plate is own.plate else f"with {other.plate.node.name}")
-        self.other = other.plate
-        self.elements, rows = np.unique(own.element, return_index=True)
-        self.partners = other.element[rows]
+    def __init__(self, site: Site, elements: np.ndarray, other: Site, partners: np.ndarray) -> None:
+        super().__init__(site, "" if other is site else f"with {other.node.name}")
+        self.other = other
+        self.elements = elements
+        self.partners = partners
         """The element of the other plate that goes with each of `elements`."""
-        count = len(rows)
+        count = len(elements)
         self.link(np.arange(count), count + np.arange(count), 2 * count)
         self.needs = tuple(self.other.uniforms.term.inputs.values())
 
@@ -45,7 +50,11 @@ class Pair(Correlation):
                 key = other.plate, place(own), place(other)
                 if place(other) < place(own) and key not in seen and _can_pair(own, other):
                     seen.add(key)
-                    yield cls(own, other)
+                    elements, rows = np.unique(own.element, return_index=True)
+                    yield cls(site, elements, other.plate, other.element[rows])
+        for earlier, later in combinations(components(site)[:_MOST_COMPONENTS], 2):
+            if len(np.intersect1d(earlier.vectors, later.vectors)) >= SMALLEST_PLATE:
+                yield _WrongCorrelation(site, earlier, later)
 
     def partner_scores(self, scores: Scores) -> np.ndarray:
         theirs = scores if self.other is self.site else Scores.of(self.other, scores.state, scores.rng)
@@ -67,7 +76,29 @@ class Pair(Correlation):
         if self.other is self.site:
             which = f"Two sets of effects in {name}"
         seen = f"{which} have a correlation of about {figure(size)}. The model takes them as independent."
-        return Description(size, seen, "Give them one multivariate normal distribution.")
+        return Description(
+            size, seen, "Give them one MvNormal distribution, with an LKJ prior on their correlation."
+        )
+
+
+class _WrongCorrelation(Pair):
+    """Two components of a vector, whose scores are each given the earlier components, and so should be unrelated."""
+
+    name = "a wrong correlation"
+    is_fitted_by_parameter = True
+
+    def __init__(self, site: Site, earlier: Component, later: Component) -> None:
+        _, first, second = np.intersect1d(earlier.vectors, later.vectors, return_indices=True)
+        super().__init__(site, later.rows[second], site, earlier.rows[first])
+        self.about = f"of {earlier.name} and {later.name}"
+
+    def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
+        size = super().describe(test, residuals).size
+        seen = (
+            f"The correlation {self.about} is {'higher' if test.is_up else 'lower'} than the model has it. "
+            f"A partial correlation of about {figure(size)} is left over."
+        )
+        return Description(size, seen, "Let the data set it, with an LKJ prior.")
 
 
 def _can_pair(own: Membership, other: Membership) -> bool:
