@@ -34,9 +34,14 @@ def data_on_edges(
             continue
         low, high = (np.broadcast_to(end[..., 0], data.shape) for end in power(edge))
         if (bad := on_edge & ~((low == 0) & (high == 0))).any():
+            other = (
+                " If zeros arise in a way of their own, give their probability as hurdle=."
+                if edge == 0
+                else ""
+            )
             raise ModelError(
                 f"observed must be {support.description}, but {first_offender(data, bad)}, where the density "
-                f"{_in_words(low[bad][0], high[bad][0])}. {_REMEDY.format(mask=mask)}"
+                f"{_in_words(low[bad][0], high[bad][0])}. {_REMEDY.format(mask=mask)}{other}"
             )
         found |= on_edge
     return found
