@@ -49,7 +49,7 @@ class SeriesFamily(Family):
 
     def __init__(self, length: int, order: int, first: Family | None, names: Iterable[str]) -> None:
         self.length = length
-        self.order = order
+        self.order = self.lags = order
         self.first = first
         self.opening_times = range(order)
         self.step_times = range(order, length)

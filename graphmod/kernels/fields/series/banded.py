@@ -43,17 +43,11 @@ class Steps:
             total[:-j] += pull[j:] * targets[j:]
         return total
 
-    def times(self, x: np.ndarray) -> np.ndarray:
-        """The matrix times `x`."""
-        total = _transposed_times(self.band, x)
-        for k, diagonal in enumerate(self.band[1:], 1):
-            total[k:] += diagonal[:-k] * x[:-k]
-        return total
-
-    def plus(self, curvature: np.ndarray, moving: np.ndarray | None = None) -> np.ndarray:
-        """The band with more on its diagonal. Elements that are not `moving` are cut loose, with precision 1."""
-        band = self.band.copy()
-        band[0] += curvature
+    def plus(self, other: Sequence[np.ndarray], moving: np.ndarray | None = None) -> np.ndarray:
+        """The sum with another band. Elements that are not `moving` are cut loose, with precision 1."""
+        band = np.zeros((max(len(self.band), len(other)), self.band.shape[1]))
+        band[: len(self.band)] = self.band
+        band[: len(other)] += other
         if moving is not None:
             band[0] = np.where(moving, band[0], 1.0)
             for k, diagonal in enumerate(band[1:], 1):
@@ -96,6 +90,14 @@ class Root:
     def whiten(self, x: np.ndarray) -> np.ndarray:
         """L' x."""
         return _transposed_times(self._band, x)
+
+
+def symmetric_times(band: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """The symmetric matrix that has this band, times `x`."""
+    total = _transposed_times(band, x)
+    for k, diagonal in enumerate(band[1:], 1):
+        total[k:] += diagonal[:-k] * x[:-k]
+    return total
 
 
 def _transposed_times(band: np.ndarray, x: np.ndarray) -> np.ndarray:

@@ -19,12 +19,14 @@ from graphmod.kernels.adapted_directions import AdaptiveBlock, is_blockable
 from graphmod.kernels.base import Kernel
 from graphmod.kernels.fields.series.banded import Root, Steps, by_row, end_to_end
 from graphmod.kernels.fields.series.likelihood import Likelihood
+from graphmod.kernels.fields.series.quadratic import Quadratic
 from graphmod.kernels.reparameterised import Chooser, Reparameterised
 from graphmod.structure.joint import Joint
 from nodes.expressions import ops
 from nodes.expressions.expr import Expr, Op, Variable
 from nodes.expressions.matrices import OfMatrices
 from nodes.family import Family
+from nodes.fields.series.recursion import Recursion
 from nodes.node import Node
 from nodes.numerics.backend import Array, Backend
 
@@ -34,6 +36,9 @@ _FOLLOWED_SHARE = 0.25
 """For this share of the warm-up the approximation follows the path, which may yet be far from the data."""
 _FOLLOWING_WEIGHT = 0.5
 """The weight of the latest expansion meanwhile. Later ones are all averaged."""
+
+_Mapping = Callable[[np.ndarray, Root, np.ndarray], list[np.ndarray]]
+"""Takes values, the root of the approximation's precision, and its mean as that root whitens it."""
 
 
 class _LogJacobian(Family):
@@ -48,10 +53,9 @@ def carrying(joint: Joint, choose: Chooser) -> list[Kernel]:
     """A move for each wholly latent series that has parameters to sample."""
     kernels: list[Kernel] = []
     for node, free in joint.free.items():
-        if node.family.components() is not None and free.all() and Likelihood.suits(joint.view(node)):
-            likelihood = Likelihood(joint.view(node))
-            if parameters := _parameters(joint, likelihood):
-                kernels.append(Carrying(joint, choose, likelihood, parameters))
+        found = Likelihood.of(joint.view(node)) if node.family.lags and free.all() else None
+        if found is not None and (parameters := _parameters(joint, found[0])):
+            kernels.append(Carrying(joint, choose, found[0], parameters))
     return kernels
 
 
@@ -59,9 +63,9 @@ def _parameters(joint: Joint, likelihood: Likelihood) -> list[Node]:
     """Those of the series, then those of normal children, while there is room. Spreads gain most, so go first."""
     series = likelihood.node
     inputs = [value for name, value in series.params.items() if name not in (*series.family.level, "df")]
-    inputs += reversed(likelihood.quadratic[1:] if likelihood.quadratic else ())
+    inputs += likelihood.quadratic.band if likelihood.quadratic else []
     inputs += [series.params[name] for name in series.family.level]
-    inputs += likelihood.quadratic or ()
+    inputs += [likelihood.quadratic.slope] if likelihood.quadratic else []
     candidates = dict.fromkeys(node for expr in inputs for node in joint.free if node in expr.variables)
     chosen = []
     room = _MOST_CARRYING
@@ -85,17 +89,17 @@ def _elements_per_series(view: LocalView, inputs: Sequence[Expr]) -> int:
 
 
 class Carrying(Reparameterised):
-    """The approximate log likelihood of the path is a x - b x² / 2. Unless exact, it is learnt in the warm-up."""
+    """The approximation has a quadratic log likelihood. Unless that is exact, it is learnt in the warm-up."""
 
     def __init__(self, joint: Joint, choose: Chooser, likelihood: Likelihood, parameters: list[Node]) -> None:
         series = likelihood.node
         self.likelihood = likelihood
-        self._learnt = [] if likelihood.quadratic else [Variable(name, series.shape) for name in "ab"]
+        self._learnt = [Variable(name, series.shape) for name in ("slope", "curvature")]
+        quadratic = likelihood.quadratic or Quadratic(self._learnt[0], [self._learnt[1]])
         self._average: np.ndarray | None = None
         whole = likelihood.family.recursion(series.params)
-        inputs = [*(likelihood.quadratic or self._learnt), whole.offset, whole.scale**-2, *whole.lags]
         standardised = Variable(series.name, series.shape)
-        restored = _Mapped(_restore, [standardised, *inputs], 2)
+        restored = _Mapped(_restore, standardised, whole, quadratic, 2)
         path = restored[..., 0, :]
         log_jacobian = ops.reduce("sum", restored[..., 1, :], -1)
         done: dict[Expr, Expr] = {series: path}
@@ -110,11 +114,11 @@ class Carrying(Reparameterised):
             )
             for n in parameters
         ]
-        enter = {standardised: _Mapped(_standardise, [series, *inputs], 1)[..., 0, :]}
+        enter = {standardised: _Mapped(_standardise, series, whole, quadratic, 1)[..., 0, :]}
         super().__init__(parameters, f"carrying {series.name}", enter, _fewest(choose(views)), {series: path})
 
     def _within(self, state: State, action: Callable[[Kernel], None]) -> None:
-        if self._learnt:
+        if self.likelihood.quadratic is None:
             if self._average is None:
                 self._average = self._expansion(state)
             for variable, value in zip(self._learnt, self._average, strict=True):
@@ -141,24 +145,35 @@ def _fewest(kernels: list[Kernel]) -> list[Kernel]:
 
 
 class _Mapped(OfMatrices):
-    """`count` results of `mapping`, along the last axis but one, for each series of the first of `inputs`.
+    """`count` results of `mapping`, along the last axis but one, for each series of `values`.
 
-    The other inputs are a, b and the recursion. They form a matrix for each series, which reads only its own.
+    The inputs are stacked into a matrix for each series, which shows that it reads only its own.
     """
 
-    def __init__(self, mapping: Callable[..., list[np.ndarray]], inputs: list[Expr], count: int) -> None:
-        *plate, length = inputs[0].shape
+    def __init__(
+        self, mapping: _Mapping, values: Expr, recursion: Recursion, quadratic: Quadratic, count: int
+    ) -> None:
+        *plate, length = values.shape
+        inputs = [
+            values,
+            quadratic.slope,
+            recursion.offset,
+            recursion.scale**-2,
+            *recursion.lags,
+            *quadratic.band,
+        ]
         Op.__init__(self, [ops.stack(inputs, -2)], (*plate, count, length))
         self.function = mapping.__name__
         self.mapping = mapping
+        self.order = len(recursion.lags)
 
     def compute(self, xp: Backend, *values: Array) -> Array:
         layers = np.moveaxis(values[0], -3, 0)
         shape = layers.shape[1:]
-        given, a, b, offset, weight, *lags = (end_to_end(layer, shape) for layer in layers)
-        steps = Steps(lags, weight)
-        root = Root(steps.plus(b), shape[-2])
-        results = self.mapping(given, root, root.forward(steps.pull(offset) + a))
+        given, slope, offset, weight, *rest = (end_to_end(layer, shape) for layer in layers)
+        steps = Steps(rest[: self.order], weight)
+        root = Root(steps.plus(rest[self.order :]), shape[-2])
+        results = self.mapping(given, root, root.forward(steps.pull(offset) + slope))
         return np.stack([by_row(each, shape) for each in results], axis=-3)
 
 

@@ -6,13 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphmod.analysis.affine_forms import ZERO
-from graphmod.analysis.basis import IDENTITY
-from graphmod.analysis.closed_forms import Closed
 from graphmod.analysis.local_view import LocalView
 from graphmod.analysis.state import State
-from nodes.expressions import ops
-from nodes.expressions.expr import Expr
+from graphmod.kernels.fields.series.quadratic import Quadratic, as_quadratic
 from nodes.fields.series.family import SeriesFamily
 from nodes.fields.series.neighbours import of_first
 from nodes.numerics.backend import NUMPY
@@ -32,36 +28,45 @@ class Expansion(NamedTuple):
 
 
 class Likelihood:
-    """The children of a series, and any opening that is not normal. Arrays have the node's shape, then rows."""
+    """The children of a series, and any opening that is not normal. Arrays have the node's shape, then rows.
 
-    def __init__(self, view: LocalView) -> None:
+    Unless the children are `quadratic`, no two elements may share one.
+    """
+
+    def __init__(self, view: LocalView, quadratic: Quadratic | None) -> None:
         assert isinstance(view.node.family, SeriesFamily)
+        self.view = view
         self.node = view.node
         self.family = view.node.family
-        (self.part,) = view.parts
-        self.quadratic = self._quadratic()
-        """The `a` and `b` of the children's log likelihood, if that is exactly a x - b x² / 2."""
-        self.is_exact = self.quadratic is not None and not self.family.opens_apart
+        self.quadratic = quadratic
+        self.is_exact = quadratic is not None and not self.family.opens_apart
 
-    @staticmethod
-    def suits(view: LocalView) -> bool:
-        """Whether this is a series with its own density in every row, whose elements share no child."""
-        return isinstance(view.own.family, SeriesFamily) and view.own.mask is None and len(view.parts) == 1
+    @classmethod
+    def of(cls, view: LocalView) -> tuple[Likelihood, np.ndarray] | None:
+        """None unless this is a series with its own density in every row.
 
-    def _quadratic(self) -> tuple[Expr, Expr] | None:
-        closed = self.part.closed if self.part.owners else Closed("gaussian", IDENTITY, ZERO, ZERO)
-        if closed is None or closed.key != ("gaussian", IDENTITY):
+        Children that read several elements are left out if they are not normal. The mask marks the elements that
+        those read.
+        """
+        family = view.own.family
+        if not isinstance(family, SeriesFamily) or view.own.mask is not None:
             return None
-        return self._everywhere(closed.a), self._everywhere(closed.b)
-
-    def _everywhere(self, values: Expr) -> Expr:
-        """Values for the free elements, laid out like the node. The others have those of any."""
-        places = np.zeros(self.node.size, dtype=int)
-        places[self.part.elements] = np.arange(self.part.count)
-        return ops.take(ops.broadcast(values, (self.part.count,)), places.reshape(self.node.shape))
+        read = np.zeros(view.node.size + 1, dtype=bool)  # the last place takes the padding of -1
+        quadratic = as_quadratic(view)
+        if len(view.parts) == 1 or (quadratic is not None and not family.opens_apart):
+            return cls(view, quadratic), read[:-1]
+        single = []
+        for term in view.children:
+            owners = view.dependence.of_term(term)
+            if owners.shape[-1] == 1:
+                single.append(term)
+            else:
+                read[owners] = True
+        view = LocalView(view.own, single, view.free)
+        return cls(view, as_quadratic(view)), read[:-1]
 
     def _log_density(self, state: State, x: np.ndarray) -> np.ndarray:
-        part = self.part
+        (part,) = self.view.parts
         flat = np.zeros((self.node.size, state.rows))
         flat[part.elements] = part.bind(state, part.log_likelihood)(x.reshape(flat.shape)[part.elements])
         density = flat.reshape(x.shape)

@@ -12,7 +12,7 @@ import numpy as np
 from graphmod.analysis.local_view import LocalView
 from graphmod.analysis.state import State
 from graphmod.kernels.base import Kernel, accept, gain
-from graphmod.kernels.fields.series.banded import Root, Steps, by_row, end_to_end
+from graphmod.kernels.fields.series.banded import Root, Steps, by_row, end_to_end, symmetric_times
 from graphmod.kernels.fields.series.likelihood import Expansion, Likelihood
 from graphmod.kernels.slice import Slice
 
@@ -44,21 +44,28 @@ class Paths(Kernel):
 
     tunes_on_state = False
 
-    def __init__(self, view: LocalView, likelihood: Likelihood) -> None:
-        super().__init__([view.node])
-        self.node = view.node
+    def __init__(self, likelihood: Likelihood, free: np.ndarray) -> None:
+        node = likelihood.node
+        super().__init__([node])
+        self.node = node
         self.likelihood = likelihood
         self.family = likelihood.family
-        self.free = view.free.reshape(*view.node.shape, 1)
-        self.recursion = self.family.recursion(view.own.params)
-        self.residuals = view.node - self.recursion.forecast(view.node, range(self.family.length))
+        self.free = free.reshape(*node.shape, 1)
+        self.recursion = self.family.recursion(node.params)
+        self.residuals = node - self.recursion.forecast(node, range(self.family.length))
 
     @staticmethod
     def match(view: LocalView) -> list[Kernel] | None:
-        if not Likelihood.suits(view):
+        """Values that share a child which is not normal are held, and then moved one at a time."""
+        found = Likelihood.of(view)
+        if found is None:
             return None
-        likelihood = Likelihood(view)
-        return [ExactPaths(view, likelihood) if likelihood.is_exact else Stretches(view, likelihood)]
+        likelihood, entangled = found
+        free = view.free & ~entangled
+        if not free.any():
+            return None
+        kind = ExactPaths if likelihood.is_exact else Stretches
+        return [kind(likelihood, free), *_singles(view, view.free & entangled)]
 
     def _prior(self, rng: np.random.Generator, state: State) -> _Prior:
         shape = (*self.node.shape, state.rows)
@@ -85,23 +92,24 @@ class ExactPaths(Paths):
         assert self.likelihood.quadratic is not None
         shape = (*self.node.shape, state.rows)
         prior = self._prior(rng, state)
-        a, b = (end_to_end(state[each], shape) for each in self.likelihood.quadratic)
+        slope = end_to_end(state[self.likelihood.quadratic.slope], shape)
+        band = np.array([end_to_end(state[each], shape) for each in self.likelihood.quadratic.band])
         moving = end_to_end(self.free, shape)
-        root = Root(prior.steps.plus(b, moving), self.family.length)
+        root = Root(prior.steps.plus(list(band), moving), self.family.length)
         noise = rng.standard_normal(len(moving))
-        move = root.colour(root.forward(prior.slope + a - b * prior.x) + noise)
+        move = root.colour(root.forward(prior.slope + slope - symmetric_times(band, prior.x)) + noise)
         state[self.node] = by_row(np.where(moving & ~root.failed, prior.x + move, prior.x), shape)
 
 
 class Stretches(Paths):
     method = "Metropolis steps for stretches of the path, from a quadratic expansion"
 
-    def __init__(self, view: LocalView, likelihood: Likelihood) -> None:
-        super().__init__(view, likelihood)
+    def __init__(self, likelihood: Likelihood, free: np.ndarray) -> None:
+        super().__init__(likelihood, free)
         self.spacing = np.full(1, _FIRST_SPACING)
         """Of the knots, for each series of each row."""
-        self._singles = [Slice(part) for part in view.independent_parts]
-        self._may_have_modes = any(term.family.heavy_tailed for term in view.children)
+        self._singles = _singles(likelihood.view, free)
+        self._may_have_modes = any(term.family.heavy_tailed for term in likelihood.view.children)
         self._early = False
 
     def step(self, rng: np.random.Generator, state: State) -> None:
@@ -142,7 +150,7 @@ class Stretches(Paths):
         noise = rng.standard_normal(len(moving))
         move = moving * root.colour(root.forward(prior.slope + old.slope) + noise)
         new, new_root = self._expand(state, prior, prior.x + move, moving)
-        pulled = prior.steps.times(move)
+        pulled = symmetric_times(prior.steps.band, move)
         back = new_root.whiten(move) + new_root.forward(prior.slope - pulled + new.slope)
         density = new.log_density - old.log_density + move * (prior.slope - pulled / 2)
         proposals = new_root.log_diagonal - root.log_diagonal + (noise**2 - back**2) / 2
@@ -155,7 +163,7 @@ class Stretches(Paths):
         found = Expansion(
             *(end_to_end(each, shape) for each in self.likelihood.expand(state, by_row(x, shape)))
         )
-        return found, Root(prior.steps.plus(found.curvature, moving), self.family.length)
+        return found, Root(prior.steps.plus([found.curvature], moving), self.family.length)
 
     def tune(self, state: State, sweep: int, warmup: int) -> None:
         self._early = sweep + 1 < _EARLY_SHARE * warmup
@@ -164,3 +172,10 @@ class Stretches(Paths):
                 kernel.tune(state, sweep, warmup)
         change = np.exp(2 * gain(sweep, warmup) * (self._acceptance - _TARGET_ACCEPTANCE))
         self.spacing = np.clip(self.spacing * change, 1.0, _WIDEST_SPACING * self.family.length)
+
+
+def _singles(view: LocalView, free: np.ndarray) -> list[Kernel]:
+    """Steps that move each of these elements given its neighbours."""
+    if not free.any():
+        return []
+    return [Slice(part) for part in LocalView(view.own, view.children, free).independent_parts]

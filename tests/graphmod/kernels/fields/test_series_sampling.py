@@ -53,7 +53,20 @@ def gaps():
     return nd.AR("x", rho=[0.6, 0.3], sd=spread("sd"), df=4, first=normal("first"), observed=READINGS)
 
 
+def trend_with_errors():
+    trend = nd.RandomWalk("x", sd=spread("sd"), size=LENGTH)
+    return nd.AR("y", rho=[0.6, -0.3], mean=trend, sd=0.6, observed=ONES)
+
+
+def one_shared_child():
+    walk = nd.RandomWalk("x", sd=spread("sd"), size=LENGTH)
+    gap = nd.Logistic("gap", loc=walk[5] - walk[1], scale=0.3, observed=1)
+    return [gap, nd.Normal("y", mean=walk, sd=1, observed=ONES)]
+
+
 CASES = {
+    trend_with_errors: ["x: exact draw of the whole path", "sd: carrying x"],
+    one_shared_child: ["x: exact draw of the whole path", "x: adaptive slice", "sd: carrying x"],
     noisy_walk: ["x: exact draw of the whole path", "sd: carrying x"],
     counts: ["x: Metropolis steps for stretches", "sd: carrying x"],
     volatility: ["x: Metropolis steps for stretches", "rho: carrying x"],
@@ -67,7 +80,9 @@ def calibration(build):
 
     def alone(gibbs):
         carried = any(isinstance(kernel, Carrying) for kernel in gibbs.kernels)
-        gibbs.kernels = [k for k in gibbs.kernels if isinstance(k, paths.Paths | Carrying) or not carried]
+        gibbs.kernels = [
+            k for k in gibbs.kernels if isinstance(k, Carrying) or k.nodes[0].name == "x" or not carried
+        ]
         gibbs.rare = [False] * len(gibbs.kernels)
 
     return calibration_p_value(gm.Model(build()), rows=600, warmup=16, draws=9, thin=3, tamper=alone)
