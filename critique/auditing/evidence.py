@@ -44,7 +44,8 @@ class Evidence:
             draws = budgets.AUDIT_LOCAL.allows(cost_per_draw(self.known.view, "auto"))
             self.local = LocalCritique(post, node, post.spaced(draws), None, "auto", rng)
             self.pattern = self.local.pattern.ravel()
-            self.pi = np.where(np.isnan(self.pi), median(self.local.pi).ravel(), self.pi)
+            is_local = np.isnan(self.pi) | (node.family.lags > 0)  # the outliers of a series are its steps
+            self.pi = np.where(is_local, median(self.local.pi).ravel(), self.pi)
         self.pressure = pressure(post, node)
 
     def element_test(self, at: int) -> Significance:
@@ -87,6 +88,8 @@ class Evidence:
             return PINNED if self.known.pinned.flat[at] else _WITHOUT_DATA
         if self.local is not None:
             return self.local.reason.flat[at] or "it has no π"
+        if self.node.family.lags and at % self.node.shape[-1] < self.node.family.lags:
+            return "it starts the series, from a distribution that is improper"
         return UNPLACED if self.known.unplaced.flat[at] else self.search.reason or "it has no π"
 
     @property

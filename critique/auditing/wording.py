@@ -8,6 +8,7 @@ import numpy as np
 
 from critique.auditing.answers import Consequence
 from critique.auditing.evidence import Evidence
+from critique.auditing.steps import is_outlying_step, outlying_step
 from critique.probes.causes import Fault
 from critique.probes.node_search import NOTABLE, NodeSearch
 from critique.probes.probe import figure
@@ -53,7 +54,9 @@ def element(evidence: Evidence, at: int, consequence: Consequence | None, inflat
     side = "upper" if evidence.pi[at] > 0.5 else "lower"
     far = f"{figure(abs(evidence.size(at)))} sd"
     pattern = evidence.pattern[at]
-    if node.observed is not None:
+    if is_outlying_step(evidence, at):
+        seen, advice = outlying_step(evidence, at)
+    elif node.observed is not None:
         value = node.observed.flat[at]
         seen = f"{name} is {value:.6g}, {far} into the {side} tail of its {node.family.name} distribution."
         advice = "Check that value. If it is right, allow for outliers with heavier tails."
@@ -65,7 +68,8 @@ def element(evidence: Evidence, at: int, consequence: Consequence | None, inflat
         advice = "Try a weakly informative prior, and compare."
     else:
         seen = f"{name} {_SEEN.get(pattern, 'lies in the {side} tail of its prior').format(side=side)}."
-        seen += f" It lies {far} from that prior's centre." if np.isfinite(evidence.size(at)) else ""
+        if np.isfinite(evidence.size(at)) and not node.family.lags:
+            seen += f" It lies {far} from that prior's centre."
         usual = f"Check the data behind it. If they are right, give {node.name} heavier tails."
         is_effect = node.size > 1 and not evidence.search.is_prior
         advice = _ADVICE.get(pattern, usual if is_effect else "Re-examine that prior.")

@@ -167,7 +167,8 @@ class _Sorting:
         An element that they have only dragged along is none of them.
         """
         whole = self._whole
-        if self._site.node.family.event_ndim:  # whitened scores are not those of single elements
+        if self._site.node.family.event_ndim and not self._site.is_series:
+            # whitened scores are not those of single elements
             return [], whole, False
         most = int(np.clip(_OUTLYING_SHARE * whole.site.count, 2, _MOST_OUTLIERS))
         found: list[int] = []

@@ -17,6 +17,7 @@ from critique.shared.p_values import TRIM, log_p_min, log_p_min_error
 from critique.shared.significance import Significance
 from graphmod import Posterior
 from graphmod.analysis.state import State
+from graphmod.analysis.terms import Term
 from nodes import Node
 
 PI, SCORE = "π", "score"
@@ -39,7 +40,10 @@ class Outliers:
 
     def __init__(self, post: Posterior, node: Node, draws: int) -> None:
         self.node = node
-        self.uniforms = Uniforms.of_elements(post, node)
+        # In a series a jump is one outlying step, but would be two values that are out by less.
+        self.uniforms = (
+            Uniforms.of(post, Term.of(node)) if node.family.lags else Uniforms.of_elements(post, node)
+        )
         self._known = profile(post, node)
         self._tally = ElementTally(self.uniforms, draws, _CELLS)
         self._moments = np.zeros((2, self.uniforms.count))

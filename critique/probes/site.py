@@ -18,7 +18,7 @@ from critique.probes import outcomes
 from critique.probes.design import Design, Lookup, underived
 from critique.probes.groupings import Grouping
 from critique.probes.predictor import LinearPredictor
-from critique.probes.vectors import Span, per_group, standard
+from critique.probes.vectors import Span, is_affine, per_group, standard
 from graphmod import Posterior
 from graphmod.analysis.state import State
 from graphmod.analysis.terms import Term
@@ -106,6 +106,8 @@ class Site:
     expressions: dict[str, Expr] = field(default_factory=dict)
     """The user's covariates that change with the draw."""
     order: Column | None = None
+    time: Covariate | None = None
+    """For a series, its own last axis."""
     neighbours: Neighbours | None = None
     descriptors: list[Covariate] = field(default_factory=list)
     """The columns of the user's frame that the model holds, as the frame has them."""
@@ -124,6 +126,8 @@ class Site:
         site = cls(post, Uniforms.of(post, Term.of(node)))
         if site.is_placed:
             site._read(Design(node, site.uniforms.kept))
+        if site.is_placed and site.is_series:
+            site._add_time()
         return site
 
     @property
@@ -145,7 +149,18 @@ class Site:
     def is_placed(self) -> bool:
         """Whether it is probed, and each uniform belongs to one place. The whitening of a field mixes them."""
         family = self.node.family
-        return self.is_probed and self.node.ndim > family.event_ndim and family.components() is None
+        in_plate = self.node.ndim > family.event_ndim and family.components() is None
+        return self.is_probed and (in_plate or self.is_series)
+
+    @property
+    def is_series(self) -> bool:
+        """Whether the last axis is time, and the uniforms are those of the steps."""
+        return self.node.family.lags > 0
+
+    @property
+    def times(self) -> np.ndarray:
+        """For a series, the place of each uniform in time."""
+        return self.uniforms.kept % self.node.shape[-1]
 
     @cached_property
     def has_shape(self) -> bool:
@@ -215,6 +230,8 @@ class Site:
     def noun(self) -> str:
         """What the normal scores are called, at the start of a sentence."""
         name = self.node.name
+        if self.is_series:
+            return f"The innovations of {name}"
         return f"The effects in {name}" if self.node.observed is None else f"The residuals of {name}"
 
     def sample(self, state: State, rng: np.random.Generator) -> Sample:
@@ -255,6 +272,12 @@ class Site:
         named_first = sorted(design.lookups, key=lambda lookup: lookup.name is None)
         for grouping in [*(lookup.grouping for lookup in named_first), *design.factors]:
             self.add_grouping(grouping)
+
+    def _add_time(self) -> None:
+        """Time is a column that the model lacks, unless one of its covariates is that."""
+        self.time = Covariate("time", 1.0 * self.times)
+        if not any(is_affine(self.time.values, each.values) for each in self.covariates):
+            self.columns.append(Column(self.time))
 
     def _is_exposure(self, covariate: Covariate) -> bool:
         counts = self.node.integer and self.node.range[1].max() == np.inf

@@ -45,7 +45,9 @@ def _join(site: Site, sites: dict[Node, Site]) -> None:
     """The groups of a plate's own plates are groups of its children too."""
     for lookup in site.lookups:
         plate = sites.get(lookup.plate)
-        if plate is None or not plate.is_placed:
+        if (
+            plate is None or not plate.is_placed or plate.is_series
+        ):  # its uniforms are of steps, not of groups
             continue
         place = np.full(plate.node.size, -1)
         place[plate.uniforms.kept] = np.arange(plate.count)

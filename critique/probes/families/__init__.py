@@ -2,6 +2,7 @@
 
 from critique.probes.families.cells import Cells
 from critique.probes.families.group_means import GroupMean, GroupSize
+from critique.probes.families.lags import Lagged
 from critique.probes.families.link import Link
 from critique.probes.families.omitted import Factor, Omitted
 from critique.probes.families.pair import Pair
@@ -39,6 +40,7 @@ FAMILIES: dict[type[Probe], float] = {
     Skew: 1.0,
     Tails: 1.0,
     Serial: 1.0,
+    Lagged: 1.0,
     Spatial: 1.0,
 }
 """Each family and its weight in the sharing of the level. Where two explain the same residuals, the earlier is the

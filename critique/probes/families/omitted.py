@@ -45,9 +45,8 @@ class Omitted(Term):
                 weights = span.direction(values)
                 span.add(values)
                 if weights is not None:
-                    probe = cls(
-                        site, f"({covariate.name}{', squared' if squared else ''})", weights, covariate
-                    )
+                    about = f"({covariate.name}{', squared' if squared else ''})"
+                    probe = (_InTime if covariate is site.time else cls)(site, about, weights, covariate)
                     probe.squared = squared
                     yield probe.weighted(_SECOND_READING if squared else 1.0, column.doubt)
         for name, expr in site.expressions.items():
@@ -74,6 +73,17 @@ class Omitted(Term):
             f"The partial correlation is about {figure(size)}."
         )
         return Description(size, seen, f"Add {name} as a predictor of {self.site.node.name}.")
+
+
+class _InTime(Omitted):
+    """Every series has a time, so the user has left out no column."""
+
+    kind = "trend"
+    name = "a trend in time"
+
+    @property
+    def title(self) -> str:
+        return "a curve in time" if self.squared else self.name
 
 
 class _OmittedExpression(Omitted):
@@ -142,7 +152,7 @@ def is_coded(covariate: Covariate) -> bool:
 def _axes(site: Site) -> Iterator[Grouping]:
     """An axis takes the name of a covariate that differs along it alone."""
     node = site.node
-    if node.ndim < 2 or node.family.event_ndim or not site.is_placed:
+    if node.ndim < 2 or (node.family.event_ndim and not site.is_series) or not site.is_placed:
         return
     for axis, places in enumerate(np.unravel_index(site.uniforms.kept, node.shape)):
         which = ("row", "column")[axis] if node.ndim == 2 else f"place along axis {axis}"

@@ -49,6 +49,8 @@ class Serial(Dependence):
 
     @classmethod
     def find(cls, site: Site) -> Iterator[Probe]:
+        if site.is_series:  # it has its own order, and `Lagged` probes
+            return
         seen: list[Serial] = []
         for probe in _candidates(site):
             if len(probe.earlier) >= SMALLEST_PLATE and not any(map(probe.repeats, seen)):

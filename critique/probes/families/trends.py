@@ -9,6 +9,7 @@ import numpy as np
 
 from critique.elements.covariates import Covariate
 from critique.probes.probe import Description, Probe, figure
+from critique.probes.regression import in_scores
 from critique.probes.residuals import Residuals
 from critique.probes.site import Site
 from critique.probes.statistic import ProbeTest
@@ -28,7 +29,9 @@ class Trend(Term):
     def find(cls, site: Site) -> Iterator[Probe]:
         for covariate in site.covariates + ([] if site.below else site.settings):
             span = Span(site.count) if covariate in site.covariates else site.span
-            weights = span.direction(covariate.values)
+            # What a free slope fits in a series is the covariate as its steps see it.
+            column = in_scores(site, standard(covariate.values)) if site.is_series else covariate.values
+            weights = span.direction(column)
             if weights is not None:
                 yield cls(site, f"in {covariate.name}", weights, covariate)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 from scipy import special
@@ -24,6 +25,8 @@ _KURTOSIS = 1.3
 """The excess kurtosis of h₂ of a score so clipped."""
 _LEAST_VARIANCE = 1e-3
 """As a share of the common one. A group of equal values would have no logarithm."""
+_SHORTEST_PERIOD = 15
+"""So many steps give their sd to about 18%. A series longer than its square has longer periods."""
 
 
 class Variances(UnequalSpreads, Contrasts):
@@ -44,6 +47,8 @@ class Variances(UnequalSpreads, Contrasts):
         for grouping, doubt, weight in with_unused_factors(site):
             if not grouping.is_among(held):
                 yield cls(site, grouping).weighted(weight, doubt)
+        if site.is_series and site.is_placed and (periods := _periods(site)).has_repeats:
+            yield cls(site, periods)
 
     def components(self, scores: Scores) -> np.ndarray:
         return self.contrasted(scores.h(2, _CLIP))
@@ -80,3 +85,12 @@ class Variances(UnequalSpreads, Contrasts):
         codes = self.grouping.codes
         ratios = np.exp(np.where(codes < 0, mean, shrunk[codes]))
         return ratios * np.mean(residuals.centre**2 / residuals.reliability / ratios) / residuals.dispersion
+
+
+def _periods(site: Site) -> Grouping:
+    """Stretches of time, in which a spread that comes and goes would show."""
+    length = site.node.shape[-1]
+    count = max(length // max(_SHORTEST_PERIOD, round(length**0.5)), 1)
+    starts = np.linspace(0, length, count + 1).astype(int)
+    labels = [f"{start} to {stop - 1}" for start, stop in pairwise(starts)]
+    return Grouping.of("period", np.searchsorted(starts, site.times, "right") - 1, labels.__getitem__)

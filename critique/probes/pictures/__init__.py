@@ -31,6 +31,7 @@ _PICTURES: dict[type[Probe], Callable[[Any, Residuals], Picture]] = {
     families.Slopes: groups.slopes,
     families.Variances: groups.variances,
     families.Serial: correlations.serial,
+    families.Lagged: correlations.lagged,
     families.Spatial: correlations.spatial,
     families.Pair: correlations.pair,
     families.Spread: rootogram.spread,

@@ -7,11 +7,12 @@ the scores have in the posterior, and the pictures allow for that.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, takewhile
 
 import numpy as np
 from scipy import sparse
 
+from critique.probes.families.lags import Lagged, pairs_apart
 from critique.probes.families.pair import Pair
 from critique.probes.families.serial import Serial
 from critique.probes.families.spatial import Spatial
@@ -43,6 +44,14 @@ _Pairs = tuple[np.ndarray, np.ndarray]
 def serial(probe: Serial, residuals: Residuals) -> Picture:
     chart = _correlogram(f"lag {probe.about}", probe, residuals, islice(_lags(probe), _MOST_LAGS))
     return Picture(f"{probe.site.noun}: their correlogram", _BAND, [chart])
+
+
+def lagged(probe: Lagged, residuals: Residuals) -> Picture:
+    lags = (pairs_apart(probe.site, lag) for lag in range(1, max(_MOST_LAGS, probe.lag + 1) + 1))
+    shown = takewhile(lambda pairs: len(pairs[0]) >= _FEWEST_PAIRS * len(probe.earlier), lags)
+    return Picture(
+        f"{probe.site.noun}: their correlogram", _BAND, [_correlogram("lag", probe, residuals, shown)]
+    )
 
 
 def spatial(probe: Spatial, residuals: Residuals) -> Picture:
