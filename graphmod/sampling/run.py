@@ -210,7 +210,7 @@ def _run_to_convergence(engine: Engine, trace: _Trace, min_ess: float, bar: Any)
         trace.extend(engine, more, bar.update)
         draws = {node: _stacked(trace.kept, node) for node in engine.model.joint.free}
         with np.errstate(all="ignore"):  # chains that drift overflow
-            rough = [rough_ess_and_rhat(values.reshape(*values.shape[:2], -1)) for values in draws.values()]
+            rough = [rough_ess_and_rhat(_unknown_part(node, values)) for node, values in draws.items()]
         shortfall, worst_rhat = _shortfall([r[0] for r in rough], [r[1] for r in rough], min_ess)
         long_and_mixed = worst_rhat < _UNMIXED_RHAT and trace.sweeps > _LONG_RUN
         if shortfall <= _NEARLY_ENOUGH or long_and_mixed or trace.sweeps >= cap:
@@ -222,6 +222,12 @@ def _run_to_convergence(engine: Engine, trace: _Trace, min_ess: float, bar: Any)
         more = min(int(len(trace.kept) * trace.thin * growth), cap - trace.sweeps)
         if worst_rhat > _UNMIXED_RHAT:
             del trace.kept[: len(trace.kept) // 2]
+
+
+def _unknown_part(node: Node, values: np.ndarray) -> np.ndarray:
+    """The draws as `(chain, draw, element)`, without any data, whose rounding would pass for a stuck chain."""
+    flat = values.reshape(*values.shape[:2], -1)
+    return flat if node.observed is None else flat[..., node.missing.ravel()]
 
 
 def _shortfall(sizes: Any, rhats: Any, min_ess: float) -> tuple[float, float]:
