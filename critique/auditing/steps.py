@@ -26,7 +26,7 @@ def outlying_step(evidence: Evidence, at: int) -> tuple[str, str]:
     far = f"{name}{value} lies {figure(abs(score))} sd {'above' if score > 0 else 'below'}"
     if time < node.family.lags:
         seen = f"{far} where the model starts {node.name}."
-        return seen, "Re-examine that start, which first= sets."
+        return seen, "Check the data at that time, and the start, which first= sets."
     seen = f"{far} where the values before it lead."
     if abs(evidence.size(at - 1)) > max(abs(score), _FAR_TOO):
         earlier = node.element_name(at - 1)

@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
 from critique.probes.links import Dependence
+from critique.probes.predictor import typical
 from critique.probes.probe import Description, Probe, Tilt, figure
 from critique.probes.residuals import Residuals
 from critique.probes.site import SMALLEST_PLATE, Site
 from critique.probes.statistic import ProbeTest
+from nodes.fields.series.family import SeriesFamily
 
 _BEYOND_ORDER = 2
 """Lags are tried up to this far beyond the model's own, since the fit absorbs most of those."""
@@ -20,6 +23,12 @@ _SEASONAL = 0.25
 """The weight of each, since at most one or two can apply."""
 _FEWEST_CYCLES = 3
 """A season is tried only if the series holds this many of its cycles."""
+_MOST_BEYOND = 12
+"""A partial autocorrelation reads innovations up to this far beyond its lag. Earlier ones hold little of it."""
+_NEGLIGIBLE = 0.05
+"""A lag with less weight holds a four-hundredth of the information, and is left out."""
+_ONE_LAG = 0.98
+"""With this much weight on one lag, as in a random walk, it is the plain correlation again."""
 
 
 class Lagged(Dependence):
@@ -44,21 +53,27 @@ class Lagged(Dependence):
             probe = cls(site, lag)
             if len(probe.earlier) >= SMALLEST_PLATE:
                 yield probe.weighted(weights[lag])
+        partial = _NextLag(site, _backward_weights(site))
+        if len(partial.earlier) >= SMALLEST_PLATE and np.abs(partial.by_lag).max() < _ONE_LAG:
+            yield partial
 
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
         size = self._as_seen(residuals) if self.site.is_exact else self.correlation(test)
-        seen = (
+        return Description(size, self._seen(size), self._remedy(test.is_up))
+
+    def _seen(self, size: float) -> str:
+        return (
             f"{self.site.noun} are correlated {self.about}, where the model has them independent. "
             f"The correlation is about {figure(size)}."
         )
-        return Description(size, seen, self._remedy(test.is_up))
 
     def tilt(self, test: ProbeTest, residuals: Residuals) -> Tilt | None:
         """A further lag changes what the others mean, which correlated innovations would not show."""
         return None
 
     def _as_seen(self, residuals: Residuals) -> float:
-        return float(np.corrcoef(residuals.centre[self.earlier], residuals.centre[self.later])[0, 1])
+        past = self.before @ residuals.centre
+        return float(np.corrcoef(past[self.later], residuals.centre[self.later])[0, 1])
 
     def _remedy(self, is_up: bool) -> str:
         node = self.site.node
@@ -71,11 +86,53 @@ class Lagged(Dependence):
         return f"{longer}."
 
 
+class _NextLag(Lagged):
+    """The partial autocorrelation at the first lag that the model lacks, which is the score for adding it.
+
+    The fit spreads that fault over several plain lags, and absorbs part of each. `by_lag` weighs them, from lag 1.
+    """
+
+    def __init__(self, site: Site, by_lag: np.ndarray) -> None:
+        super().__init__(site, site.node.family.lags + 1)
+        self.about = f"at lag {self.lag}, given the shorter ones"
+        self.by_lag = by_lag
+        self.before = sparse.csr_array((self.count, self.count))
+        for place in np.flatnonzero(by_lag):
+            earlier, later = pairs_apart(site, int(place) + 1)
+            entries = np.full(len(later), by_lag[place]), (later, earlier)
+            self.before += sparse.csr_array(entries, shape=self.before.shape)
+        self.links = self.before + self.before.T
+
+    @property
+    def complete_variance(self) -> float:
+        return 2.0 * float((self.links.data**2).sum())
+
+    def _seen(self, size: float) -> str:
+        return (
+            f"Each value of {self.site.node.name} depends on that {self.lag} steps before, which the model leaves out. "
+            f"The partial autocorrelation at that lag is about {figure(size)}."
+        )
+
+
+def _backward_weights(site: Site) -> np.ndarray:
+    """What is new in the value one lag beyond the model's, as a sum of earlier innovations with length 1."""
+    node = site.node
+    assert isinstance(node.family, SeriesFamily)
+    lags = node.family.recursion(node.params).lags
+    rho = np.array([typical(site.post, site.uniforms, lag[..., -1:]).mean() for lag in lags])
+    order = len(rho)
+    padded = np.concatenate([np.zeros(order), -rho[::-1], [1.0], np.zeros(_MOST_BEYOND)])
+    for k in range(order, len(padded)):
+        padded[k] += rho[::-1] @ padded[k - order : k]
+    weights = padded[order:]
+    weights[np.abs(weights) < _NEGLIGIBLE * np.linalg.norm(weights)] = 0.0
+    return weights / np.linalg.norm(weights)
+
+
 def pairs_apart(site: Site, lag: int) -> tuple[np.ndarray, np.ndarray]:
     """The uniforms of one series that lie `lag` steps apart: the earlier of each pair, and the later."""
     node = site.node
-    rows = np.full(node.size, -1)
-    rows[site.uniforms.kept] = np.arange(site.count)
-    rows = rows.reshape(-1, node.shape[-1])
+    rows = np.full((node.size // node.shape[-1], node.shape[-1]), -1)
+    rows.flat[site.uniforms.kept] = np.arange(site.count)
     both = (rows[:, :-lag] >= 0) & (rows[:, lag:] >= 0)
     return rows[:, :-lag][both], rows[:, lag:][both]

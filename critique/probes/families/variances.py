@@ -92,5 +92,6 @@ def _periods(site: Site) -> Grouping:
     length = site.node.shape[-1]
     count = max(length // max(_SHORTEST_PERIOD, round(length**0.5)), 1)
     starts = np.linspace(0, length, count + 1).astype(int)
-    labels = [f"{start} to {stop - 1}" for start, stop in pairwise(starts)]
+    names = site.node.labels[-1] or range(length)
+    labels = [f"{names[start]} to {names[stop - 1]}" for start, stop in pairwise(starts)]
     return Grouping.of("period", np.searchsorted(starts, site.times, "right") - 1, labels.__getitem__)

@@ -37,7 +37,10 @@ def as_quadratic(view: LocalView) -> Quadratic | None:
             return None
         a = a + _scattered(view, part.elements, part.closed.a)
         b = b + _scattered(view, part.elements, part.closed.b)
-    return _banded(view, a, b, width) if width else Quadratic(a, [b])
+    if not width:
+        return Quadratic(a, [b])
+    # A product of two values is normal in each, but not in both.
+    return None if view.node in b.variables else _banded(view, a, b, width)
 
 
 def _width(view: LocalView) -> int | None:

@@ -100,6 +100,12 @@ def test_calibration(build):
     assert calibration(build) > LEVEL
 
 
+def test_a_product_of_values_is_not_taken_for_a_normal_likelihood():
+    walk = nd.RandomWalk("x", sd=1, size=LENGTH + 1)
+    assert "whole path" in methods(gm.Model(nd.Normal("y", mean=walk[1:] + walk[:-1], sd=1, observed=ONES)))
+    assert "path" not in methods(gm.Model(nd.Normal("y", mean=walk[1:] * walk[:-1], sd=1, observed=ONES)))
+
+
 def without_jacobian(monkeypatch):
     monkeypatch.setattr(_LogJacobian, "log_kernel", lambda self, xp, x: 0 * x)
 
@@ -134,7 +140,7 @@ def test_a_noisy_walk_has_the_posterior_of_the_dense_normal():
         weights.append(stats.multivariate_normal(cov=marginal).pdf(READINGS[seen]))
         means.append(gain @ READINGS[seen])
         squares.append(means[-1] ** 2 + (prior - gain @ prior[seen]).diagonal())
-    post = gm.Model(noisy_walk()).sample(seed=1, chains=32, draws=150, warmup=30, progress=False)
+    post = gm.Model(noisy_walk()).sample(seed=1, chains=48, draws=80, warmup=20, progress=False)
     assert errors(post["sd"], np.average(sds, weights=weights)) < 4
     assert errors(post["x"], np.average(means, 0, weights)) < 4
     assert errors(post["x"] ** 2, np.average(squares, 0, weights)) < 4
@@ -155,6 +161,12 @@ def test_jax_has_the_density_of_the_innovations_and_its_gradient(build):
         value, gradient = jax.jit(jax.value_and_grad(lambda u: density.log_density(u, JAX)[0]))(point)
     assert float(value) == pytest.approx(density.log_density(point)[0])
     assert np.ravel(gradient) == pytest.approx(slopes, abs=1e-5)
+
+
+def test_the_data_of_a_series_with_forecasts_do_not_lengthen_the_run():
+    data = np.append(np.random.default_rng(0).normal(size=30), np.nan)
+    post = gm.Model(nd.RandomWalk("y", sd=1, observed=data)).sample(seed=1, min_ess=400, progress=False)
+    assert post.draws < 500
 
 
 @pytest.mark.parametrize("order", [1, 2])
@@ -186,5 +198,5 @@ def test_memory_grows_in_proportion_to_the_length():
         finally:
             tracemalloc.stop()
 
-    # A single dense matrix of the longer series would take 72 MB.
-    assert peak(3000) < min(5 * peak(750), 50e6)
+    # A single dense matrix of the longer series would take 32 MB.
+    assert peak(2000) < min(5 * peak(500), 25e6)
