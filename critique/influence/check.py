@@ -147,7 +147,9 @@ def tail_influence(
         wanted.remove(i)
         if refit is True or estimates[i].doubts:
             estimates[i].doubts.append(
-                "a prior with a factor is only reweighted: state it as a node to refit it"
+                "a series that is not normal is only reweighted: fit it again with a smaller df="
+                if swapped.family.lags
+                else "a prior with a factor is only reweighted: state it as a node to refit it"
             )
     refitted = refitting.refit(fit, [swaps[i] for i in wanted], quantities, precision, rng, n_jobs, progress)
     for i, estimate in zip(wanted, refitted, strict=True):

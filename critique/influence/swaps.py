@@ -46,8 +46,13 @@ def local_prior(post: Posterior, node: Node, elements: np.ndarray) -> Term:
 
 
 def can_refit(post: Posterior, node: Node) -> bool:
-    """Whether its twin can be sampled. That of a prior with factors would take an integral at every step."""
-    return not profile(post, node).factors
+    """Whether its twin can be sampled.
+
+    That of a prior with factors, or of a series that is not normal, would take an integral at every step.
+    """
+    known = profile(post, node)
+    is_numerical_series = node.family.lags and known.prior.family.location is None
+    return not (known.factors or is_numerical_series)
 
 
 def _why_no_twin(post: Posterior, node: Node, at: np.ndarray) -> str:

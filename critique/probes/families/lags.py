@@ -13,7 +13,6 @@ from critique.probes.probe import Description, Probe, Tilt, figure
 from critique.probes.residuals import Residuals
 from critique.probes.site import SMALLEST_PLATE, Site
 from critique.probes.statistic import ProbeTest
-from nodes.fields.series.family import SeriesFamily
 
 _BEYOND_ORDER = 2
 """Lags are tried up to this far beyond the model's own, since the fit absorbs most of those."""
@@ -117,9 +116,8 @@ class _NextLag(Lagged):
 def _backward_weights(site: Site) -> np.ndarray:
     """What is new in the value one lag beyond the model's, as a sum of earlier innovations with length 1."""
     node = site.node
-    assert isinstance(node.family, SeriesFamily)
-    lags = node.family.recursion(node.params).lags
-    rho = np.array([typical(site.post, site.uniforms, lag[..., -1:]).mean() for lag in lags])
+    lags = node.family.lag_coefficients(**node.params)
+    rho = np.array([typical(site.post, site.uniforms, lag).mean() for lag in lags])
     order = len(rho)
     padded = np.concatenate([np.zeros(order), -rho[::-1], [1.0], np.zeros(_MOST_BEYOND)])
     for k in range(order, len(padded)):

@@ -98,6 +98,9 @@ class SeriesFamily(Family):
             self._spliced(early.scale, late.scale),
         )
 
+    def lag_coefficients(self, **params: Expr) -> list[Expr]:
+        return [lag[..., -1:] for lag in self.recursion(params).lags]
+
     def _spliced(self, opening: Any, steps: Any) -> Expr:
         return spliced(opening, steps, self.order, self.length)
 

@@ -194,7 +194,8 @@ def everything():
     y = nd.Normal("y", mean=mean, sd=1, observed=np.maximum(data, np.quantile(data, 0.2)))
     counts = nd.Poisson("counts", rate=nd.Gamma("rate", shape=2, rate=1), observed=rng.poisson(2, 50))
     by = {f"u{HOSTILE}": rng.normal(size=count), f"f{HOSTILE}": rng.choice(labels[:4], count)}
-    post = gm.Model(y, counts).sample(seed=1, chains=4, draws=100, warmup=100)
+    walk = nd.RandomWalk(f"walk{HOSTILE}", sd=1, observed=np.cumsum(rng.normal(size=40)))
+    post = gm.Model(y, counts, walk).sample(seed=1, chains=4, draws=100, warmup=100)
     return cq.probe(post, by=by, neighbours={"y": rng.random((count, 2))})
 
 
