@@ -11,6 +11,7 @@ from graphmod.analysis.local_view import LocalView
 from graphmod.kernels import fields, multivariate, regression
 from graphmod.kernels.adapted_directions import MOST_ADAPTED, AdaptiveBlock, is_blockable
 from graphmod.kernels.base import Kernel
+from graphmod.kernels.circular_slice import CircularSlice
 from graphmod.kernels.conjugate import Conjugate
 from graphmod.kernels.enumeration import Enumeration
 from graphmod.kernels.from_prior import FromPrior
@@ -40,6 +41,7 @@ NODE_RULES: list[Callable[[LocalView], list[Kernel] | None]] = [
     Conjugate.match,
     Enumeration.match,
     regression.match_elements,
+    CircularSlice.match,
     Lattice.match,
     Slice.match,
 ]

@@ -113,13 +113,15 @@ def test_a_signature_that_is_out_of_step_with_its_family_is_noticed():
 def test_each_keyword_of_the_signature_is_read(kind):
     values = {"graph": [[0, 1], [1, 0]], "n": 3, "concentration": [1, 1], "order": 2, "cholesky": np.eye(2)}
     values |= {"cutpoints": [0, 1], "components": nd.Normal("c", mean=[0, 1], sd=1)}
-    if kind in (nd.Categorical, nd.Mixture):
+    if kind in (nd.Categorical, nd.Mixture, nd.Multinomial):
         values["p"] = [0.5, 0.5]
-    if kind in (nd.MvNormal, nd.Wishart, nd.InverseWishart):
+    if kind in (nd.MvNormal, nd.MvStudentT, nd.Wishart, nd.InverseWishart):
         values |= {"df": 3, "cov": np.eye(2), "precision": np.eye(2), "scale": np.eye(2)}
     shared = {nd.Uniform: {"lower": 0, "upper": 1}, nd.ZeroSumNormal: {"size": 2}}.get(kind, {})
     required, optional = choices_in_signature(kind)
     calls = [required | {key} for key in optional - {"total"}] or [required]
+    if kind is nd.BetaBinomial:
+        calls = [{"n", "a", "b"}, {"n", "p", "concentration"}]
     for keys in calls:
         node = kind("x", **{key: values.get(key, 0.5) for key in keys}, **shared)
         assert set(node.declared) >= keys - {"graph", "order", "components"}

@@ -6,8 +6,9 @@ from support.calibration import LEVEL, calibration_p_value, methods
 
 import graphmod as gm
 import nodes as nd
-from graphmod.kernels import regression
+from graphmod.kernels import circular_slice, regression
 from graphmod.kernels.conjugate import Conjugate
+from graphmod.kernels.multivariate.count_exchange import CountExchange
 from graphmod.kernels.reparameterised import Reparameterised
 from graphmod.kernels.slice import Slice
 from nodes.numerics.support import Unconstrained
@@ -135,7 +136,26 @@ def other_locations():
     ]
 
 
+def count_vectors():
+    shares = nd.softmax(normal("b") * np.arange(3))
+    cases = nd.Multinomial("z", n=[4, 30], p=shares)
+    return nd.Poisson("y", rate=0.5 + cases, observed=np.ones((2, 3)))
+
+
+def counts_by_group():
+    shares = nd.Dirichlet("p", concentration=[0.5, 1, 2], size=2)
+    counts = [[1, 2, 3], [np.nan] * 3, [0, 4, 2]]
+    return nd.Multinomial("y", n=6, p=shares[[0, 1, 1]], observed=counts)
+
+
+def direction():
+    return nd.VonMises("y", loc=nd.VonMises("a", loc=3, concentration=2), concentration=3, observed=ONES[:2])
+
+
 CASES = {
+    count_vectors: ["z: slice steps between pairs of categories"],
+    counts_by_group: ["p: exact Dirichlet"],
+    direction: ["a: adaptive slice round the circle"],
     log_linked: ["Metropolis step", "adapted directions", "shift against u"],
     other_locations: ["b: Metropolis step", "c: exact joint normal"],
     conjugate_normal: ["exact normal draw", "exact gamma draw"],
@@ -197,6 +217,20 @@ def without_restoring_the_effects(monkeypatch):
     monkeypatch.setattr(Reparameterised, "_within", forgetful)
 
 
+def without_the_prior_of_the_counts(monkeypatch):
+    set_up = CountExchange.__init__
+
+    def forgetful(self, part):
+        set_up(self, part)
+        self._density = part.log_likelihood
+
+    monkeypatch.setattr(CountExchange, "__init__", forgetful)
+
+
+def without_going_round(monkeypatch):
+    monkeypatch.setattr(circular_slice, "wrapped", lambda xp, angle: np.clip(angle, -np.pi, np.pi))
+
+
 def without_moving(monkeypatch):
     monkeypatch.setattr(Slice, "step", lambda *_: None)
 
@@ -209,6 +243,8 @@ def without_moving(monkeypatch):
         (without_truncation, truncated),
         (without_restoring_the_effects, hierarchy),
         (without_moving, counted),
+        (without_the_prior_of_the_counts, count_vectors),
+        (without_going_round, direction),
     ],
 )
 def test_a_broken_kernel_fails(monkeypatch, breakage, build):
