@@ -1,6 +1,7 @@
 """The table of probes."""
 
 from critique.probes.families.cells import Cells
+from critique.probes.families.components import Components
 from critique.probes.families.group_means import GroupMean, GroupSize
 from critique.probes.families.lags import Lagged
 from critique.probes.families.link import Link
@@ -15,11 +16,13 @@ from critique.probes.families.squares import Squares
 from critique.probes.families.ties import Ties
 from critique.probes.families.trends import Curve, Interaction, Trend
 from critique.probes.families.variances import Variances
+from critique.probes.families.zero_chance import ZeroChance
 from critique.probes.families.zeros import Zeros
 from critique.probes.probe import Probe
 
 FAMILIES: dict[type[Probe], float] = {
     Level: 1.0,
+    ZeroChance: 1.0,
     Trend: 1.0,
     GroupMean: 1.0,
     GroupSize: 0.5,
@@ -39,6 +42,7 @@ FAMILIES: dict[type[Probe], float] = {
     Variances: 1.0,
     Skew: 1.0,
     Tails: 1.0,
+    Components: 2.0,
     Serial: 1.0,
     Lagged: 1.0,
     Spatial: 1.0,

@@ -36,6 +36,7 @@ _PICTURES: dict[type[Probe], Callable[[Any, Residuals], Picture]] = {
     families.Pair: correlations.pair,
     families.Spread: rootogram.spread,
     families.Zeros: rootogram.zeros,
+    families.ZeroChance: rootogram.zero_chance,
     families.Skew: quantiles.standardised,
     families.Tails: quantiles.standardised,
     families.Ties: quantiles.standardised,
