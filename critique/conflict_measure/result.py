@@ -20,9 +20,11 @@ from graphmod import Posterior
 from graphmod.analysis.basis import IDENTITY
 from graphmod.analysis.local_view import ElementClass
 from graphmod.analysis.state import State
+from graphmod.rewrites.charts import in_coordinates
 from graphmod.runtime.memory import require_memory
 from nodes import Node
 from nodes.distributions.normal import NormalFamily
+from nodes.multivariate.charts import Charted
 from nodes.numerics.backend import NUMPY
 
 if TYPE_CHECKING:
@@ -66,8 +68,14 @@ class ConflictMeasure(Result):
     """
 
     def __init__(self, post: Posterior, node: Node, most: int | None, shortcut: bool) -> None:
-        self.node = node
         self.method, self.reason = np.full((2, node.size), "", dtype=object)
+        if isinstance(chart := node.family, Charted):
+            self.reason[profile(post, node).spent.ravel()] = chart.why_spent
+            rewrite = in_coordinates(post.model, node, chart)
+            post = rewrite.draws(post)
+            node = rewrite.node(node)
+            self.note = rewrite.note
+        self.node = node
         parts = self._usable_parts(profile(post, node))
         closed = {part: shortcut and _both_normal(part) for part in parts}
         work = sum(

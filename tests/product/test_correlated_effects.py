@@ -70,16 +70,28 @@ def test_both_forms_have_one_audit(fits):
     pd.testing.assert_frame_equal(centred, non_centred, rtol=1e-4)
 
 
-def test_pi_and_psi_of_the_correlation_are_what_a_grid_gives(fits):
-    found = cq.local(fits[1], "corr", max_draws=None, seed=1)
-    r = fits[0]["corr"][0, 0, 1, 0]
-    a, b = ((fits[0]["own"] - fits[0]["centre"][:, :, None]) / fits[0]["sd"][:, :, None])[0, 0].T
+def first_draw_on_a_grid(post):
+    """Values of the correlation, with its prior and its lifted likelihood."""
+    a, b = ((post["own"][0, 0] - post["centre"][0, 0]) / post["sd"][0, 0]).T
     grid = np.linspace(-1, 1, 40001)[1:-1]
-    log_likelihood = -GROUPS / 2 * np.log1p(-(grid**2)) - (a @ a + b @ b - 2 * grid * (a @ b)) / (
-        2 - 2 * grid**2
-    )
-    for side, weights in ((found.pi, 1 - grid**2), (found.psi, np.exp(log_likelihood))):
-        assert side[..., 1, 0].flat[0] == pytest.approx(weights[grid < r].sum() / weights.sum(), abs=2e-3)
+    squares = (a @ a + b @ b - 2 * grid * (a @ b)) / (1 - grid**2)
+    return grid, 1 - grid**2, np.exp(-GROUPS / 2 * np.log1p(-(grid**2)) - squares / 2)
+
+
+def test_pi_and_psi_of_the_correlation_are_what_a_grid_gives(fits):
+    found = cq.local(fits[1], "corr", seed=1)
+    grid, prior, likelihood = first_draw_on_a_grid(fits[0])
+    below = grid < fits[0]["corr"][0, 0, 1, 0]
+    for side, weights in ((found.pi, prior), (found.psi, likelihood)):
+        assert side[0, 1, 0] == pytest.approx(weights[below].sum() / weights.sum(), abs=2e-3)
+
+
+def test_ohagans_measure_of_the_correlation_is_what_a_grid_gives(fits):
+    grid, prior, likelihood = first_draw_on_a_grid(fits[0])
+    height = np.minimum(prior / prior.max(), likelihood / likelihood.max())[grid > 0].max()
+    found = cq.ohagan(fits[1], "corr", 480)
+    assert found.values[0, 1, 0] == pytest.approx(-2 * np.log(height), rel=0.01)
+    assert np.isnan(found.median[0]).all() and "above its diagonal" in found.reason[0, 1]
 
 
 def test_elements_are_chosen_with_components_last(written):

@@ -62,17 +62,19 @@ class Omitted(Term):
     def describe(self, test: ProbeTest, residuals: Residuals) -> Description:
         size = self.correlation(test, residuals)
         name = self.along.name
+        part = self.part[0]
+        noun = self.site.noun.removesuffix(self.site.node.name) + part
         if self.squared:
             seen = (
-                f"{self.site.noun} curve {'upwards' if test.is_up else 'downwards'} in {name}. "
+                f"{noun} curve {'upwards' if test.is_up else 'downwards'} in {name}. "
                 f"Their partial correlation with its square is about {figure(size)}."
             )
             return Description(size, seen, f"Add {name} and its square, or a spline in it.")
         seen = (
-            f"{self.site.noun} {'rise' if test.is_up else 'fall'} with {name}, which the model leaves out. "
+            f"{noun} {'rise' if test.is_up else 'fall'} with {name}, which the model leaves out. "
             f"The partial correlation is about {figure(size)}."
         )
-        return Description(size, seen, f"Add {name} as a predictor of {self.site.node.name}.")
+        return Description(size, seen, f"Add {name} as a predictor of {part}.")
 
 
 class _InTime(Omitted):

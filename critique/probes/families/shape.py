@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from critique.probes.components import has_covariance
 from critique.probes.probe import SHAPES, Description, Probe, Tilt, figure, with_article
 from critique.probes.residuals import Residuals
 from critique.probes.site import Site
@@ -234,7 +235,7 @@ class Tails(Shape):
                 "They may fall into clusters. Look for a grouping that the model lacks, or try a Mixture."
             )
         elif node.family.location and not node.family.heavy_tailed:
-            remedy = "Try a Student t distribution."
+            remedy = "Try an MvStudentT." if has_covariance(self.site) else "Try a Student t distribution."
         else:
             remedy = "Try a distribution with heavier tails, or a Mixture."
         return Description(size, seen, remedy)
