@@ -253,6 +253,10 @@ class Family:
         """`separated`, where the elements are not all of one family. Each part ends with a mask of its own, or None."""
         return [(*self.separated(x, **params), None)]
 
+    def lag_coefficients(self, **params: Expr) -> list[Expr]:
+        """For a series, the weight that its last step gives each earlier value, the nearest first."""
+        return []
+
     def margin(
         self, known: np.ndarray, x: Expr, **params: Expr
     ) -> tuple[Family, Expr, dict[str, Expr]] | None:

@@ -144,7 +144,7 @@ def _kind(node: Plate) -> str:
         return "deterministic"
     if node.observed is not None:
         return "observed"
-    return "latent" if node.family.components() is None else "undirected"
+    return "latent" if node.family.components() is None or node.family.lags else "undirected"
 
 
 def _words(node: Plate) -> list[tuple[str, float]]:
@@ -152,7 +152,7 @@ def _words(node: Plate) -> list[tuple[str, float]]:
     details = ["size " + " × ".join(f"{n:,}" for n in node.shape)] if node.shape else []
     if isinstance(node, Node):
         parts = node.family.components()
-        if parts is not None:
+        if parts is not None and not node.family.lags:
             areas = sum(map(len, parts))
             noun = "component" if len(parts) == 1 else "components"
             details = [f"undirected: {areas:,} areas, {len(parts):,} {noun}"]

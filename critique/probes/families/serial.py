@@ -81,9 +81,8 @@ class Serial(Dependence):
         if self.grouping is not None and self.grouping.is_among(self.site.groupings):
             seen += " In short series it is really higher, since the groups' effects take up part of it."
         what = "effects" if self.site.outcome is None or self.site.node.integer else "errors"
-        return Description(
-            size, seen, f"Try autoregressive {what}, or a smooth function of {self.order.name}."
-        )
+        remedy = f"Try autoregressive {what} (AR, RandomWalk), or a smooth function of {self.order.name}."
+        return Description(size, seen, remedy)
 
 
 class _Wiggle(Serial):

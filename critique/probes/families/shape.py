@@ -70,7 +70,10 @@ class Shape(Sum):
 
     @property
     def family(self) -> str:
-        return self.site.node.family.name
+        family = self.site.node.family
+        if self.site.is_series:
+            return "Student t" if family.heavy_tailed else "normal"
+        return family.name
 
 
 class Level(Shape):
@@ -97,6 +100,9 @@ class Level(Shape):
             seen = f"The {which} categories of {node.name} are commoner than expected, by {figure(abs(size))} sd."
             return Description(size, seen, "Let the data set their probabilities.")
         side = "above" if test.is_up else "below"
+        if self.site.is_series:
+            seen = f"{self.site.noun} lie {side} 0, by {figure(abs(size))} sd on average."
+            return Description(size, seen, f"Let the data set a drift, a constant or a mean for {node.name}.")
         seen = f"The values of {node.name} lie {side} what the model expects, by {figure(abs(size))} sd on average."
         if node.family.cutpoints and node.params[node.family.cutpoints].variables:
             return Description(size, seen, "Re-examine the prior of its cutpoints.")
@@ -154,6 +160,7 @@ class Spread(Shape):
         ratio = self.ratio(residuals)
         are_counts = node.integer and node.observed is not None and not node.family.cutpoints
         values = "counts" if are_counts else "values"
+        values = "steps" if self.site.is_series else values
         amount = f"{figure(ratio)} times more than" if ratio > 1 else f"only {figure(ratio)} times as much as"
         allows = f"their {self.family} distribution" if node.family.spread else with_article(self.family)
         seen = f"The {values} of {node.name} vary {amount} {allows} allows."
@@ -234,6 +241,8 @@ class Tails(Shape):
             remedy = (
                 "They may fall into clusters. Look for a grouping that the model lacks, or try a Mixture."
             )
+        elif self.site.is_series:
+            remedy = "Try Student t steps, with a df= that the data set."
         elif node.family.location and not node.family.heavy_tailed:
             remedy = "Try an MvStudentT." if has_covariance(self.site) else "Try a Student t distribution."
         else:
