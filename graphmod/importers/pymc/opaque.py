@@ -63,7 +63,7 @@ class _Output:
 def opaque_outputs(apply: Any, values: list[Any]) -> list[Expr]:
     """The outputs of an `Apply` node. `values` has an expression for each random input, and else its fixed value."""
     op = apply.op
-    name = str(getattr(op, "scalar_op", None) or getattr(op, "core_op", None) or type(op).__name__)
+    name = type(getattr(op, "scalar_op", None) or getattr(op, "core_op", op)).__name__
     args = [value for value in values if isinstance(value, Expr)]
     inputs = [
         each.type() if isinstance(value, Expr) else each.type.make_constant(value.value)
