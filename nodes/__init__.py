@@ -35,7 +35,6 @@ from nodes.errors import ModelError
 from nodes.expressions.expr import Expr
 from nodes.expressions.functions import (
     abs,
-    apply,
     concatenate,
     cumsum,
     exp,
@@ -56,6 +55,7 @@ from nodes.expressions.functions import (
     where,
 )
 from nodes.expressions.matrices import cholesky, inv, solve
+from nodes.expressions.user_functions import apply
 from nodes.factor import Factor
 from nodes.fields import AR, CAR, ICAR, MarkovField, RandomWalk, ZeroSumNormal
 from nodes.multivariate import LKJ, Dirichlet, InverseWishart, LKJCholesky, MvNormal, Wishart

@@ -16,6 +16,7 @@ from critique.elements.roles import chief_spread
 from critique.influence import Finding
 from critique.pdms import pdm
 from critique.probes.causes import Fault
+from critique.probes.families.shape import Tails
 from critique.probes.probe import SHAPES
 from critique.shared import budgets
 from critique.shared.significance import Significance
@@ -91,7 +92,7 @@ class NodeVerdict:
     @property
     def heavy_tails(self) -> Fault | None:
         """The proven fault that heavier tails would cure, if any."""
-        heavy = (each for each in self.faults if each.kind == "tails" and each.test.is_up)
+        heavy = (each for each in self.faults if isinstance(each.probe, Tails) and each.test.is_up)
         return next((each for each in heavy if self._status(each) == "conflict"), None)
 
     @property

@@ -16,7 +16,7 @@ from critique.probes.site import Site
 from critique.probes.statistic import ProbeTest
 from nodes import Expr
 
-SHAPES = frozenset({"level", "spread", "skew", "tails", "zeros", "ties", "components"})
+SHAPES = frozenset({"level", "spread", "skew", "tails", "zeros", "ties"})
 """The kinds of fault in a node's distribution as a whole. A node has at most one finding among them."""
 _NEEDS_LOGARITHM = frozenset(
     {"spread", "skew", "tails", "spread trend", "variances", "link", "curve", "interaction"}

@@ -11,7 +11,7 @@ import numpy as np
 from nodes.declaration import fits
 from nodes.errors import ModelError, first_offender
 from nodes.expressions.expr import Constant, Expr, Variable, evaluate
-from nodes.expressions.functions import call_batch_first
+from nodes.expressions.user_functions import call_batch_first
 from nodes.family import Family
 from nodes.node import Node
 from nodes.numerics.backend import NUMPY, Array, Backend, Shape

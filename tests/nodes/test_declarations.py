@@ -117,7 +117,7 @@ REFUSALS = {
     "a ^ 2": "'a'|**",
     "a * None": "None",
     "a.reshape(2, 2)": "'a'|(3,)",
-    "np.prod(a)": "'a'|nodes.sum",
+    "np.multiply.reduce(a)": "'a'|nodes.sum",
     "pd.DataFrame(np.eye(3)) @ a": "'a'|to_numpy() @",
     "np.ma.array([1, 2, 3]) * a": "'a'|filled()",
     "1 if m > 0 else 2": "'m'|nodes.where",

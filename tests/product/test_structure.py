@@ -32,6 +32,7 @@ MAY_NAME_FAMILIES = {
     "critique/splitting/joint_tail.py": "the tail of a chi-square",
     "critique/surprises/normal_hierarchy.py": "an exact shortcut for normal hierarchies",
     "critique/surprises/statistic_law.py": "the exact law of a normal statistic",
+    "graphmod/rewrites/factors.py": "builds a factor",
     "critique/demos/": "models",
 }
 

@@ -25,7 +25,7 @@ _MOST_WAVES = 30
 class Components(Form):
     """The sums of cos(kπu) over the uniforms u."""
 
-    kind = "components"
+    kind = "tails"
     name = "a missing component"
     covers = SHAPES
 

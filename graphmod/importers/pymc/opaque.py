@@ -12,7 +12,7 @@ import numpy as np
 from graphmod.importers.statements import Opaque
 from nodes import ModelError
 from nodes.expressions.expr import Expr
-from nodes.expressions.functions import typical_value
+from nodes.expressions.user_functions import typical_value
 from nodes.numerics.backend import Shape
 
 

@@ -154,7 +154,7 @@ FAULTS = {
     "y spread, of four values": squares,
     "y zeros": counts(lambda rng, rate: rng.poisson(rate) * (rng.random(rate.size) > 0.3)),
     "y zeros, along a covariate": zero_chance,
-    "y components": components,
+    "y tails, from a missing component": components,
     "y ties": ties,
     "y serial": serial,
     "y cells": cells,
