@@ -35,6 +35,8 @@ _WEIGHT_DIGITS = 10
 """A weight that is found as a ratio is rounded here, so that a whole one comes out whole."""
 _ALIKE = 1e-6
 """Two formulas for one log density differ by less than this."""
+_LEVEL_DRAWS = 30
+"""A density that is the same at this many of its own draws is taken to be level."""
 
 Role = Literal["prior", "likelihood"]
 
@@ -82,9 +84,18 @@ def by_density(
 def with_prior(carrier: Node, log_density: Expr) -> Statement:
     """A latent node that has only the right support, with a factor that puts `log_density` in place of its own."""
     if carrier.family.proper:
-        log_density = log_density.sum() - Term.of(carrier).log_density.sum()
+        log_density = log_density.sum() - _own_density(carrier).sum()
     prior = nd.Factor(f"prior of {carrier.name}", log_density, role="prior", of=carrier)
     return Statement(carrier.name, carrier, [carrier, prior])
+
+
+def _own_density(carrier: Node) -> Expr:
+    """A level one is given as a constant, since analysis takes a family's density to link all the elements."""
+    if not any(value.variables for value in carrier.params.values()):
+        tried = carrier.log_density(carrier.draw(_LEVEL_DRAWS, seed=0))
+        if np.allclose(tried, tried[0], rtol=0, atol=_ALIKE):
+            return Constant(tried[0])
+    return Term.of(carrier).log_density
 
 
 def _custom(name: str, density: Expr, value: Variable, supports: Sequence[Any], **shared: Any) -> Node | None:

@@ -95,17 +95,22 @@ def always_holds(condition: Expr) -> bool:
     return bool((condition.range[0] > 0).all())
 
 
+def picked(source: Expr, index: Any) -> Expr:
+    """`ops.take`, which leaves a stack behind if all the elements come from one of its parts."""
+    result = ops.take(source, index)
+    if not isinstance(result, ops.Take) or not isinstance(stack := result.args[0], ops.Stack):
+        return result
+    coordinates = list(np.unravel_index(result.index, stack.shape))
+    parts = np.unique(coordinates.pop(stack.axis))
+    if len(parts) != 1:
+        return result
+    part = stack.args[parts[0]]
+    return picked(part, np.broadcast_to(ops.positions(part.shape)[tuple(coordinates)], result.shape))
+
+
 def column(x: Expr, place: int) -> Expr:
     """`x[..., place]`, as it was before the columns were joined."""
-    picked = x[..., place]
-    if not isinstance(picked, ops.Take) or not isinstance(stack := picked.args[0], ops.Stack):
-        return picked
-    coordinates = list(np.unravel_index(picked.index, stack.shape))
-    first, *others = np.unique(coordinates.pop(stack.axis))
-    if others:
-        return picked
-    part = stack.args[first]
-    return ops.take(part, np.broadcast_to(ops.positions(part.shape)[tuple(coordinates)], picked.shape))
+    return picked(x, ops.positions(x.shape)[..., place])
 
 
 def unpacked(target: Expr, entries: Expr, key: Any) -> Expr | None:

@@ -13,7 +13,7 @@ from support.printed import DECIMAL, REFRESH, Near, PValue, differences, shift_s
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PAGES_WITH_CODE = [page for page in PAGES if "```python" in page.read_text("utf-8")]
 BLOCK = re.compile(r"```python\n(?P<code>.*?)```\n(?:\n*```text\n(?P<shown>.*?)```)?", re.DOTALL)
-EXTRAS = {"pymc": "pymc", "samplers": "numpyro"}
+EXTRAS = {"numpyro": "numpyro", "pymc": "pymc", "samplers": "numpyro"}
 
 AUDIT = [
     PValue(r"(?:p\s+=|adjusted)\s+(\S+)", score=0.6),
