@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -102,7 +103,14 @@ def gather(equation: Any, source: Expr, indices: Expr) -> Expr:
         numbers.start_index_map,
         dict(zip(numbers.operand_batching_dims, numbers.start_indices_batching_dims, strict=True)),
     )
-    if equation.params["mode"].name != "FILL_OR_DROP" or windows.inside.range[0].all():
+    mode = equation.params["mode"].name
+    if mode == "PROMISE_IN_BOUNDS" and source.variables and not windows.inside.range[1].all():
+        warnings.warn(
+            f"The NumPyro model indexes {source.title}, of shape {source.shape}, out of range. JAX silently takes the "
+            "nearest element instead, and so does the translation. If the groups count from 1, subtract 1.",
+            stacklevel=1,
+        )
+    if mode != "FILL_OR_DROP" or windows.inside.range[0].all():
         return windows.of(source)
     return scalars.choice(windows.inside, windows.of(source), _filling(equation.params["fill_value"]))
 

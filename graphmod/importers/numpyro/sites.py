@@ -86,7 +86,7 @@ class Sample(Named):
 
 def tidied(name: str) -> str:
     """A name that was formatted with the counter of a scan holds the printed form of a JAX tracer."""
-    return re.sub(r"(?:[A-Z][a-z]+)*Traced?r?[<(].*[>)]", "t", name)
+    return re.sub(r"(?:[A-Z][a-z]+)*Trace[dr][<(].*[>)]", "t", name)
 
 
 class Program:
@@ -142,7 +142,7 @@ class Program:
         key = site["name"]
         whole = site["fn"]
         core, mask = _unwrapped(whole)
-        support = _elementary(core.support)
+        support = _elementary(core.support or _unstated(trial))
         self._trials[key] = _stand_in(tidied(key), trial.shape, support)
         if is_latent(site):
             self.stand_ins[key] = _stand_in(tidied(key), trial.shape, support)
@@ -204,6 +204,11 @@ def _unwrapped(distribution: Any) -> tuple[Any, Any]:
         distribution = distribution.base_dist
     masks = [with_axes(layer._mask, layer.event_dim - distribution.event_dim) for layer in masked]
     return distribution, reduce(jnp.logical_and, masks) if masks else None
+
+
+def _unstated(value: Any) -> Any:
+    """The support of data whose distribution, which is the user's own, states none."""
+    return distributions.constraints.dependent(is_discrete=value.dtype.kind != "f")
 
 
 def _elementary(support: Any) -> Any:

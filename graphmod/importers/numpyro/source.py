@@ -91,7 +91,9 @@ class Runner:
             return {key: self._widened(each) for key, each in value.items()}
         if not isinstance(value, np.ndarray | jax.Array):
             return value
-        wide = {"f": self.types.real, "i": self.types.whole}.get(getattr(value.dtype, "kind", ""))
+        wide = {"f": self.types.real, "i": self.types.whole, "u": self.types.whole}.get(
+            getattr(value.dtype, "kind", "")
+        )
         if wide is None or value.dtype.itemsize >= np.dtype(wide).itemsize:
             return value
         return (

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from graphmod.importers.declaration import Declaration
+from graphmod.importers.densities import CONTINUOUS, DISCRETE
 from graphmod.importers.numpyro.sites import Part
 from graphmod.importers.rearrange import compact
+from nodes import Node
 from nodes.expressions.expr import Constant, Expr
 from nodes.numerics.backend import Shape
 
@@ -82,9 +84,20 @@ def flat(support: Part, shape: Shape) -> Declaration | None:
     return replace(found, normalised=False)
 
 
-def for_custom(support: Part) -> list[Any]:
-    """The support as `nodes.Custom` takes it, in a list that is empty if it has no such form."""
+def confines(support: Part, node: Node) -> bool:
+    """Whether MCMC keeps a site to fewer values than its node takes, as when a subclass narrows the support."""
+    if node.integer:
+        return False
+    lower, upper = _ends(support)
+    is_bounded = (node.range[0] < lower.range[0]).any() or (node.range[1] > upper.range[1]).any()
+    return bool(is_bounded or ("Ordered" in support.name and not node.family.increasing))
+
+
+def for_custom(support: Part, discrete: bool) -> Sequence[Any]:
+    """The supports that `nodes.Custom` should try. There are none if this one has no form that it takes."""
     names = {kind.__name__ for kind in support.kind.__mro__}
+    if "_Dependent" in names:
+        return DISCRETE if discrete else CONTINUOUS
     if "_Boolean" in names:
         return ["binary"]
     if not (support.has("lower_bound") or support.has("upper_bound") or "_Real" in names):

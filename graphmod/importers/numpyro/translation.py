@@ -22,7 +22,7 @@ from graphmod.importers.statements import Statement, model_from
 from nodes import Deterministic, ModelError, Node
 from nodes.declaration import blaming
 from nodes.expressions import ops
-from nodes.expressions.expr import Expr, Variable, substitute
+from nodes.expressions.expr import Constant, Expr, Variable, substitute
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +44,6 @@ class Translation:
         self.latent: dict[str, tuple[Node, np.ndarray]] = {}
         """For each latent site, its node, and the flat position there of each of its elements."""
         self.deterministics: dict[str, Deterministic] = {}
-        self.data: dict[str, np.ndarray] = {}
-        """What each site observes, if it is all data."""
         self._statements: list[Statement] = []
         self._imputations = {each.plan: each for each in imputations(program)}
         named = self._named_values()
@@ -60,6 +58,15 @@ class Translation:
                 "The NumPyro model has no sample sites. Pass the function that calls numpyro.sample."
             )
         self.model = model_from(sorted(self._statements, key=self._place))
+
+    @property
+    def data(self) -> dict[str, np.ndarray]:
+        """What each site observes, as it was given, if no latent value enters it."""
+        sites = (each.sites[0] for each in self.counted)
+        values = {site.name: site.value() for site in sites if not site.is_latent}
+        return {
+            name: value.value for name, value in values.items() if isinstance(value, Constant) and value.size
+        }
 
     def _place(self, statement: Statement) -> int:
         return self.program.order.get(statement.name, 0)
@@ -97,8 +104,7 @@ class Translation:
                 elif plans.is_factor(site):
                     factors.append(site)
                 else:
-                    self.data[site.name] = plans.observed_values(site)
-                    planned.append(plans.of_data(site, self.data[site.name]))
+                    planned.append(plans.of_data(site, plans.observed_values(site)))
         return planned, factors
 
     def _parents_first(self, planned: list[Plan]) -> Iterator[list[Plan]]:
@@ -158,6 +164,8 @@ class Translation:
             node = declared(plan.name, declaration)
         else:
             node = declared(plan.name, declaration, size=plan.site.trial.shape or None, observed=plan.data)
+        if plan.site.is_latent and supports.confines(plan.site.support, node):
+            return self._by_density(plan)
         return Statement(plan.name, node, [node], normalised=declaration.normalised)
 
     def _at(self, site: Sample, density: Expr, value: Expr) -> Expr:
@@ -167,7 +175,8 @@ class Translation:
         site = plan.site
         declare = partial(by_density, plan.name, shape=site.trial.shape, discrete=site.trial.integer)
         counted = partial(self._at, site, site.counted())
-        own = [] if site.distribution.name in plans.CENSORED else supports.for_custom(site.support)
+        is_censored = site.distribution.name in plans.CENSORED
+        own = () if is_censored else supports.for_custom(site.support, site.trial.integer)
         if site.is_latent:
             is_plain = not (site.mask or site.scale or site.distribution.name == "ImproperUniform")
             return declare(
@@ -179,7 +188,7 @@ class Translation:
         if plan.uncounted is not None and site.scale is None:
             with suppress(ModelError):  # only a node can have missing values
                 return declare(unmasked, supports=own, observed=plan.data)
-        return declare(counted, supports=(), observed=np.nan_to_num(self.data[plan.name]))
+        return declare(counted, supports=(), observed=np.nan_to_num(plans.observed_values(site)))
 
     def _declare_recursion(self, group: list[Plan]) -> None:
         """A node cannot be its own ancestor. So each is given only its support, and a factor holds its density."""

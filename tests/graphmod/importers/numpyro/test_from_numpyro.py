@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 import xarray as xr
-from scipy import special, stats
+from scipy import stats
 from support.montecarlo import errors
 
 import critique as cq
@@ -164,21 +164,45 @@ def test_a_saved_fit_loads_with_the_model_that_was_fitted(adopted, tmp_path):
 
 
 def test_labels_that_were_summed_out_are_drawn_exactly():
-    y = np.array([-1.0, 0.2, 2.5])
+    """A hidden chain of three states and a switch for all its data, against a sum over all their values."""
+    y = np.array([-0.4, 0.9, 2.5, 1.2])
+    moves = np.array([[0.8, 0.1, 0.1], [0.3, 0.6, 0.1], [0.05, 0.15, 0.8]])
 
-    def model(linked=False):
-        gap = sample("gap", dist.Normal(2, 0.01))
-        label = sample("label", dist.Bernoulli(0.3).expand([3]), infer={"enumerate": "parallel"})
-        sample("y", dist.Normal(gap * (label.cumsum() if linked else label), 1), obs=y)
+    def model():
+        gap = sample("gap", dist.Normal(1, 1e-4))
+        wide = sample("wide", dist.Bernoulli(0.3), infer={"enumerate": "parallel"})
 
-    gaps = {"gap": np.random.default_rng(0).normal(2, 0.01, (4, 500))}
-    post = from_numpyro(model, gaps)
-    log_odds = special.logit(0.3) + stats.norm.logpdf(y, 2) - stats.norm.logpdf(y)
-    assert errors(post["label"], special.expit(log_odds)) < 4
-    assert errors(post["label"], 0.3) > 4
+        def step(before, datum):
+            state = sample(
+                "state", dist.Categorical(jnp.asarray(moves)[before]), infer={"enumerate": "parallel"}
+            )
+            sample("y", dist.Normal(gap * state, 0.5 + wide), obs=datum)
+            return state, None
+
+        scan(step, 0, y)
+
+    post = from_numpyro(model, {"gap": np.random.default_rng(0).normal(1, 1e-4, (4, 1000))})
+    wide, *states = np.indices((2, 3, 3, 3, 3)).reshape(5, -1)
+    weights = np.where(wide, 0.3, 0.7)
+    for before, state, datum in zip([0, *states], states, y, strict=False):
+        weights = weights * moves[before, state] * stats.norm.pdf(datum, state, 0.5 + wide)
+    weights /= weights.sum()
+    stays = 1.0 * (post["state"][..., 1] == post["state"][..., 2])
+    assert errors(post["state"], np.array(states) @ weights) < 4
+    assert errors(post["wide"], wide @ weights) < 4
+    assert errors(stays, (states[1] == states[2]) @ weights) < 4
+    if_independent = sum(((states[1] == k) @ weights) * ((states[2] == k) @ weights) for k in range(3))
+    assert errors(stays, if_independent) > 4
     assert "drawn exactly" in post.info["notes"][0]
-    with pytest.raises(nd.ModelError, match="lack the discrete site 'label'.*infer_discrete=True"):
-        from_numpyro(model, gaps, args=(True,))
+
+
+def test_labels_that_are_all_linked_are_refused_with_advice():
+    def model():
+        labels = sample("labels", dist.Bernoulli(sample("p", dist.Beta(2, 2))).expand([20]))
+        sample("y", dist.Normal(labels.sum(), 1), obs=7.0)
+
+    with pytest.raises(nd.ModelError, match="lack the discrete site 'labels'.*DiscreteHMCGibbs"):
+        from_numpyro(model, {"p": np.full(10, 0.4)})
 
 
 def test_imputed_values_are_adopted_into_their_node():

@@ -120,7 +120,9 @@ def losses(model):
 
 
 def test_operations_with_rules_lose_nothing():
-    model = model_of(computing(WITH_RULES))
+    with pytest.warns(UserWarning, match="indexes 'v', of shape .3,., out of range") as caught:
+        model = model_of(computing(WITH_RULES))
+    assert sum("out of range" in str(each.message) for each in caught) == 1
     assert model.nodes.keys() >= WITH_RULES.keys()
     assert losses(model) == {}
 

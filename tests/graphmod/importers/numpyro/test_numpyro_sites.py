@@ -148,12 +148,31 @@ def test_a_wrong_rule_for_a_distribution_is_caught(monkeypatch):
         model_of(with_sites([("Weibull", lambda a, s, p: dist.Weibull(s, p), SIZES)]))
 
 
-def test_a_subclass_with_its_own_density_is_not_taken_for_its_base():
+def test_the_users_own_distributions():
     class Normal(dist.Normal):
         def log_prob(self, value):
-            return dist.Logistic(self.loc, self.scale).log_prob(value)
+            return dist.Logistic(self.loc, self.scale).log_prob(value) + 2
 
-    assert isinstance(model_of(with_sites([("", lambda a, s, p: Normal(a, s), REALS)]))["site 0"], nd.Custom)
+    class Positive(dist.Normal):
+        support = constraints.positive
+
+    class Counts(dist.Distribution):
+        def __init__(self, rate):
+            self.rate = rate
+            super().__init__(validate_args=False)
+
+        def log_prob(self, value):
+            return dist.Poisson(self.rate).log_prob(value)
+
+    cases = [
+        ("", lambda a, s, p: Normal(a, s), REALS),
+        ("", lambda a, s, p: Positive(a, s, validate_args=False), None),
+        ("", lambda a, s, p: Counts(s), COUNTS),
+    ]
+    found = model_of(with_sites(cases))
+    assert isinstance(found["site 0"], nd.Custom)
+    assert found["site 1"].range[0] == 0 and became(found)["site 1"].endswith("a prior factor on site 1")
+    assert isinstance(found["site 2"], nd.Custom) and found["site 2"].integer
 
 
 def test_handlers():
