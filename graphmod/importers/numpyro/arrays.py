@@ -10,8 +10,8 @@ import numpy as np
 
 import nodes as nd
 from graphmod.importers.numpyro import indexing, scalars
-from graphmod.importers.numpyro.indexing import picked
 from graphmod.importers.rearrange import compact, pointwise, rearranged
+from graphmod.importers.simplify import picked
 from nodes import ModelError
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr

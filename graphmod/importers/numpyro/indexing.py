@@ -12,23 +12,10 @@ from scipy import sparse
 
 from graphmod.importers.numpyro import scalars
 from graphmod.importers.rearrange import rearranged
+from graphmod.importers.simplify import picked
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr
 from nodes.numerics.backend import Shape
-
-
-def picked(source: Expr, index: Any) -> Expr:
-    """`ops.take`, which leaves a stack behind if all the elements come from one of its parts."""
-    result = ops.take(source, index)
-    stack = result.args[0] if isinstance(result, ops.Take) else None
-    if not isinstance(result, ops.Take) or not isinstance(stack, ops.Stack):
-        return result
-    coordinates = list(np.unravel_index(result.index, stack.shape))
-    parts = np.unique(coordinates.pop(stack.axis))
-    if len(parts) != 1:
-        return result
-    part = stack.args[parts[0]]
-    return picked(part, np.broadcast_to(ops.positions(part.shape)[tuple(coordinates)], result.shape))
 
 
 class _Windows:

@@ -13,9 +13,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from graphmod.importers.numpyro import calls, values
-from graphmod.importers.numpyro.indexing import picked
 from graphmod.importers.numpyro.values import Later, Unusable, Value
 from graphmod.importers.rearrange import rearranged
+from graphmod.importers.simplify import picked
 from nodes.expressions import formula, ops
 from nodes.expressions.expr import Expr, Variable
 

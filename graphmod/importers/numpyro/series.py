@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from graphmod.importers.declaration import Declaration
-from graphmod.importers.numpyro.indexing import picked
 from graphmod.importers.rearrange import compact
+from graphmod.importers.simplify import picked
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr, Variable, subexpressions, substitute
 

@@ -159,7 +159,7 @@ def test_a_fit_to_other_data_is_refused(mcmc, adopted, tmp_path):
 
 def test_a_saved_fit_loads_with_the_model_that_was_fitted(adopted, tmp_path):
     adopted.save(tmp_path / "fit.nc")
-    again = gm.Posterior.load(tmp_path / "fit.nc", model_of(partly_centred, kwargs=DATA))
+    again = gm.Posterior.load(tmp_path / "fit.nc", gm.read_model(partly_centred, DATA))
     np.testing.assert_array_equal(again["effect"], adopted["effect"])
 
 

@@ -269,6 +269,15 @@ def test_sites_in_a_scan():
     assert all(found[f"prior of {name}"].prior_of == [found[name]] for name in ("bent", "prey", "hunter"))
 
 
+def test_a_hidden_chain_links_only_neighbouring_steps():
+    def model():
+        stay = sample("stay", dist.Beta(2, 2))
+        scan(lambda z, _: (sample("z", dist.Bernoulli(jnp.where(z, stay, 0.1))), None), 0, None, 30)
+
+    found = model_of(model)
+    assert len(found.joint.view(found["z"]).independent_parts) <= 3
+
+
 def test_a_model_that_spells_out_narrow_types_is_read_in_those():
     def model():
         rate = sample("rate", dist.HalfNormal(1))
