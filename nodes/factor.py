@@ -70,6 +70,16 @@ class Factor(Node):
         mean. The default is the largest of the nodes that are no ancestors of the others; among equals, those with
         an improper prior, or else all.
 
+    Notes
+    -----
+    The role changes no posterior. It is Stan's ``target +=``, PyMC's ``Potential`` and NumPyro's ``factor``, none of
+    which says whether it is a belief or data. The local prior that it is part of is normalised numerically.
+
+    References
+    ----------
+    Scheel, Green and Rougier (2008), Identifying influential model choices in Bayesian hierarchical models, for the
+    local prior and the lifted likelihood.
+
     Examples
     --------
     >>> import nodes as nd

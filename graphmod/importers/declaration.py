@@ -13,6 +13,9 @@ from nodes.errors import first_offender
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr
 
+_MOST_CATEGORIES = 10_000
+"""A Categorical holds a probability for each value, so a wider range would be slow and large."""
+
 
 class NoFamily(ModelError):
     """A distribution has no counterpart among the nodes, so only its log density can be taken. The message says why."""
@@ -64,6 +67,17 @@ class Declaration:
                 continue
             keywords[side] = ops.elementwise(tighter, keywords[side], bound) if side in keywords else bound
         return replace(self, keywords=keywords)
+
+
+def equally_likely(lower: Expr, upper: Expr) -> Declaration | None:
+    """The whole numbers between two known ends, if a Categorical can hold them."""
+    if not (isinstance(lower, Constant) and isinstance(upper, Constant)):
+        return None
+    low, high = (end.value[..., None] for end in (lower, upper))
+    if low.min() < 0 or high.max() >= _MOST_CATEGORIES:
+        return None
+    values = np.arange(high.max() + 1)
+    return Declaration("Categorical", {"p": ((values >= low) & (values <= high)) / (high - low + 1)})
 
 
 def known_value(expr: Expr, role: str) -> np.ndarray:

@@ -16,7 +16,7 @@ from graphmod.importers.rearrange import compact
 from graphmod.importers.statements import Statement
 from graphmod.sampling.start import start
 from graphmod.structure.graph import Graph
-from nodes.distributions.custom import CustomFamily, _probes
+from nodes.distributions.custom import CustomFamily
 from nodes.errors import ModelError
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr, Variable, postorder, subexpressions, substitute
@@ -122,8 +122,7 @@ def _custom(name: str, density: Expr, value: Variable, supports: Sequence[Any], 
 
 def _totals_one(node: Node) -> bool:
     assert isinstance(node.family, CustomFamily)
-    with np.errstate(all="ignore"):
-        totals = node.family.numerical(_probes(node.params)).log_total
+    totals = node.family.log_totals(node.params)
     known = totals[np.isfinite(totals)]
     return bool(known.size and (np.abs(known) < _NEARLY_ONE).all())
 

@@ -20,6 +20,12 @@ DISTRIBUTIONS = [each for each in PUBLIC if inspect.isclass(each) and nd.Node in
 DISTRIBUTIONS.remove(nd.Factor)
 OPEN_ENDED = [nd.Custom, nd.MarkovField]
 CLOSED = [each for each in DISTRIBUTIONS if each not in OPEN_ENDED]
+DEFAULTED = {
+    nd.OrderedProbit: {"sd"},
+    nd.RandomWalk: {"drift", "df", "first"},
+    nd.AR: {"constant", "mean", "df", "first"},
+}
+"""The parameters that may be left out."""
 
 GOOD = [
     'mu = nd.Normal("mu", mean=0, sd=1.5, size=(2, 3))',
@@ -88,10 +94,7 @@ def choices_when_declared(kind):
     optional = {key for group in groups for key in group} - required
     if kind is nd.Poisson:
         optional.add("total")
-    if kind is nd.OrderedProbit:
-        required.remove("sd")
-        optional.add("sd")
-    return required - set(SHARED), optional
+    return required - set(SHARED) - DEFAULTED.get(kind, set()), optional | DEFAULTED.get(kind, set())
 
 
 @pytest.mark.parametrize("kind", CLOSED)
@@ -122,9 +125,13 @@ def test_each_keyword_of_the_signature_is_read(kind):
     calls = [required | {key} for key in optional - {"total"}] or [required]
     if kind is nd.BetaBinomial:
         calls = [{"n", "a", "b"}, {"n", "p", "concentration"}]
+    if kind in (nd.RandomWalk, nd.AR):
+        calls = [required | DEFAULTED[kind] | {key} for key in optional - DEFAULTED[kind]]
+        values["first"] = nd.Flat("first")
+        shared = {"size": 3}
     for keys in calls:
         node = kind("x", **{key: values.get(key, 0.5) for key in keys}, **shared)
-        assert set(node.declared) >= keys - {"graph", "order", "components"}
+        assert set(node.declared) >= keys - {"graph", "order", "components", "first"}
 
 
 @pytest.mark.parametrize("kind", DISTRIBUTIONS)

@@ -9,8 +9,8 @@ import numpy as np
 
 import nodes as nd
 from graphmod.importers import ordinal, simplify
-from graphmod.importers.declaration import Declaration
-from graphmod.importers.numpyro import supports, transforms
+from graphmod.importers.declaration import Declaration, equally_likely
+from graphmod.importers.numpyro import transforms
 from graphmod.importers.numpyro.sites import Part
 from graphmod.importers.rearrange import compact
 from nodes.equality import same
@@ -216,7 +216,7 @@ RULES: dict[str, Rule] = {
         ("CategoricalProbs", "CategoricalLogits"),
         lambda d: ordinal.categories(_probabilities(d)),
     ),
-    "DiscreteUniform": lambda d: supports.equally_likely(compact(d["low"]), compact(d["high"])),
+    "DiscreteUniform": lambda d: equally_likely(compact(d["low"]), compact(d["high"])),
     "OrderedLogistic": lambda d: Declaration(
         "OrderedLogistic", {"eta": compact(d["predictor"]), "cutpoints": compact(d["cutpoints"], 1)}
     ),

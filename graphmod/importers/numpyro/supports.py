@@ -8,27 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from graphmod.importers.declaration import Declaration
+from graphmod.importers.declaration import Declaration, equally_likely
 from graphmod.importers.densities import CONTINUOUS, DISCRETE
 from graphmod.importers.numpyro.sites import Part
 from graphmod.importers.rearrange import compact
 from nodes import Node
 from nodes.expressions.expr import Constant, Expr
 from nodes.numerics.backend import Shape
-
-_MOST_CATEGORIES = 10_000
-"""A Categorical holds a probability for each value, so a wider range would be slow and large."""
-
-
-def equally_likely(lower: Expr, upper: Expr) -> Declaration | None:
-    """The whole numbers between two known ends, if a Categorical can hold them."""
-    if not (isinstance(lower, Constant) and isinstance(upper, Constant)):
-        return None
-    low, high = (end.value[..., None] for end in (lower, upper))
-    if low.min() < 0 or high.max() >= _MOST_CATEGORIES:
-        return None
-    values = np.arange(high.max() + 1)
-    return Declaration("Categorical", {"p": ((values >= low) & (values <= high)) / (high - low + 1)})
 
 
 def _ends(support: Part) -> tuple[Expr, Expr]:

@@ -10,15 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from graphmod.importers import ordinal, simplify
-from graphmod.importers.declaration import Declaration, NoFamily
+from graphmod.importers.declaration import Declaration, NoFamily, equally_likely
 from graphmod.importers.pymc.tensors import fixed
 from graphmod.importers.rearrange import compact
 from nodes import Node
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr
 
-_MOST_CATEGORIES = 10_000
-"""A Categorical holds a probability for each value, so a wider range would be slow and large."""
 _SOFTEST_SUM = 0.01
 """An ICAR's mean may have this sd, as a share of its sigma, and still count as fixed at zero."""
 
@@ -40,14 +38,10 @@ def spread(sd: Expr) -> dict[str, Expr]:
 
 
 def _discrete_uniform(lower: Expr, upper: Expr) -> Declaration:
-    if lower.variables or upper.variables:
-        raise NoFamily("its bounds are random")
-    low, high = (fixed(end, "a bound")[..., None] for end in (lower, upper))
-    if low.min() < 0 or high.max() >= _MOST_CATEGORIES:
-        raise NoFamily(f"it does not lie between 0 and {_MOST_CATEGORIES - 1:,}")
-    values = np.arange(high.max() + 1)
-    p = ((values >= low) & (values <= high)) / (high - low + 1)
-    return Declaration("Categorical", {"p": p})
+    declaration = equally_likely(lower, upper)
+    if declaration is None:
+        raise NoFamily("its bounds are random, negative or far apart")
+    return declaration
 
 
 def _mv_normal(mean: Expr, cov: Expr) -> Declaration:

@@ -195,7 +195,12 @@ def everything():
     counts = nd.Poisson("counts", rate=nd.Gamma("rate", shape=2, rate=1), observed=rng.poisson(2, 50))
     by = {f"u{HOSTILE}": rng.normal(size=count), f"f{HOSTILE}": rng.choice(labels[:4], count)}
     walk = nd.RandomWalk(f"walk{HOSTILE}", sd=1, observed=np.cumsum(rng.normal(size=40)))
-    post = gm.Model(y, counts, walk).sample(seed=1, chains=4, draws=100, warmup=100)
+    idle = nd.Beta("idle", a=2, b=2)
+    rate = nd.exp(nd.Normal("c", mean=0, sd=1) * x)
+    visits = nd.Poisson("visits", rate=rate, zero_inflation=idle, observed=rng.poisson(1, count))
+    parts = nd.Normal("parts", mean=[-1, 1], sd=1)
+    sizes = nd.Mixture(f"sizes{HOSTILE}", p=[0.5, 0.5], components=parts, observed=rng.normal(0, 1.4, 60))
+    post = gm.Model(y, counts, walk, visits, sizes).sample(seed=1, chains=4, draws=100, warmup=100)
     return cq.probe(post, by=by, neighbours={"y": rng.random((count, 2))})
 
 
