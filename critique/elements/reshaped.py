@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -126,7 +127,9 @@ def _reshaped(post: Posterior, node: Node) -> Term:
         # Its elements cannot move alone, so only `local` can weigh the factors, in the node's coordinates.
         return Term(node, Placed(), node, dict.fromkeys(Placed.parameters, Constant(np.nan)), node.shape)
     joint = post.model.joint
-    factors = [joint.terms[each] for each in joint.prior_factors[node]]
+    factors = [
+        replace(joint.terms[each], value=Constant(each.observed)) for each in joint.prior_factors[node]
+    ]
     family = Reshaped(LocalView(joint.terms[node], factors, np.ones(node.size, dtype=bool)))
     prior = Term(node, family, node, family.params(), node.shape)
     with np.errstate(all="ignore"):

@@ -99,6 +99,8 @@ class Uniforms:
 def _why_none(known: Profile) -> str:
     if known.node.gaps.all():
         return "all its values are missing"
+    if known.factors:
+        return "its prior has a factor, which only `local` can weigh, in the node's coordinates"
     if known.certain.any():
         return CERTAIN
     return UNPLACED if known.unplaced.any() else "its distribution gives no CDF"

@@ -82,6 +82,8 @@ def _holder(fault: Fault, parents: Sequence[NodeSearch]) -> tuple[Node, int] | N
             continue
         uniforms = parent.outliers.uniforms
         state = fault.residuals.state
+        if not all(each in state for each in uniforms.term.variables):
+            continue  # its prior is a factor that it shares with a node which the fault does not read
         rng = fault.residuals.rng
         with np.errstate(all="ignore"):
             z = uniforms.at(state, rng).z

@@ -48,14 +48,14 @@ def shifts(joint: Joint, choose: Chooser) -> list[Kernel]:
 
     def design(node: Node) -> Design | None:
         if node not in designs:
-            designs[node] = design_of(joint.view(node)) if _movable(joint, node) else None
+            designs[node] = design_of(_without_factors(joint, node)) if _movable(joint, node) else None
         return designs[node]
 
     kernels = []
     seen = set()
     for plate in joint.free:
         per_child = plate.shape[-1] if plate.ndim > 1 and plate.family.separable else 1
-        if plate.size < _SMALLEST_PLATE or len(joint.view(plate).parts) > per_child:
+        if plate.size < _SMALLEST_PLATE or len(_without_factors(joint, plate).parts) > per_child:
             continue
         met = dict.fromkeys(
             p for child in joint.children[plate] for p in joint.parents[child] if p is not plate
@@ -118,6 +118,13 @@ def _against_cutpoints(joint: Joint, choose: Chooser, plate: Node, own: Design) 
 def _are_cutpoints(node: Node, term: Term) -> bool:
     name = term.family.cutpoints
     return term.using(node) == [name] and unnamed(term.params[name]) is node
+
+
+def _without_factors(joint: Joint, node: Node) -> LocalView:
+    """A factor seldom holds a linear predictor. So a shift need not leave it unchanged, and weighs it like a prior."""
+    view = joint.view(node)
+    children = [joint.terms[child] for child in joint.children[node] if not child.family.is_factor]
+    return view if len(children) == len(joint.children[node]) else LocalView(view.own, children, view.free)
 
 
 def _movable(joint: Joint, node: Node) -> bool:
@@ -198,9 +205,12 @@ def _confounded(
 
 
 def _trade(joint: Joint, choose: Chooser, directions: dict[Node, Any], helped: Sequence[Node]) -> Kernel:
-    """A move along directions that leave every child unchanged."""
+    """A move along directions that leave every child unchanged, factors aside."""
+    factors = dict.fromkeys(
+        child for node in directions for child in joint.children[node] if child.family.is_factor
+    )
     method = f"shift against {', '.join(node.name for node in directions if node not in helped)}"
-    return along([joint.terms[node] for node in directions], choose, directions, helped, method)
+    return along([joint.terms[node] for node in [*directions, *factors]], choose, directions, helped, method)
 
 
 def along(

@@ -49,6 +49,15 @@ def tied(role):
     return gm.Model(y, [nd.Factor("belief", -0.5 * b @ nd.solve(cov, b), role=role)] if role else [])
 
 
+def ridge(role):
+    """A penalty that is too strong, so that the residuals follow the covariate."""
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=(40, 2))
+    b = nd.Flat("b", size=2) if role else nd.Normal("b", mean=0, sd=0.1, size=2)
+    y = nd.Normal("y", mean=x @ b, sd=nd.HalfNormal("sd", sd=1), observed=rng.normal(2 * x[:, 0], 0.3))
+    return gm.Model(y, [nd.Factor("penalty", -50 * nd.sum(b**2), role=role)] if role else [])
+
+
 def twins(build, role="prior"):
     """The same draws under both ways of writing the model."""
     post = build(None).sample(**QUICK)
@@ -74,7 +83,7 @@ def test_as_a_likelihood_it_hides_the_conflict():
     assert np.isnan(sides(as_factor, "mu")[0]).all()
 
 
-@pytest.mark.parametrize("build", [single, hierarchy])
+@pytest.mark.parametrize("build", [single, ridge, hierarchy])
 def test_the_audit_is_that_of_the_node(build):
     as_node, as_factor = (cq.audit(post, refit=False) for post in twins(build))
     assert as_factor.statuses == as_node.statuses
@@ -88,6 +97,17 @@ def test_the_audit_is_that_of_the_node(build):
 def test_the_sampler_draws_from_the_same_posterior():
     draws = single("prior").sample(**QUICK)["mu"]
     assert_allclose([draws.mean(), draws.std()], [4 * 4.05 / 8, 8**-0.5], atol=0.05)
+
+
+def test_an_intercept_is_shifted_against_effects_whose_prior_has_a_factor():
+    """Both are told apart by their priors alone, so the posterior of the intercept is known."""
+    level = nd.Normal("level", mean=0, sd=1)
+    effects = nd.Normal("effects", mean=0, sd=1, size=4)
+    y = nd.Normal("y", mean=level + effects, sd=0.001, observed=[1.0, 2.0, 3.0, 2.0])
+    model = gm.Model(y, nd.Factor("belief", -0.5 * effects**2, role="prior"))
+    assert "shift against effects" in model.kernels()
+    draws = model.sample(**QUICK)["level"]
+    assert_allclose([draws.mean(), draws.std()], [2 * 8 / 9, 1 / 3], atol=0.05)
 
 
 def test_its_curves_and_its_tails_are_those_of_the_node():
