@@ -122,7 +122,7 @@ def _custom(name: str, density: Expr, value: Variable, supports: Sequence[Any], 
 
 def _totals_one(node: Node) -> bool:
     assert isinstance(node.family, CustomFamily)
-    totals = node.family.log_totals(node.params)
+    totals = node.family.log_totals
     known = totals[np.isfinite(totals)]
     return bool(known.size and (np.abs(known) < _NEARLY_ONE).all())
 

@@ -82,11 +82,6 @@ class CustomFamily(UpToConstant):
         kind = Summed if self.support.discrete else Integrated
         return kind(partial(self.raw, NUMPY, **params), self.support, shape)
 
-    def log_totals(self, params: dict[str, Expr]) -> np.ndarray:
-        """The log of the function's total over the support, at a few settings of the parents."""
-        with np.errstate(all="ignore"):
-            return self.numerical(_probes(params)).log_total
-
     def log_kernel(self, xp: Backend, x: Array, **params: Array) -> Array:
         density = self.raw(xp, x, **params)
         if not self.normalise:

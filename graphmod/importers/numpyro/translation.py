@@ -18,11 +18,18 @@ from graphmod.importers.numpyro.imputation import Imputation, imputations
 from graphmod.importers.numpyro.names import Names
 from graphmod.importers.numpyro.plans import Plan
 from graphmod.importers.numpyro.sites import Named, Program, Sample
+from graphmod.importers.refusals import in_its_words
 from graphmod.importers.statements import Statement, model_from
 from nodes import Deterministic, ModelError, Node
-from nodes.declaration import blaming
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr, Variable, substitute
+
+_ADVICE = {
+    "rounded_to=": "",
+    "_censored=": "If the value was too close to tell, record that limit and use a censored distribution.",
+    "hurdle=": "If zeros arise in a way of their own, observe whether each value is 0 in a Bernoulli site of its own.",
+}
+"""What to write in NumPyro in place of a keyword of the nodes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +100,7 @@ class Translation:
         planned = list(self._imputations)
         factors = []
         for site in (each for each in self.program.samples if each not in joined):
-            with blaming(site.title):
+            with in_its_words(site.title, _ADVICE):
                 kept = plans.counted_draws(site)
                 if site.is_latent:
                     planned.append(plans.of_latent(site, self.program.stand_ins[site.key]))
@@ -117,7 +124,7 @@ class Translation:
         graph = nx.DiGraph()
         graph.add_nodes_from(range(len(planned)))
         for i, plan in enumerate(planned):
-            with blaming(plan.site.title):
+            with in_its_words(plan.site.title, _ADVICE):
                 graph.add_edges_from((owners[parent], i) for parent in plan.reads if parent in owners)
         groups = nx.condensation(graph)
         members = nx.get_node_attributes(groups, "members")
@@ -129,7 +136,7 @@ class Translation:
         if len(group) > 1 or self.program.stand_ins.get(plan.site.key) in plan.reads:
             self._declare_recursion(group)
             return
-        with blaming(plan.site.title):
+        with in_its_words(plan.site.title, _ADVICE):
             statement = self._by_density(plan) if plan.declaration is None else self._by_family(plan)
         sites = [plan.site]
         if plan in self._imputations:
@@ -194,7 +201,7 @@ class Translation:
         """A node cannot be its own ancestor. So each is given only its support, and a factor holds its density."""
         inner: set[Variable | None] = {self.program.stand_ins.get(plan.site.key) for plan in group}
         for plan in group:
-            with blaming(plan.site.title):
+            with in_its_words(plan.site.title, _ADVICE):
                 carrier = plan.carrier if plan.site.is_latent else None
                 if carrier is None or any(expr.variables & inner for expr in expressions_in(carrier)):
                     raise ModelError(
@@ -205,13 +212,13 @@ class Translation:
             self._stands_for(plan.site, node)
         for plan in group:
             node, _ = self.latent[plan.site.key]
-            with blaming(plan.site.title):
+            with in_its_words(plan.site.title, _ADVICE):
                 self._keep(with_prior(node, self._at(plan.site, plan.site.counted(), node)), [plan.site])
 
     def _add_factors(self, sites: list[Sample], roles: Mapping[str, str] | None) -> None:
         terms = {}
         for site in sites:
-            with blaming(site.title):
+            with in_its_words(site.title, _ADVICE):
                 term = self._bound(plans.factor_of(site))
             if term.variables:
                 terms[site] = term

@@ -148,6 +148,12 @@ def _minibatch(apply: Any, graph: TensorGraph) -> Declaration:
     )
 
 
+def _simulator(apply: Any, graph: TensorGraph) -> Declaration:
+    raise ModelError(
+        "it has no log density, so nothing can be weighed against it. Give it one, in a pm.CustomDist."
+    )
+
+
 _RULES: dict[str, Callable[[Any, TensorGraph], Declaration]] = {
     "CensoredRV": _censored,
     "TruncatedRV": _truncated,
@@ -156,5 +162,6 @@ _RULES: dict[str, Callable[[Any, TensorGraph], Declaration]] = {
     "AutoRegressiveRV": _autoregression,
     "CustomSymbolicDistRV": _symbolic,
     "MinibatchRandomVariable": _minibatch,
+    "SimulatorRV": _simulator,
 }
 """By the class name of the operation."""

@@ -31,7 +31,10 @@ class LogDensities:
                     variables, rvs_to_values=self._values, rvs_to_transforms={}
                 )
         except (NotImplementedError, RuntimeError, ValueError) as error:
-            raise ModelError(f"PyMC gives no log density for the model ({error}). Give it a logp.") from error
+            reason = str(error).partition(". ")[0].strip()
+            raise ModelError(
+                f"PyMC gives no log density for the model ({reason}). Give it a logp."
+            ) from error
         return dict(zip(variables, found, strict=True))
 
     def of(self, variable: Any, value: Expr) -> Expr:

@@ -24,9 +24,24 @@ _KEEPS_NAME = {"DimShuffle", "Reshape", "Alloc", *tensors.INDEXING}
 """After these, data are still the `pm.Data` that they came from."""
 
 
-def written_name(op: Any) -> str:
-    """The name by which a user asks for a distribution."""
-    return getattr(op, "_print_name", ("",))[0].strip("_") or type(op).__name__.removesuffix("RV")
+def written_name(apply: Any) -> str:
+    """The name by which a user asks for the distribution of an `Apply` node, which PyMC may build from others."""
+    kind = kinds(apply.op)
+    parts = [each.owner for each in apply.inputs if is_random(each)]
+    if any(each.startswith("Custom") for each in kind):
+        return "CustomDist"
+    if len(parts) == 2 and "DiracDeltaRV" in kinds(parts[0].op):
+        base = getattr(parts[1].op, "base_rv_op", parts[1].op)
+        is_hurdle = "_HurdleRV" in kind or base is not parts[1].op
+        return ("Hurdle" if is_hurdle else "ZeroInflated") + _printed(base)
+    return _printed(apply.op)
+
+
+def _printed(op: Any) -> str:
+    """That of the class, where PyMC prints another spelling of it."""
+    own = type(op).__name__.removesuffix("RV").strip("_")
+    printed = getattr(op, "_print_name", (own,))[0].strip("_")
+    return own if own.lower() == printed.lower() else printed
 
 
 def is_random(variable: Any) -> bool:
@@ -93,7 +108,7 @@ class TensorGraph:
         kind = set(kinds(apply.op))
         if kind & _RANDOM:
             raise ModelError(
-                f"it depends on a {written_name(op)} that is not a variable of this model, such as one made by "
+                f"it depends on a {written_name(apply)} that is not a variable of this model, such as one made by "
                 ".dist() or by pm.Minibatch. Give that variable a name in the model, and use the whole data."
             )
         if kind & {"Shape", "Shape_i"}:

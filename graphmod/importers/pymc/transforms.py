@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from graphmod.importers.declaration import Declaration
+from graphmod.importers.declaration import Declaration, NoFamily
 from graphmod.importers.densities import CONTINUOUS, DISCRETE
 from graphmod.importers.pymc.graph import TensorGraph
 from graphmod.importers.rearrange import compact
@@ -38,6 +38,10 @@ class Image:
         if self.other:
             raise self._refusal()
         covers = (self.lower.range[1] <= node.range[0]).all() and (self.upper.range[0] >= node.range[1]).all()
+        if node.family.event_ndim and (self.ordered or not covers):
+            raise NoFamily("its transform restricts a multivariate distribution")
+        if not (covers or node.family.proper):
+            raise NoFamily("its transform restricts an improper distribution")
         if not covers:
             declaration = declaration.cut_off(self.lower, self.upper)
         return replace(declaration.also(ordered=True), normalised=False) if self.ordered else declaration
@@ -83,7 +87,8 @@ def image_of(transform: Any, variable: Any, graph: TensorGraph) -> Image:
         lower, upper = parts[0].args_fn(*variable.owner.inputs)
         ends = _end(lower, -np.inf, graph), _end(upper, np.inf, graph)
     if ends is None or len(parts) > 1:
-        return Image(other=", ".join(type(part).__name__ for part in parts))
+        names = [type(part).__name__ for part in parts]
+        return Image(other=", ".join([*names, "Ordered"] if image.ordered else names))
     return replace(image, lower=as_expr(ends[0]), upper=as_expr(ends[1]))
 
 

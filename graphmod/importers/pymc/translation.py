@@ -14,12 +14,13 @@ from graphmod.importers.densities import as_factors, by_density, confirmed
 from graphmod.importers.pymc import imputed
 from graphmod.importers.pymc.composites import declaration_of
 from graphmod.importers.pymc.densities import LogDensities
-from graphmod.importers.pymc.graph import TensorGraph, written_name
+from graphmod.importers.pymc.graph import TensorGraph, is_random, written_name
 from graphmod.importers.pymc.lines import line_of
 from graphmod.importers.pymc.opaque import uncompiled
 from graphmod.importers.pymc.restated import Restated, restated
 from graphmod.importers.pymc.tensors import Fixed, fixed, kinds
 from graphmod.importers.pymc.transforms import beyond_default, image_of, supports_of
+from graphmod.importers.refusals import in_its_words
 from graphmod.importers.statements import Statement, model_from
 from nodes import Deterministic, Factor, ModelError, Node
 from nodes.declaration import blaming
@@ -27,6 +28,13 @@ from nodes.expressions import ops
 from nodes.expressions.expr import postorder, to_floats
 from nodes.numerics.backend import Shape
 from nodes.plate import Plate
+
+_ADVICE = {
+    "rounded_to=": "",
+    "_censored=": "If the value was too close to tell, record that limit and wrap the distribution in pm.Censored.",
+    "hurdle=": "If zeros arise in a way of their own, use pm.HurdleGamma or pm.HurdleLogNormal.",
+}
+"""What to write in PyMC in place of a keyword of the nodes."""
 
 
 @dataclass
@@ -66,7 +74,7 @@ class Translation:
         self._statements = list[Statement]()
         with uncompiled():
             for variable in self._parents_first():
-                with blaming(f"PyMC variable {variable.name!r}"):
+                with in_its_words(_title(variable), _ADVICE):
                     self._translate(variable)
             self._add_potentials(roles)
         self.model = model_from(self._statements)
@@ -172,7 +180,7 @@ class Translation:
             ways = supports_of(variable, transform, self._graph, shape, observed)
             statement = by_density(variable.name, log_density, shape, **ways, **shared)
             if any(node.family.is_factor for node in statement.nodes):
-                statement.lost = str(reason) or _why_a_factor(variable.owner.op)
+                statement.lost = str(reason) or _why_a_factor(variable.owner)
             return statement
 
     def _declared(
@@ -228,7 +236,12 @@ class Translation:
         return tuple(int(length) for length in shape)
 
 
-def _why_a_factor(op: Any) -> str:
-    if any(kind.startswith("Custom") for kind in kinds(op)):
+def _title(variable: Any) -> str:
+    kind = f" ({written_name(variable.owner)})" if is_random(variable) else ""
+    return f"PyMC variable {variable.name!r}{kind}"
+
+
+def _why_a_factor(apply: Any) -> str:
+    if any(kind.startswith("Custom") for kind in kinds(apply.op)):
         return "its log density is not that of single values with a fixed total"
-    return f"{written_name(op)} has no node here"
+    return f"{written_name(apply)} has no node here"

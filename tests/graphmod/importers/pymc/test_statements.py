@@ -115,6 +115,11 @@ DEGRADED = {
         "a likelihood factor",
         "GARCH11 has no node",
     ),
+    "an ordered vector": (
+        lambda: pm.MvNormal("x", np.arange(3.0), np.eye(3), transform=ORDERED),
+        "an ordered Flat node and a prior factor on x",
+        "restricts a multivariate",
+    ),
     "a simplex": (
         lambda: pm.StickBreakingWeights("x", alpha=Half("a"), K=3),
         "a Dirichlet node and a prior factor on x",
@@ -239,7 +244,14 @@ def test_a_dist_whose_logp_says_otherwise_follows_the_logp():
     [
         (lambda: Normal("x", Normal("m"), observed=X, total_size=100), "Drop total_size"),
         (lambda: pm.Censored("x", Normal.dist(), lower=0, upper=None), "clip it in a Deterministic"),
-        (lambda: Normal("x", pm.ZeroInflatedPoisson.dist(0.5, 2)), "not a variable of this model"),
+        (
+            lambda: Normal("x", pm.ZeroInflatedPoisson.dist(0.5, 2)),
+            "a ZeroInflatedPoisson that is not a variable",
+        ),
+        (
+            lambda: pm.Dirichlet("x", np.ones(3), transform=ORDERED),
+            r"transform \(SimplexTransform, Ordered\)",
+        ),
         (
             lambda: Normal("x", shape=3, transform=pm.distributions.transforms.sum_to_1),
             r"transform \(SumTo1\)",
@@ -247,5 +259,14 @@ def test_a_dist_whose_logp_says_otherwise_follows_the_logp():
     ],
 )
 def test_a_refusal_names_the_variable_and_a_remedy(build, words):
-    with pytest.raises(nd.ModelError, match=f"PyMC variable 'x': .*{words}"):
+    with pytest.raises(nd.ModelError, match=f"PyMC variable 'x'.*{words}"):
         translated(build)
+
+
+@pytest.mark.filterwarnings("ignore:Scan return signature")
+def test_a_refusal_of_data_is_in_pymcs_words():
+    with pytest.raises(nd.ModelError, match=r"^PyMC variable 'x' \(HurdlePoisson\): observed must be"):
+        translated(lambda: pm.HurdlePoisson("x", share(), 2, observed=[1, -1]))
+    with pytest.raises(nd.ModelError, match=r"element 1 is 0.* pm.Censored.* pm.HurdleGamma") as refusal:
+        translated(lambda: pm.LogNormal("x", Normal("m"), observed=[1.0, 0.0]))
+    assert "=" not in str(refusal.value)
