@@ -179,7 +179,7 @@ def main() -> None:
         results = Parallel(options.jobs)(delayed(audited)(case, i) for i in range(count))
         first, reviews = zip(*results, strict=True)
         conflicts = sum(name is not None for name in first)
-        line = f"{case:<14}{conflicts} of {count} audits find a conflict"
+        line = f"{case:<16}{conflicts} of {count} audits find a conflict"
         if case in FAULTS:
             line += f"; {first.count(FAULTS[case])} of those rank {FAULTS[case]} first"
         else:

@@ -1,10 +1,10 @@
 """The table of probes."""
 
 from critique.probes.families.cells import Cells
-from critique.probes.families.components import Components
 from critique.probes.families.group_means import GroupMean, GroupSize
 from critique.probes.families.lags import Lagged
 from critique.probes.families.link import Link
+from critique.probes.families.missing_component import Components
 from critique.probes.families.omitted import Factor, Omitted
 from critique.probes.families.pair import Pair
 from critique.probes.families.serial import Serial
