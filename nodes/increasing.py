@@ -56,7 +56,7 @@ class Increasing(Family):
         for trait in _INHERITED:
             setattr(self, trait, getattr(base, trait))
         self.parameter_ndim = {name: 1 for name, value in params.items() if value.ndim}
-        self.exchangeable = base.sliceable and all(map(_is_shared, params.values()))
+        self.exchangeable = base.sliceable and all(map(is_shared, params.values()))
         self.normalised = base.normalised and (
             self.exchangeable or not any(value.variables for value in params.values())
         )
@@ -216,7 +216,7 @@ def _increases(x: Array) -> Array:
     return (x[..., 1:, :] > x[..., :-1, :]).all(axis=-2)
 
 
-def _is_shared(value: Expr) -> bool:
+def is_shared(value: Expr) -> bool:
     """Whether a parameter is the same all along its last axis."""
     if value.shape[-1:] in ((), (1,)):
         return True

@@ -13,6 +13,7 @@ from graphmod.importers.pymc.graph import TensorGraph
 from graphmod.importers.rearrange import compact
 from nodes import ModelError, Node
 from nodes.expressions.expr import Constant, Expr, as_expr
+from nodes.increasing import is_shared
 from nodes.numerics.backend import Shape
 
 _IMAGES = {
@@ -89,7 +90,20 @@ def image_of(transform: Any, variable: Any, graph: TensorGraph) -> Image:
     if ends is None or len(parts) > 1:
         names = [type(part).__name__ for part in parts]
         return Image(other=", ".join([*names, "Ordered"] if image.ordered else names))
-    return replace(image, lower=as_expr(ends[0]), upper=as_expr(ends[1]))
+    lower, upper = map(as_expr, ends)
+    if image.ordered and not _keeps_order(parts[0], lower, upper):
+        return Image(other=f"Ordered after {type(parts[0]).__name__}, which is not the order of the values")
+    return replace(image, lower=lower, upper=upper)
+
+
+def _keeps_order(transform: Any, lower: Expr, upper: Expr) -> bool:
+    """Whether values increase when their transforms do, which are what PyMC orders.
+
+    The distance below an upper bound runs the other way, angles wrap round, and unlike bounds give unlike maps.
+    """
+    are_alike = is_shared(lower) and is_shared(upper)
+    is_reversed = ((lower.range[1] == -np.inf) & (upper.range[0] < np.inf)).any()
+    return are_alike and not is_reversed and type(transform).__name__ != "CircularTransform"
 
 
 def _end(end: Any, if_absent: float, graph: TensorGraph) -> Any:
@@ -106,7 +120,7 @@ def default_transform(variable: Any) -> Any:
     return _default_transform(variable.owner.op, variable)
 
 
-def beyond_default(transform: Any, variable: Any) -> Any:
+def beyond_default(transform: Any, variable: Any, graph: TensorGraph) -> Any:
     """The transform, or its part that follows the default one. None if that leaves nothing."""
 
     def identity(each: Any) -> tuple[Any, ...]:
@@ -121,7 +135,7 @@ def beyond_default(transform: Any, variable: Any) -> Any:
     is_plain_order = (
         len(rest) == 1 and type(rest[0]).__name__ == "Ordered" and not getattr(rest[0], "positive", False)
     )
-    return rest[0] if is_plain_order else transform
+    return rest[0] if is_plain_order and image_of(transform, variable, graph).ordered else transform
 
 
 def supports_of(

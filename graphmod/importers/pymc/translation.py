@@ -188,7 +188,7 @@ class Translation:
     ) -> Statement:
         """`latent` is the variable whose transform may restrict the node."""
         node = declared(name, declaration, size=shape or None, **shared)
-        transform = beyond_default(self.pymc_model.rvs_to_transforms.get(latent), latent)
+        transform = beyond_default(self.pymc_model.rvs_to_transforms.get(latent), latent, self._graph)
         if transform is not None:
             declaration = image_of(transform, latent, self._graph).restricting(declaration, node)
             node = declared(name, declaration, size=shape or None, **shared)

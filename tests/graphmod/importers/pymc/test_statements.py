@@ -59,6 +59,7 @@ WHOLE = {
     "an OrderedProbit node": lambda: pm.OrderedProbit(
         "x", eta=Normal("b") * X, cutpoints=np.array([-1.0, 1.0]), sigma=Half("s"), observed=GRADES
     ),
+    "an ordered Uniform node": lambda: seen(pm.Uniform("x", 0, Half("top"), shape=3, transform=ORDERED)),
     "an ordered HalfNormal node": lambda: seen(Half("x", shape=3, transform=ORDERED)),
     "a zero-inflated Binomial node": lambda: pm.ZeroInflatedBinomial(
         "x", psi=share(), n=20, p=0.1, observed=np.where(GRADES, COUNTS, np.nan)
@@ -256,6 +257,9 @@ def test_a_dist_whose_logp_says_otherwise_follows_the_logp():
             lambda: Normal("x", shape=3, transform=pm.distributions.transforms.sum_to_1),
             r"transform \(SumTo1\)",
         ),
+        (lambda: pm.TruncatedNormal("x", upper=3, shape=2, transform=ORDERED), "not the order of the values"),
+        (lambda: pm.Uniform("x", 0, [10, 1], transform=ORDERED), "not the order of the values"),
+        (lambda: pm.VonMises("x", shape=2, transform=ORDERED), "not the order of the values"),
     ],
 )
 def test_a_refusal_names_the_variable_and_a_remedy(build, words):
