@@ -91,7 +91,8 @@ def _check_template(first: Any) -> None:
             f"first is only a template, but {first.title} has data. Put them at the start of observed=."
         )
     family = first.family
-    if family.event_ndim or family.support.discrete or family.parameter_ndim or not family.sliceable:
+    has_masses = family.support.discrete or family.point_mass
+    if family.event_ndim or has_masses or family.parameter_ndim or not family.sliceable:
         raise ModelError(
             f"first must be a continuous distribution of one value, with a number for each parameter, but "
             f"{first.title} is a {family.name}. Give another, {example}."

@@ -176,6 +176,7 @@ def test_a_flat_start_has_a_density_and_innovations_but_no_draws():
         (lambda: nd.RandomWalk("x", sd=1, first=0, size=5), "distribution of the first value, but got 0"),
         (lambda: nd.RandomWalk("x", sd=1, first=nd.Poisson("f", rate=1), size=5), "'f' is a Poisson"),
         (lambda: nd.RandomWalk("x", sd=1, first=nd.Flat("f", observed=1), size=5), "only a template"),
+        (lambda: nd.RandomWalk("x", sd=1, first=nd.Exponential("f", rate=1, hurdle=0.5), size=5), "a hurdle"),
         (lambda: nd.AR("x", sd=1, size=5), "rho is missing"),
         (
             lambda: nd.AR("x", rho=[0.7, 0.6], sd=1, size=5),
