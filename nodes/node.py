@@ -289,6 +289,13 @@ class Node(Plate, Variable):
         return np.asarray(self.missing & (self.observed is not None))
 
     @property
+    def dropped(self) -> np.ndarray:
+        """Which elements are data with a weight of 0. They count for nothing, and rule out no parameter."""
+        if not self.family.power:
+            return np.zeros(self.shape, dtype=bool)
+        return np.asarray(~self.missing & (self.params[self.family.power].range[1][..., 0] == 0))
+
+    @property
     def exact_data(self) -> np.ndarray:
         """Which elements are data whose value is known: not missing, censored or rounded."""
         return np.asarray(~self.missing & (self.censoring is None or self.censoring == 0))

@@ -67,9 +67,7 @@ def _real_data(post: Posterior, term: Term) -> np.ndarray:
         return np.broadcast_to(~np.isnan(node.family.total)[..., None], node.shape)
     if node.family.is_factor:
         return np.full(node.shape, not is_prior_factor(node))
-    seen = np.asarray(~node.missing)
-    if node.family.power:
-        seen = np.asarray(seen & (node.params[node.family.power].range[1][..., 0] > 0))
+    seen = np.asarray(~node.missing & ~node.dropped)
     if not seen.any() or not is_placed_at_random(node) or node.family.event_ndim:
         return seen
     labels = [each for each in post.model.parents(node) if each.integer and each.missing.any()]

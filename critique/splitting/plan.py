@@ -100,6 +100,10 @@ class Plan:
                     self._entangled(node, below),
                     f"its data also depend on other elements of {node.name}: {_TRY_SHARED}",
                 )
+                yield (
+                    (below.sum(axis=0) > 0) & (not node.family.normalised),
+                    f"{node.name} is not normalised, so it weighs on it even without data: {_TRY_SHARED}",
+                )
         for root in units.model.joint.free:
             if root not in set(units.nodes) and not units.model.parents(root):
                 yield from self._orphaned(root)

@@ -51,8 +51,7 @@ class Joint:
         imputed = set(self.imputed)
         fixed = set(held)
         self.terms = {
-            node: Term.of(node, _given_draws(node) if node in imputed else None, self.masks.get(node))
-            for node in parents
+            node: Term.of(node, _kept(node, node in imputed), self.masks.get(node)) for node in parents
         }
         self.free = {
             node: node.missing.ravel() for node in self.unknown if node not in imputed and node not in fixed
@@ -108,6 +107,9 @@ def _has_independent_gaps(node: Node) -> bool:
     return not node.family.event_ndim or (node.integer and node.family.constrained)
 
 
-def _given_draws(node: Node) -> np.ndarray:
-    """Which elements of the node's density have data: for a joint family, which vectors."""
-    return np.asarray(~node.missing.any(axis=tuple(range(-node.family.event_ndim, 0))))
+def _kept(node: Node, is_imputed: bool) -> np.ndarray | None:
+    """Which elements of the node's density count: for a joint family, which vectors. None if all do."""
+    left_out = node.dropped | node.missing if is_imputed else node.dropped
+    if not left_out.any():
+        return None
+    return np.asarray(~left_out.any(axis=tuple(range(-node.family.event_ndim, 0))))

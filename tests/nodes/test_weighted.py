@@ -112,3 +112,26 @@ def test_a_bound_weighs_on_the_parents_unless_it_is_normalised(normalised):
     if not normalised:
         with pytest.raises(nd.ModelError, match="'x' is not normalised, so it reshapes the prior of 'mu'"):
             post.model.simulate()
+
+
+def test_a_row_of_weight_zero_rules_out_no_parameter():
+    top = nd.Uniform("top", lower=0, upper=20)
+    y = nd.Uniform("y", lower=0, upper=top, observed=[1, 2, 3, 2, 1, 9], weights=[1, 1, 1, 1, 1, 0])
+    pareto = stats.truncpareto(4, 20 / 3, scale=3)
+    assert gm.Model(y).sample(**QUICK)["top"].mean() == pytest.approx(pareto.mean(), abs=0.15)
+
+
+def test_a_count_that_weighs_on_its_parent_is_not_left_out_of_a_sampler():
+    count = nd.Poisson("count", rate=nd.Gamma("rate", shape=2, rate=1), lower=4, normalised=False)
+    with pytest.raises(nd.ModelError, match="'count' has unknown whole-number values"):
+        gm.Model(count).sample(sampler="emcee", seed=1, progress=False)
+
+
+def test_a_cut_is_refused_above_a_node_that_weighs_on_its_parents():
+    """Its pull would be counted on the prior side too."""
+    mu = nd.Normal("mu", mean=0, sd=1, size=2)
+    x = nd.Normal("x", mean=mu, sd=1, lower=0, normalised=False)
+    post = gm.Model(nd.Normal("y", mean=x, sd=1, observed=[0.2, 2.0])).sample(**QUICK)
+    table = cq.split(post, "mu", seed=1).table
+    assert table.p_value.isna().all()
+    assert table.reason.str.contains("x is not normalised").all()

@@ -103,8 +103,10 @@ def _predicted(model: Graph) -> list[Node]:
     barren: set[Node] = set()
     for node in reversed(model.stochastic):
         drawable = node.observed is None and node.family.proper and node.family.has_draws
+        weighs_on_parents = not node.family.normalised and model.parents(node)
         if (
             drawable
+            and not weighs_on_parents
             and not (node.integer and node.family.event_ndim)
             and barren.issuperset(model.joint.children[node])
         ):
