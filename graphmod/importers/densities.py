@@ -31,6 +31,8 @@ _NEARLY_ONE = 5e-3
 """A log total within this of 0 is that of a normalised density: a few times the error of the quadrature."""
 _TRIALS = 4
 """The scattered points at which two log densities are compared. Weights are read at one, and must hold at all."""
+_TRIAL_LEVELS = np.array([1e-6, 0.3, 0.8, 1 - 1e-6])
+"""A latent variable is tried at these quantiles, one for each point, since a formula may differ only in the tails."""
 _WEIGHT_DIGITS = 10
 """A weight that is found as a ratio is rounded here, so that a whole one comes out whole."""
 _ALIKE = 1e-6
@@ -137,6 +139,10 @@ def confirmed(
         theirs = log_density(node)
         with np.errstate(all="ignore"):
             state = start(Graph(node, *theirs.variables).joint, np.random.default_rng(0), _TRIALS, {})
+            if observed is None and node.family.has_quantile:
+                levels = np.log(_TRIAL_LEVELS), np.log1p(-_TRIAL_LEVELS)
+                values = node.family.quantile(*levels, **state.each(node.params))
+                state[node] = np.broadcast_to(values, (*node.shape, _TRIALS))
             own = state.full(ours)
             ratio = state.full(theirs) / own
             # The ratio is most exact where the log density is neither next to 0 nor huge.

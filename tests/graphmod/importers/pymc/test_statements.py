@@ -274,3 +274,12 @@ def test_a_refusal_of_data_is_in_pymcs_words():
     with pytest.raises(nd.ModelError, match=r"element 1 is 0.* pm.Censored.* pm.HurdleGamma") as refusal:
         translated(lambda: pm.LogNormal("x", Normal("m"), observed=[1.0, 0.0]))
     assert "=" not in str(refusal.value)
+
+
+def test_a_logp_that_leaves_its_dist_only_in_the_tails_is_kept():
+    def logp(value):
+        return pt.switch(value > 3, -np.inf, pm.logp(Normal.dist(), value))
+
+    with pm.Model() as model:
+        pm.CustomDist("x", dist=lambda size: Normal.dist(size=size), logp=logp)
+    assert gm.read_model(model).node("x").log_density(3.5) == -np.inf
