@@ -90,6 +90,9 @@ class Factor(Node):
     ['theta']
     """
 
+    may_be_data = False
+    """Whether an importer took it for a prior, although it could as well complete some data."""
+
     def __init__(
         self,
         name: str = "",

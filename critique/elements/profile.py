@@ -16,7 +16,7 @@ from graphmod import Posterior
 from graphmod.analysis.local_view import LocalView
 from graphmod.analysis.terms import Term
 from nodes import Node
-from nodes.factor import is_prior_factor
+from nodes.factor import Factor
 from nodes.multivariate.charts import Charted
 
 MISSING = "the value is missing, and an imputed one is no evidence"
@@ -96,13 +96,14 @@ class Profile:
 
     @cached_property
     def completed_by(self) -> Node | None:
-        """A likelihood factor that reads all the parameters of these data, as one for their censored part would."""
+        """A factor of data that reads all the parameters of these data, as one for their censored part would."""
         model = self.post.model
         parents = {parent for parent in model.parents(self.node) if parent.observed is None}
         if self.node.observed is None or not parents:
             return None
-        factors = (each for each in model.stochastic if each.family.is_factor and not is_prior_factor(each))
-        return next((each for each in factors if parents <= set(model.parents(each))), None)
+        factors = (each for each in model.stochastic if isinstance(each, Factor))
+        like_data = (each for each in factors if each.role == "likelihood" or each.may_be_data)
+        return next((each for each in like_data if parents <= set(model.parents(each))), None)
 
     def _live_part(self, term: Term) -> Term:
         if not term.family.normalised:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -176,27 +176,33 @@ def as_factors(
 def _as_factor(name: str, log_density: Expr, nodes: Sequence[Node], given: Any) -> Statement:
     if not likely_subjects(log_density):
         given = "likelihood"
-    role = given or _likely_role(separate_terms(log_density), nodes)
+    role, may_be_data = _Guess(given) if given else _likely_role(separate_terms(log_density), nodes)
     factor = nd.Factor(name, log_density, role=role)
+    factor.may_be_data = may_be_data
     other = next(each for each in ROLES if each != role)
     doubt = "" if given else f"its role was guessed (if it is a {other}, pass roles={{{name!r}: {other!r}}})"
     return Statement(name, factor, [factor], lost=doubt)
 
 
-def _likely_role(log_density: Expr, nodes: Sequence[Node]) -> Role:
+class _Guess(NamedTuple):
+    role: Role
+    may_be_data: bool = False
+
+
+def _likely_role(log_density: Expr, nodes: Sequence[Node]) -> _Guess:
     """No language says whether a bare term is a belief or data, so the first sign that is found decides."""
     subjects = likely_subjects(log_density)
     if _reads_data(log_density):
-        return "likelihood"
+        return _Guess("likelihood")
     if _is_constraint(log_density) or not all(node.family.proper for node in subjects):
-        return "prior"
+        return _Guess("prior")
     data = [node for node in nodes if node.observed is not None]
     if set(postorder(data, _parents)).isdisjoint(subjects):
-        return "likelihood"  # nothing else informs them
-    several = len(log_density.variables) > 1
-    if several and any(log_density.variables == set(_parents(node)) for node in data):
-        return "likelihood"  # more data of the same kind, such as the censored ones
-    return "prior"
+        return _Guess("likelihood")  # nothing else informs them
+    if not any(log_density.variables == set(_parents(node)) for node in data):
+        return _Guess("prior")
+    # It looks like more data of the same kind, such as the censored ones. But a prior of one parameter does too.
+    return _Guess("likelihood") if len(log_density.variables) > 1 else _Guess("prior", may_be_data=True)
 
 
 def _parents(node: Any) -> list[Any]:

@@ -233,6 +233,11 @@ def _solution(apply: Any, matrix: Expr, right: Expr) -> Expr:
     return nd.solve(matrix, right)
 
 
+def _spline(apply: Any, x: Value) -> Expr:
+    """That of pm.Interpolated, which takes whole arrays."""
+    return nd.apply(apply.op.spline, expr(x), elementwise=True)
+
+
 def _checked(apply: Any, value: Value, *conditions: Value) -> Value:
     """A log density, which is minus infinity where its parameters are not allowed."""
     result = value
@@ -260,6 +265,7 @@ RULES: dict[str, Rule] = {
     **dict.fromkeys(("Min", "All"), _reduction("min")),
     "Prod": _reduction("prod"),
     "CumOp": _cumulative,
+    "SplineWrapper": _spline,
     "CheckParameterValue": _checked,
     "Softmax": lambda apply, x: nd.softmax(expr(x), apply.op.axis),
     "LogSoftmax": lambda apply, x: nd.log(nd.softmax(expr(x), apply.op.axis)),

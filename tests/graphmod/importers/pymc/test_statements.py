@@ -227,6 +227,23 @@ def test_a_custom_density_gets_the_support_on_which_it_totals_one(logp, data, la
     assert_allclose(found.pi, law(post["r"].ravel()[found.positions, None]).cdf(data), atol=2e-3)
 
 
+def test_an_interpolated_prior_is_a_node():
+    points = np.linspace(-3, 3, 20)
+    record = record_of_x(lambda: pm.Interpolated("x", points, np.exp(-(points**2))))
+    assert (record["became"], record["lost"]) == ("a node with a numerical CDF", "")
+
+
+@pytest.mark.parametrize("roles", [None, {"unseen": "prior"}])
+def test_a_potential_that_may_be_a_truncation_raises_no_false_alarm(roles):
+    days = 1 + np.random.default_rng(1).exponential(2, 100)
+    with pm.Model() as model:
+        rate = pm.Gamma("rate", 2, 2)
+        pm.Exponential("days", rate, observed=days)
+        pm.Potential("unseen", len(days) * rate)
+    post = gm.from_pymc(model, roles=roles, seed=1, chains=8, min_ess=400, warmup=60)
+    assert cq.audit(post, refit=False).ok == (roles is None)
+
+
 def test_a_dist_whose_logp_says_otherwise_follows_the_logp():
     def build():
         return pm.CustomDist(
