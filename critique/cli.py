@@ -131,7 +131,7 @@ def _parser() -> argparse.ArgumentParser:
             type=Path,
             nargs="+",
             metavar="FILE",
-            help="netCDF or CSV draws to use instead of sampling",
+            help="draws to use instead of sampling: netCDF, CSV, or a CODA index and its chain files",
         )
     for command, run in ((demo, _demo), (plot, _plot), (audit, _audit)):
         command.add_argument("--seed", type=int, default=1, help="(default: 1)")

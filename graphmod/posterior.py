@@ -35,7 +35,7 @@ class Posterior(Draws):
     model : Model
         The model that was fitted.
     draws : dict, InferenceData, DataTree, Dataset, DataFrame, path or list of them
-        Draws of every latent node: arrays by name, an ArviZ or xarray object, a table, or netCDF and CSV
+        Draws of every latent node: arrays by name, an ArviZ or xarray object, a table, or netCDF, CSV and CODA
         files. What rounding did to them is mended, and `info["notes"]` says so; any other value that the model
         does not allow is refused. Divergences that the source records count among the `problems`.
     check : bool, default True

@@ -86,7 +86,7 @@ class _Adoption:
 
     def __init__(self, model: Graph, run: Run) -> None:
         self.model = model
-        self.notes: list[str] = []
+        self.notes = [note for report in run.reports for note in report.notes]
         self.problems: list[str] = []
         self.draws: dict[Node, np.ndarray] = {}
         self._as_read = run.draws

@@ -87,8 +87,8 @@ def claim(header: Sequence[str], request: WantedNodes) -> dict[str, list[Column]
     return claimed
 
 
-def locate(header: Sequence[str], request: WantedNodes, stan: bool = False) -> Layout:
-    """The layout of a table. With `stan`, indices are known to be positions that count from 1."""
+def locate(header: Sequence[str], request: WantedNodes, from_one: bool = False) -> Layout:
+    """The layout of a table. With `from_one`, indices are known to be positions that count from 1."""
     claimed = claim(header, request)
     taken = {column.place for columns in claimed.values() for column in columns}
     others = {i: plain(name) for i, name in enumerate(header) if i not in taken}
@@ -105,7 +105,7 @@ def locate(header: Sequence[str], request: WantedNodes, stan: bool = False) -> L
         bases = {1}
     base = bases.pop() if len(bases) == 1 else None
     placed = [
-        (node, [column.place for column in columns], choose(node, options, columns[0].name, base, stan))
+        (node, [column.place for column in columns], choose(node, options, columns[0].name, base, from_one))
         for node, columns, options in found
     ]
     mark = divergence_name(others.values(), request)

@@ -33,7 +33,7 @@ def read_csv(file: io.BufferedReader, request: WantedNodes) -> Run:
     sheet = reader.sheet
     config = cmdstan.settings(sheet)
     cmdstan.require_sampled(config)
-    layout = locate(sheet.header, request, stan=bool(config))
+    layout = locate(sheet.header, request, from_one=bool(config))
     if not layout.nodes:
         return Run({})
     reader.read_rows([*layout.columns, *layout.keys], partial(share_read, file))

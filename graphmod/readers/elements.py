@@ -65,12 +65,12 @@ def readings(node: Plate, keys: Keys, partial: bool) -> list[Reading]:
     return found
 
 
-def choose(node: Plate, options: list[Reading], example: str, base: int | None, stan: bool) -> list[int]:
+def choose(node: Plate, options: list[Reading], example: str, base: int | None, from_one: bool) -> list[int]:
     """The one placing of the columns that the evidence leaves.
 
-    The evidence is that Stan wrote the file, the `base` of the table's other nodes, and which data are missing.
+    The evidence is that the file's writer counts `from_one`, the `base` of its other nodes, and which data are missing.
     """
-    if stan:
+    if from_one:
         options = [option for option in options if option.base == 1 and not option.by_label] or options
     if base is not None:
         options = [option for option in options if option.base in (base, None)] or options

@@ -25,6 +25,8 @@ class Report:
     """Which transitions after warm-up diverged. It is `(chain, draw)` if it can be matched to the draws."""
     info: Mapping[str, Any] | None = None
     """The fit's `info`, if graphmod exported it."""
+    notes: tuple[str, ...] = ()
+    """What the reader chose or left out."""
 
 
 @dataclass(frozen=True, eq=False)

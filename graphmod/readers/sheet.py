@@ -225,13 +225,13 @@ def _narrowed(sheet: Sheet, row: str, number: int, last: bool) -> str:
         if width < (least := _filled(sheet.header)):
             cause = "The file may be truncated, or end in a note" if last else "The row is incomplete"
             raise ModelError(
-                f"line {number} ({_excerpt(row)}) has {width} cells, but the header has {least}, "
+                f"line {number} ({excerpt(row)}) has {width} cells, but the header has {least}, "
                 f"so {sheet.header[width]!r} has no value. {cause}: save it again, or delete that line."
             )
         cells += [""] * (most - width)
     elif width > most and any(cell.strip(' "') for cell in cells[most:]):
         raise ModelError(
-            f"line {number} ({_excerpt(row)}) has {width} cells, but the header has "
+            f"line {number} ({excerpt(row)}) has {width} cells, but the header has "
             f"{most}. Name every column, and if the numbers have decimal commas, separate cells by ';'."
         )
     kept = [cells[column] for column in sheet.kept]
@@ -258,5 +258,6 @@ def _check_row_names(sheet: Sheet) -> None:
             )
 
 
-def _excerpt(row: str) -> str:
+def excerpt(row: str) -> str:
+    """The start of a row, quoted for a message."""
     return repr(row if len(row) <= 50 else row[:47] + "...")

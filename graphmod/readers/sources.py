@@ -13,6 +13,7 @@ import numpy as np
 from graphmod.readers import netcdf
 from graphmod.readers.arrays import read_arrays
 from graphmod.readers.chains import join
+from graphmod.readers.coda import is_coda, read_coda
 from graphmod.readers.columns import CHAIN_NAMES, claim
 from graphmod.readers.csv_files import read_csv
 from graphmod.readers.datasets import read_dataset
@@ -31,7 +32,7 @@ def read_draws(
     Parameters
     ----------
     source : dict, InferenceData, DataTree, Dataset, DataFrame, path or list of them
-        The draws, or a netCDF or CSV file that holds them. A list is read as successive chains.
+        The draws, or netCDF, CSV or CODA files that hold them. A list is read as successive chains.
     required : sequence of Node or Deterministic
         Every element of these must be there.
     optional : sequence of Node or Deterministic, default ()
@@ -63,10 +64,12 @@ def read_draws(
 def read_run(source: Any, request: WantedNodes) -> Run:
     """The draws of any source that `read_draws` takes, with what their sampler reported."""
     if not isinstance(source, list | tuple):
-        return _read(source, request)
+        return read_coda([source], request) if is_coda(source) else _read(source, request)
     if not source:
         raise ModelError("the list of draws is empty. If it came from a file pattern, check the folder.")
     refuse_repeats(source)
+    if any(map(is_coda, source)):
+        return read_coda(source, request)
     names = [os.fsdecode(part) if _is_path(part) else f"item {i}" for i, part in enumerate(source)]
     return join([_read(part, request) for part in source], names)
 
@@ -101,7 +104,7 @@ def _read(source: Any, request: WantedNodes) -> Run:
     hint = " Pass its .get_samples(group_by_chain=True)." if hasattr(source, "get_samples") else ""
     raise ModelError(
         f"draws cannot be read from an object of type {type(source).__name__}.{hint} Give a dict of arrays by "
-        "node name, an InferenceData, a DataTree, a Dataset, a pandas DataFrame, or paths to netCDF or CSV files."
+        "node name, an InferenceData, a DataTree, a Dataset, a pandas DataFrame, or paths to netCDF, CSV or CODA files."
     )
 
 
