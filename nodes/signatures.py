@@ -159,6 +159,7 @@ def with_shared_keywords(docstring: str | None) -> str | None:
     return text.replace(_PLACEHOLDER, "\n".join(entries))
 
 
+@functools.cache
 def _entry(key: str) -> str:
     kind, meaning = Shared.__annotations__[key].__metadata__
     body = textwrap.indent(textwrap.fill(meaning, _WIDTH), "    ")

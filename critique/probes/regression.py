@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from critique.elements.roles import chief_spread
 from critique.probes.site import Site
@@ -45,7 +45,7 @@ def _in_innovations(site: Site, term: np.ndarray) -> np.ndarray:
 def design_basis(site: Site) -> np.ndarray:
     """Orthonormal columns that span what the intercept and the regressors can do to the scores."""
     terms = [np.ones(site.count), *(standard(each.values) for each in site.regressors)]
-    return linalg.orth(np.column_stack([in_scores(site, term) for term in terms]))
+    return scipy.linalg.orth(np.column_stack([in_scores(site, term) for term in terms]))
 
 
 def is_straight(site: Site) -> bool:

@@ -10,7 +10,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from graphmod.analysis.state import State
 from graphmod.analysis.terms import Term
@@ -119,7 +119,7 @@ def _sketch(values: np.ndarray) -> list[float]:
     """The norm, and two projections that a change of any elements moves by about the norm of that change."""
     flat = _finite(values)
     angles = np.sqrt(2) * np.arange(flat.size, dtype=float) ** 2
-    return [float(linalg.norm(flat)), float(flat @ np.cos(angles)), float(flat @ np.sin(angles))]
+    return [float(scipy.linalg.norm(flat)), float(flat @ np.cos(angles)), float(flat @ np.sin(angles))]
 
 
 def _close(a: Any, b: Any, relative: float, absolute: float) -> bool:

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import elementwise
 
 from nodes.numerics.backend import NUMPY, Array, Backend
 from nodes.numerics.log_tails import Tails, normal_score
@@ -44,5 +43,7 @@ def solve_quantile(
         return np.clip(score, -_HIGHEST_SCORE, _HIGHEST_SCORE) - wanted
 
     score = normal_score(*level)
+    from scipy.optimize import elementwise  # slow to import
+
     root = elementwise.find_root(excess, bracket, args=(score, *params), tolerances=_TOLERANCES).x
     return np.select([score == -np.inf, score == np.inf], bracket, root)

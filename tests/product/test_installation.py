@@ -15,6 +15,7 @@ for name in ("jax", "numpyro", "pymc", "pytensor", "dask", "distributed", "arviz
 
 import critique, graphmod as gm
 assert not {"pandas", "matplotlib", "scipy.stats", "xarray", "joblib", "arviz_stats"} & set(sys.modules)
+assert "scipy.optimize" not in sys.modules
 assert "unpacked" in critique.__file__
 
 from critique.cli import DEMOS, main

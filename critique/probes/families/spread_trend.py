@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from critique.elements.covariates import Covariate
 from critique.probes.families.trends import INHERITED
@@ -117,7 +118,7 @@ class SpreadTrend(UnequalSpreads, Sum):
         def log_level(slope: float) -> float:
             return special.logsumexp(-slope * along, b=squares / squares.sum())
 
-        slope = optimize.minimize_scalar(log_level, bounds=(-_STEEPEST, _STEEPEST), method="bounded").x
+        slope = scipy.optimize.minimize_scalar(log_level, bounds=(-_STEEPEST, _STEEPEST), method="bounded").x
         return np.exp(slope * along + log_level(slope))
 
 

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from critique.elements.recording import placed
 from critique.probes.families.shape import COUNT_SYMPTOMS
@@ -130,7 +131,7 @@ class Zeros(Sum):
             return -np.log(np.where(self.zeros, chance, 1 - chance)).sum()
 
         fitted = np.zeros((self.site.node.size, 1))
-        fitted[uniforms.kept, 0] = moved(optimize.minimize(misfit, np.zeros(self.columns.shape[1])).x)
+        fitted[uniforms.kept, 0] = moved(scipy.optimize.minimize(misfit, np.zeros(self.columns.shape[1])).x)
         state = residuals.state
         params = state.each(uniforms.term.params)
         changed = params | {family.extra_zeros: fitted.reshape(*self.site.node.shape, 1)}

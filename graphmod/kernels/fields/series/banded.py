@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy
 
 from nodes.numerics.backend import Shape
 
@@ -81,11 +81,11 @@ class Root:
     def forward(self, gradient: np.ndarray) -> np.ndarray:
         """The inverse of L, times `gradient`. Entries that are not finite count as 0, lest they reach other series."""
         usable = np.isfinite(gradient) & ~self.failed
-        return lapack.dtbtrs(self._band, np.where(usable, gradient, 0.0), uplo="L")[0]
+        return scipy.linalg.lapack.dtbtrs(self._band, np.where(usable, gradient, 0.0), uplo="L")[0]
 
     def colour(self, z: np.ndarray) -> np.ndarray:
         """The inverse of L', times `z`."""
-        return lapack.dtbtrs(self._band, z, uplo="L", trans="T")[0]
+        return scipy.linalg.lapack.dtbtrs(self._band, z, uplo="L", trans="T")[0]
 
     def whiten(self, x: np.ndarray) -> np.ndarray:
         """L' x."""
@@ -110,10 +110,10 @@ def _transposed_times(band: np.ndarray, x: np.ndarray) -> np.ndarray:
 def _factorised(band: np.ndarray) -> tuple[np.ndarray, int]:
     """The band of the factor, and how many of its columns were found before any pivot failed."""
     if len(band) == 2:  # several times quicker than the general routine
-        pivots, multipliers, failure = lapack.dpttrf(band[0], band[1, :-1])
+        pivots, multipliers, failure = scipy.linalg.lapack.dpttrf(band[0], band[1, :-1])
         root = np.zeros(band.shape, order="F")
         root[0] = np.sqrt(np.abs(pivots))  # those after a failure mean nothing
         root[1, :-1] = multipliers * root[0, :-1]
     else:
-        root, failure = lapack.dpbtrf(band, lower=True)
+        root, failure = scipy.linalg.lapack.dpbtrf(band, lower=True)
     return root, failure - 1 if failure else band.shape[1]
