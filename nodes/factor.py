@@ -157,14 +157,15 @@ def _latent_in(expr: Expr) -> list[Node]:
     return sorted(latent, key=lambda node: node.name)
 
 
-def _parents(node: Node) -> list[Node]:
+def parents_of(node: Node) -> list[Node]:
+    """The nodes that its parameters are computed from, before there is a model to ask."""
     return [each for value in node.params.values() for each in value.variables if isinstance(each, Node)]
 
 
 def likely_subjects(log_density: Expr) -> list[Node]:
     """The latent nodes of which an expression is most plausibly the prior."""
     latent = _latent_in(log_density)
-    ancestors = set(postorder([parent for node in latent for parent in _parents(node)], _parents))
+    ancestors = set(postorder([parent for node in latent for parent in parents_of(node)], parents_of))
     lowest = [node for node in latent if node not in ancestors]
     largest = [node for node in lowest if node.size == max(each.size for each in lowest)]
     return [node for node in largest if not node.family.proper] or largest

@@ -72,10 +72,11 @@ def _lost_by(node: Node) -> str:
 
 
 def _lost_to(functions: Sequence[Opaque]) -> str:
+    if not functions:
+        return ""
     names = ", ".join(dict.fromkeys(function.name for function in functions))
     return (
-        names
-        and f"it goes through an opaque function ({names}), which is slow, and hides covariates from the probes"
+        f"it goes through an opaque function ({names}), which is slow, and hides covariates from the probes"
     )
 
 

@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 
 from graphmod.importers.declaration import declared
-from graphmod.importers.densities import as_factors, by_density, with_prior
+from graphmod.importers.densities import by_density, with_prior
 from graphmod.importers.numpyro import plans, supports
 from graphmod.importers.numpyro.binding import Binding, expressions_in
 from graphmod.importers.numpyro.imputation import Imputation, imputations
@@ -19,6 +19,7 @@ from graphmod.importers.numpyro.names import Names
 from graphmod.importers.numpyro.plans import Plan
 from graphmod.importers.numpyro.sites import Named, Program, Sample
 from graphmod.importers.refusals import in_its_words
+from graphmod.importers.roles import as_factors
 from graphmod.importers.statements import Statement, model_from
 from nodes import Deterministic, ModelError, Node
 from nodes.expressions import ops

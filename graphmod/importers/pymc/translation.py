@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from graphmod.importers.declaration import Declaration, NoFamily, declared
-from graphmod.importers.densities import as_factors, by_density, confirmed
+from graphmod.importers.densities import by_density, confirmed
 from graphmod.importers.pymc import imputed
 from graphmod.importers.pymc.composites import declaration_of
 from graphmod.importers.pymc.densities import LogDensities
@@ -21,6 +21,7 @@ from graphmod.importers.pymc.restated import Restated, restated
 from graphmod.importers.pymc.tensors import Fixed, fixed, kinds
 from graphmod.importers.pymc.transforms import beyond_default, image_of, supports_of
 from graphmod.importers.refusals import in_its_words
+from graphmod.importers.roles import as_factors
 from graphmod.importers.statements import Statement, model_from
 from nodes import Deterministic, Factor, ModelError, Node
 from nodes.declaration import blaming
