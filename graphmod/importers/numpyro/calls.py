@@ -37,7 +37,7 @@ def _all_steps(scan: Any) -> Any:
     """It takes what is carried into each step, where the scan takes only the first."""
     body = inner(scan)
     length = scan.params["length"]
-    axes = [None if i < scan.params["num_consts"] else 0 for i in range(len(body.in_avals))]
+    axes = [None if i < scan_inputs(scan)[0] else 0 for i in range(len(body.in_avals))]
     shapes = [
         jax.ShapeDtypeStruct(
             each.shape if axis is None else (length, *each.shape), each.dtype, weak_type=each.weak_type
@@ -90,3 +90,11 @@ def equations(jaxpr: Any) -> Iterator[Any]:
         yield equation
         for held in core.jaxprs_in_params(equation.params):
             yield from equations(held)
+
+
+def scan_inputs(scan: Any) -> tuple[int, int]:
+    """How many of a scan's first inputs are fixed, and how many are then carried. Later JAX holds these as a tree."""
+    if "ft_in" not in scan.params:
+        return scan.params["num_consts"], scan.params["num_carry"]
+    fixed, carried, _ = scan.params["ft_in"].update(scan.invars).unpack()
+    return len(list(fixed)), len(list(carried))

@@ -131,6 +131,7 @@ ANY_TYPE: dict[str, Function] = {
     "is_finite": lambda x: abs(x) < np.inf,
     **dict.fromkeys(("copy", "stop_gradient", "device_put", "name"), lambda x: x),
     **{name: _known(name) for name in ("log", "log1p", "expm1", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{name: _known(name) for name in ("ndtr", "ndtri")},  # primitives only in later JAX
     "lgamma": _known("gammaln"),
     "atan": _known("arctan"),
     "atan2": _known("arctan2"),

@@ -35,9 +35,9 @@ class Scan:
     ) -> None:
         self._run = run
         self._length = equation.params["length"]
-        self._carried = equation.params["num_carry"]
+        fixed, self._carried = calls.scan_inputs(equation)
         self._order = slice(None, None, -1 if equation.params["reverse"] else 1)
-        self._fixed = inputs[: equation.params["num_consts"]]
+        self._fixed = inputs[:fixed]
         self._given = [values.usable(each) for each in inputs[len(self._fixed) :]]
         self._after: dict[int, Expr | Unusable] = {}
         """For each carried value, what it is after each step."""
