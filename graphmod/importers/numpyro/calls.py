@@ -16,7 +16,9 @@ CALLS = ("jit", "pjit", "closed_call", "core_call", "remat", "remat2", "checkpoi
 """These only run their one jaxpr. A function with a reverse derivative of its own is left whole, to keep that."""
 ALL_STEPS = -1
 """In place of the number of a jaxpr: the body of a scan, run for all its steps at once."""
-_SIGNATURES = {"inv": 1, "solve": 2, "softplus": 1, "logit": 1, "log_sigmoid": 1, "log_ndtr": 1}
+_SIGNATURES = {"solve": 2} | dict.fromkeys(
+    ("inv", "softplus", "logit", "log_sigmoid", "log_ndtr", "ndtr", "ndtri", "_ndtri"), 1
+)
 """How many arrays each of JAX's functions takes, if not two. With other inputs it is a namesake."""
 
 

@@ -131,7 +131,6 @@ ANY_TYPE: dict[str, Function] = {
     "is_finite": lambda x: abs(x) < np.inf,
     **dict.fromkeys(("copy", "stop_gradient", "device_put", "name"), lambda x: x),
     **{name: _known(name) for name in ("log", "log1p", "expm1", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{name: _known(name) for name in ("ndtr", "ndtri")},  # primitives only in later JAX
     "lgamma": _known("gammaln"),
     "atan": _known("arctan"),
     "atan2": _known("arctan2"),
@@ -161,8 +160,9 @@ _BY_KIND: dict[tuple[str, str], Function] = {
 """By the name of the primitive and the kind of its result: booleans, or signed or unsigned integers."""
 
 FUNCTIONS: dict[str, Function] = {
-    **{name: _known(name) for name in ("softplus", "logit", "logaddexp", "log_ndtr")},
+    **{name: _known(name) for name in ("softplus", "logit", "logaddexp", "log_ndtr", "ndtr", "ndtri")},
     "_logaddexp": _known("logaddexp"),
+    "_ndtri": _known("ndtri"),
     "log_sigmoid": lambda x: -ops.elementwise("softplus", -x),
     "xlogy": _times_log("log"),
     "xlog1py": _times_log("log1p"),
