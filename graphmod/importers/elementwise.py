@@ -7,6 +7,7 @@ import copy
 import numpy as np
 
 from graphmod.importers.rearrange import compact
+from graphmod.importers.simplify import in_one_part
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr, Op, Variable
 from nodes.expressions.formula import Formula
@@ -85,13 +86,8 @@ class _Restatement:
             places = np.moveaxis(ops.positions(source.shape), expr.axes, range(len(expr.axes)))
             terms = [self.of(source, np.asarray(each[index])) for each in places.reshape(-1, expr.size)]
             return ops.reduce(expr.function, ops.stack(terms))
-        if isinstance(expr, ops.Stack):
-            coordinates = list(np.unravel_index(index, expr.shape))
-            parts = np.unique(coordinates.pop(expr.axis))
-            if len(parts) == 1:
-                part = expr.args[parts[0]]
-                within = ops.positions(part.shape)[tuple(coordinates)]
-                return self.of(part, np.broadcast_to(within, index.shape))
+        if isinstance(expr, ops.Stack) and (found := in_one_part(expr, index)):
+            return self.of(*found)
         raise _Entangled
 
     def _pointwise(self, op: Op, index: np.ndarray) -> Expr:

@@ -100,12 +100,18 @@ def picked(source: Expr, index: Any) -> Expr:
     result = ops.take(source, index)
     if not isinstance(result, ops.Take) or not isinstance(stack := result.args[0], ops.Stack):
         return result
-    coordinates = list(np.unravel_index(result.index, stack.shape))
+    found = in_one_part(stack, result.index)
+    return result if found is None else picked(*found)
+
+
+def in_one_part(stack: ops.Stack, index: np.ndarray) -> tuple[Expr, np.ndarray] | None:
+    """The part that holds a stack's elements at a flat `index`, and their places in it. None if several do."""
+    coordinates = list(np.unravel_index(index, stack.shape))
     parts = np.unique(coordinates.pop(stack.axis))
     if len(parts) != 1:
-        return result
+        return None
     part = stack.args[parts[0]]
-    return picked(part, np.broadcast_to(ops.positions(part.shape)[tuple(coordinates)], result.shape))
+    return part, np.broadcast_to(ops.positions(part.shape)[tuple(coordinates)], index.shape)
 
 
 def column(x: Expr, place: int) -> Expr:

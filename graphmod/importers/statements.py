@@ -6,12 +6,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from graphmod.model import Model
 from nodes.distributions.custom import Custom
 from nodes.expressions import ops
 from nodes.expressions.expr import Expr, postorder
+from nodes.expressions.user_functions import row_by_row
 from nodes.factor import Factor
 from nodes.node import Deterministic, Node
 from nodes.numerics.backend import Array, Backend, Shape
@@ -96,10 +95,7 @@ class Opaque:
         self.function = function
 
     def __call__(self, xp: Backend, *values: Array) -> Array:
-        arrays = [xp.to_numpy(value) for value in values]
-        rows = max(array.shape[-1] for array in arrays)
-        draws = ([array[..., min(row, array.shape[-1] - 1)] for array in arrays] for row in range(rows))
-        return np.stack([np.asarray(self.function(*draw), dtype=float) for draw in draws], axis=-1)
+        return row_by_row(self.function, xp, *values)
 
     def of(self, args: Sequence[Expr], shape: Shape, pointwise: bool = False) -> Expr:
         """The expression for its result. `pointwise` promises that it works element by element."""

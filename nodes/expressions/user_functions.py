@@ -60,7 +60,7 @@ def apply(function: Callable[..., Any], *args: Any, elementwise: bool = False) -
             f"arrays of shapes {[e.shape for e in exprs]} and return numbers."
         ) from error
     if not elementwise:
-        return ops.Call(partial(_row_by_row, function), exprs, shape).folded()
+        return ops.Call(partial(row_by_row, function), exprs, shape).folded()
     if np.broadcast_shapes(shape, ops.common_shape(exprs)) != shape:
         raise ModelError(
             f"apply: the function reduces its arguments to shape {shape}. Drop elementwise=True."
@@ -80,7 +80,8 @@ def _is_square(expr: Expr) -> bool:
     return expr.ndim >= 2 and expr.shape[-1] == expr.shape[-2]
 
 
-def _row_by_row(function: Callable[..., Any], xp: Backend, *values: Array) -> Array:
+def row_by_row(function: Callable[..., Any], xp: Backend, *values: Array) -> Array:
+    """Call a function of one draw's arrays for each draw of the batch."""
     arrays = [xp.to_numpy(value) for value in values]
     (rows,) = np.broadcast_shapes(*(array.shape[-1:] for array in arrays))
     draws = [np.moveaxis(np.broadcast_to(a, (*a.shape[:-1], rows)), -1, 0) for a in arrays]

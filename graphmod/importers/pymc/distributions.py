@@ -16,6 +16,7 @@ from graphmod.importers.rearrange import compact
 from nodes import Node
 from nodes.expressions import ops
 from nodes.expressions.expr import Constant, Expr
+from nodes.expressions.matrices import transposed
 
 _SOFTEST_SUM = 0.01
 """An ICAR's mean may have this sd, as a share of its sigma, and still count as fixed at zero."""
@@ -76,7 +77,7 @@ def _lkj_factor(order: Expr, eta: Expr) -> Declaration:
 def _wishart_by_factor(df: Expr, factor: Expr) -> Declaration:
     scale = simplify.undone("cholesky", factor)
     if scale is None:
-        scale = simplify.product(factor, ops.take(factor, ops.positions(factor.shape).swapaxes(-1, -2)))
+        scale = simplify.product(factor, transposed(factor))
     return Declaration("Wishart", {"df": df, "scale": scale})
 
 
